@@ -1,0 +1,1 @@
+"""Filter and smoother recursions, on arrays."""

@@ -1,0 +1,1 @@
+"""Weighted factorisations and their derivative rules."""
