@@ -1,0 +1,171 @@
+"""Decide which columns of a table are the prices, and what to call them."""
+
+import numpy as np
+
+from tsee._errors import DataError
+from tsee.prices.files.layout import Layout
+from tsee.prices.files.table import Table
+from tsee.prices.files.vocabulary import Role, meaning, words
+from tsee.prices.record import Record, quote, some
+
+COLUMN_OPTION = "column= (--column)"
+
+
+def choose_columns(table: Table, holds_returns: bool, record: Record) -> list[int]:
+    """One column for each market in the table."""
+    layout = table.layout
+    columns = [i for i in layout.values if not _is_row_number(table, i)]
+    if not any(layout.labels[i] for i in columns):
+        return _unlabelled(table, [i for i in columns if table.is_numeric(i)], record)
+    chosen = _returns(table, columns) if holds_returns else _prices(table, columns, record)
+    if chosen:
+        return chosen
+    numeric = [i for i in columns if table.is_numeric(i)]
+    kind = "returns" if holds_returns else "closing prices"
+    advice = f"Choose one with {COLUMN_OPTION}"
+    if any(_role(layout, i) is Role.RETURN for i in numeric):
+        advice += ", and pass holds_returns=True (--returns) if it holds returns"
+    listed = some([quote(layout.describe(i)) for i in numeric or columns], 12)
+    raise DataError(f"no column looks like {kind}; there are {listed}. {advice}.")
+
+
+def find_columns(table: Table, wanted: str | int) -> list[int]:
+    """The columns that a label, several stacked labels, or a number from 1 refers to."""
+    layout = table.layout
+    tests = (
+        lambda stack: str(wanted).strip() in stack,
+        lambda stack: words(str(wanted)) in map(words, stack),
+        lambda stack: sorted(words(str(wanted))) == sorted(words(" ".join(stack))),
+    )
+    for test in tests if isinstance(wanted, str) and words(wanted) else ():
+        if found := [i for i in layout.values if test(layout.stack(i))]:
+            best = min(_role(layout, i) for i in found)
+            return [i for i in found if _role(layout, i) is best]
+    return [i for i in layout.values if str(i + 1) == str(wanted).strip()]
+
+
+def name_columns(layout: Layout, columns: list[int]) -> list[str]:
+    """Different names for several columns: the lowest header row that tells them apart."""
+    stacked = [[" ".join(layout.stack(i)) for i in columns]]
+    for labels in [[row[i] for i in columns] for row in reversed(layout.header)] + stacked:
+        names = [" ".join(label.split()) for label in labels]
+        if all(names) and len(set(names)) == len(names):
+            return names
+    return [f"{layout.labels[i]} (column {i + 1})".strip() for i in columns]
+
+
+def ticker_above(layout: Layout, column: int) -> str | None:
+    """The name in a header row such as ``Ticker, AAPL, AAPL``."""
+    for row in layout.header:
+        if row is not layout.labels and column and meaning(row[0]).role is Role.TICKER:
+            return row[column] or None
+    return None
+
+
+def _role(layout: Layout, column: int) -> Role:
+    return meaning(layout.labels[column]).role
+
+
+def _is_row_number(table: Table, column: int) -> bool:
+    """pandas and R write a counter to the left of the data."""
+    layout = table.layout
+    if column >= min(layout.dates, default=min(1, len(layout.values) - 1)):
+        return False
+    if _role(layout, column).is_price:
+        return False
+    texts = [row[column] for row in table.grid.head[layout.start :][:20] if row[column]]
+    if not all(text.isascii() and text.isdigit() and len(text) < 10 for text in texts):
+        return False
+    steps = np.diff([int(text) for text in texts])
+    return not layout.labels[column] or bool((np.abs(steps) == 1).all())
+
+
+def _prices(table: Table, columns: list[int], record: Record) -> list[int]:
+    layout = table.layout
+    plain = [i for i in columns if _role(layout, i).is_price]
+    plain = [i for i in plain if not meaning(layout.labels[i]).market]
+    for role in sorted({_role(layout, i) for i in plain}):
+        alike = [i for i in plain if _role(layout, i) is role]
+        filled = [i for i in alike if any(table.counts(i))]
+        if role is Role.PRICE and _among_tickers(table, columns):
+            return _one_for_each_market(table, columns)
+        if filled:
+            return alike
+        record.warnings.append(f"The column {quote(layout.describe(alike[0]))} is empty.")
+    return [] if plain else _one_for_each_market(table, columns)
+
+
+def _among_tickers(table: Table, columns: list[int]) -> bool:
+    """Whether a vague label such as NAV or Value is just one more name in a list of markets."""
+    roles = [_role(table.layout, i) for i in columns]
+    if roles.count(Role.BAR) >= 2:
+        return False
+    unknown = [i for i, role in zip(columns, roles, strict=True) if role is Role.UNKNOWN]
+    return sum(map(table.is_numeric, unknown)) >= 2
+
+
+def _one_for_each_market(table: Table, columns: list[int]) -> list[int]:
+    """Among labels such as ``DAX``, ``AAPL.Close`` and ``AAPL.Volume``, each market's best."""
+    layout = table.layout
+    meanings = {i: meaning(layout.labels[i]) for i in columns if table.is_numeric(i)}
+    best: dict[tuple[str, ...], Role] = {}
+    for role, market in meanings.values():
+        best[market] = min(role, best.get(market, role))
+    roles = [role for role, _ in meanings.values()]
+    # LOW is a ticker, unless there is a high or an open too.
+    lone_bar = roles.count(Role.BAR) == 1 and roles.count(Role.UNKNOWN) >= 2
+
+    def is_market(column: int) -> bool:
+        role, market = meanings[column]
+        if role is Role.UNKNOWN or (role is Role.BAR and lone_bar):
+            return True
+        if role in (Role.DATE, Role.TIME, Role.EVENT, Role.RETURN):
+            return False
+        if role is Role.TICKER:
+            return len(words(layout.labels[column])) > 1 or column > min(layout.dates, default=0)
+        # "Small Cap" and "High Yield" are markets; "Volume" and "DAX Volume" beside "DAX" are not.
+        named = bool(market) or words(layout.labels[column]) == ["high", "yield"]
+        return (role.is_price or named) and role is best[market]
+
+    return [i for i in meanings if is_market(i)]
+
+
+def _returns(table: Table, columns: list[int]) -> list[int]:
+    layout = table.layout
+    numeric = [i for i in columns if table.is_numeric(i)]
+    if len(numeric) == 1:
+        return numeric
+    named = [i for i in numeric if _role(layout, i) is Role.RETURN]
+    if named:
+        return named
+    if any(_role(layout, i) in (Role.CLOSE, Role.ADJUSTED) for i in numeric):
+        return []
+    return _one_for_each_market(table, numeric)
+
+
+def _unlabelled(table: Table, numeric: list[int], record: Record) -> list[int]:
+    """With no header there is the one column of numbers, or the close of a bar."""
+    if len(numeric) == 1:
+        return numeric
+    # A period or a time may stand before the bar.
+    for first in range(min(3, len(numeric) - 3)):
+        if _is_bar(table, numeric[first : first + 4]):
+            record.choices["header"] = "none; the columns behave as open, high, low, close"
+            return [numeric[first + 3]]
+    if not numeric:
+        raise DataError("there is no column of numbers beside the dates. Export the file again.")
+    raise DataError(
+        f"there is no header to say which of the columns {some([str(i + 1) for i in numeric])} is "
+        f"the one to read. Give its number with {COLUMN_OPTION}."
+    )
+
+
+def _is_bar(table: Table, columns: list[int]) -> bool:
+    values = np.array([table.numbers(i).values for i in columns])
+    opening, high, low, close = values[:, ~np.isnan(values).any(axis=0)]
+    if not close.size:
+        return False
+    ordered = (high >= np.maximum(opening, close)) & (low <= np.minimum(opening, close))
+    # Four markets may keep their ranks too, but they lie further apart than a day's move.
+    moves = np.abs(np.diff(close)).mean() if close.size > 1 else np.inf
+    return bool(ordered.mean() > 0.95 and np.median(high - low) <= 10 * moves)

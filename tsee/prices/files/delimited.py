@@ -1,0 +1,107 @@
+"""Split text into a grid, with the separator that brings out dates and numbers."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from tsee._errors import DataError
+from tsee.prices.files import limits
+from tsee.prices.files.grid import HEAD_ROWS, Grid, shape_of
+from tsee.prices.files.numbers import notation
+from tsee.prices.files.spellings import spelling
+
+#: In order of preference: a comma or a space may be part of a number, a tab never is.
+SEPARATORS = {
+    "\n": "none",
+    "\t": "tab",
+    ";": "semicolon",
+    "|": "vertical bar",
+    ",": "comma",
+    "  ": "aligned columns",
+    " ": "space",
+}
+_GAP = re.compile(r"\s{2,}|\t")
+
+
+def split_text(data: bytes) -> Grid:
+    """Split UTF-8 text into cells."""
+    lines = data.count(b"\n")
+    limits.check(lines, "rows")
+    sample = [line[:2000] for line in islice(_lines(data), HEAD_ROWS)]
+    separator, dated = _choose_separator(sample)
+    if not dated and _choose_separator(list(_unwrapped(sample)))[1]:
+        return split_text("".join(_unwrapped(_lines(data))).encode())
+    if separator.strip():
+        limits.check(data.count(separator.encode()), "cells")
+    try:
+        grid = Grid(_rows(_lines(data), separator), separator)
+        if len(grid.lines) < lines + (not data.endswith(b"\n")):
+            grid.lines = _first_lines(_rows(_lines(data), separator), separator)
+    except csv.Error as error:
+        raise DataError(
+            f"the text is not a table ({error}). Look for a quotation mark that is never closed."
+        ) from None
+    return grid
+
+
+def _lines(data: bytes) -> Iterator[str]:
+    return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8")
+
+
+def _rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    if separator == "\n":
+        return ([line.strip().strip('"')] for line in lines)
+    if separator == "  ":
+        return (_GAP.split(line.strip(), limits.MAXIMUM["columns"]) for line in lines)
+    if separator == " ":
+        lines = (line.strip().replace("\t", " ") for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _unwrapped(lines: Iterable[str]) -> Iterator[str]:
+    """Undo the quotes that a spreadsheet puts round whole lines which it failed to split."""
+    for line in lines:
+        text = line.rstrip().rstrip(";")
+        wrapped = text.startswith('"') and text.endswith('"')
+        yield (text[1:-1].replace('""', '"') if wrapped else text) + "\n"
+
+
+def _is_dated(row: list[str]) -> bool:
+    """Whether one cell is a date and another a number."""
+    shapes = [shape_of(cell) for cell in row]
+    dates = {i for i, shape in enumerate(shapes) if spelling(shape)}
+    numbers = {i for i, shape in enumerate(shapes) if notation(shape)}
+    return bool(dates and numbers) and len(dates | numbers) > 1
+
+
+def _choose_separator(sample: list[str]) -> tuple[str, bool]:
+    """The best separator, and whether it brings out dated rows."""
+    # Line by line, so that one stray quotation mark cannot hide the rest.
+    splits = {sep: [next(_rows([line], sep), []) for line in sample] for sep in SEPARATORS}
+    scores = {sep: sum(map(_is_dated, rows)) for sep, rows in splits.items()}
+    dated = any(scores.values())
+    if not dated:
+        for sep, rows in splits.items():
+            shapes = [[shape_of(cell) for cell in row] for row in rows]
+            scores[sep] = sum(any(notation(s) or spelling(s) for s in row) for row in shapes)
+    # A word of a title may pass for a date, so a narrow lead does not count.
+    good_enough = 0.6 * max(scores.values())
+    return next(sep for sep, score in scores.items() if score >= good_enough), dated
+
+
+def _first_lines(rows: Iterable[list[str]], separator: str) -> np.ndarray:
+    """The line that each row starts on, when some cells hold line breaks."""
+    starts = [1]
+    for row in rows:
+        swallowed = [line for cell in row for line in cell.split("\n")[1:]]
+        if any(_is_dated(line.split(separator)) for line in swallowed):
+            raise DataError(
+                f"a quotation mark on line {starts[-1]} is not closed, and hides the rows after "
+                "it. Close or remove it."
+            )
+        starts.append(starts[-1] + 1 + len(swallowed))
+    return np.array(starts[:-1])

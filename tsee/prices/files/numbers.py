@@ -1,0 +1,191 @@
+"""Numbers as people write them: either decimal mark, thousands marks, currency signs."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tsee._errors import DataError
+from tsee.prices.files.grid import Cells
+from tsee.prices.files.vocabulary import CURRENCIES, words
+
+#: Starts a cell that a workbook stored as a number, so that its point is beyond doubt.
+EXACT = "="
+
+_OPTION = 'Pass decimal="." or decimal="," (--decimal).'
+_OTHER_MARK = {".": ",", ",": "."}
+_SCALES = {None: 1.0, "K": 1e3, "M": 1e6, "B": 1e9}
+_CURRENCY = "|".join(
+    [r"[A-Z]{0,2}[$€£¥₽₹₩₺₴₪฿¢]", r"(?:kr|zł|руб|р|грн|лв|Kč|Ft|lei|Fr|Rs|Rp|TL|p)\.?", *CURRENCIES]
+)
+_NUMBER = re.compile(
+    rf"""(?:'|="|=)?
+    (?P<bracket>\()? (?P<sign>[-+−–])? \s* (?P<prefix>{_CURRENCY})? \s* (?P<late_sign>[-−–])?
+    (?P<body> (?P<digits>[.,]?9(?:[9.,'’\s]*9)?\.?) (?:[eE][-+]?9+)? )
+    \s* (?P<scale>[KMB])? \s* (?: (?P<suffix>{_CURRENCY}) | % )? (?(bracket)\)) "?""",
+    re.VERBOSE,
+)
+_WELL_FORMED = {
+    # Ungrouped, grouped in threes by one mark, or grouped the Indian way (12,34,567).
+    ".": re.compile(r"(9*|9{1,3}([,'’\s])999(\2(999))*|9{1,2}(,99)+,999)(\.9*)?"),
+    ",": re.compile(r"(9*|9{1,3}([.'’\s])999(\2(999))*)(,9+)?"),
+}
+_MISSING = {"", "na", "nan", "nat", "null", "none", "nil", "missing", "nd", "nc", "nv", "ka", "sd"}
+_MISSING |= {"n", "нд", "нетданных", "nodata", "holiday", "bankholiday", "closed", "marketclosed"}
+
+
+class Notation(NamedTuple):
+    """How the numbers of one shape are written."""
+
+    marks: frozenset[str]  # the decimal marks under which they are well formed
+    doubtful: bool  # the two marks give different values, as in 1,234
+    exact: bool
+    body: slice
+    factor: float
+    currency: str
+
+
+class Numbers(NamedTuple):
+    """A converted column."""
+
+    values: np.ndarray  # NaN where there is no number
+    unreadable: np.ndarray  # true where a cell is neither a number nor a mark for a missing one
+    currencies: np.ndarray  # a code for each cell's currency sign; 0 for none
+    decimal: str | None  # None if the column reads the same with either mark
+
+
+@lru_cache(maxsize=4096)
+def is_missing(shape: str) -> bool:
+    """Whether a cell says "no value": empty, a dash or dot, NA, null, a spreadsheet error."""
+    text = shape.strip()
+    if text.startswith(("#", "$$ER")):
+        return not text[1:2].isdigit()
+    return len(text) < 20 and "∞" not in text and "".join(words(text)) in _MISSING
+
+
+@lru_cache(maxsize=4096)
+def notation(shape: str) -> Notation | None:
+    """How a shape spells a number, or None if it does not."""
+    text = shape.strip()
+    match = _NUMBER.fullmatch(text) if len(text) < 60 else None
+    if match is None:
+        return None
+    digits = match["digits"]
+    marks = frozenset(mark for mark, form in _WELL_FORMED.items() if form.fullmatch(digits))
+    if not marks:
+        return None
+    exact = text.startswith(EXACT + "9") or text.startswith(EXACT + "-")
+    negative = match["bracket"] or match["late_sign"] or match["sign"] not in (None, "+")
+    indent = shape.index(text)
+    return Notation(
+        marks=frozenset(".,") if exact else marks,
+        doubtful=not exact and len(marks) == 2 and ("." in digits or "," in digits),
+        exact=exact,
+        body=slice(indent + match.start("body"), indent + match.end("body")),
+        factor=(-1 if negative else 1) * _SCALES[match["scale"]],
+        currency=match["prefix"] or match["suffix"] or "",
+    )
+
+
+def count_numbers(cells: Cells) -> tuple[int, int]:
+    """How many cells are numbers, and how many are other text."""
+    numbers = others = 0
+    for shape, rows in cells.by_shape():
+        if notation(shape):
+            numbers += len(rows)
+        elif not is_missing(shape):
+            others += len(rows)
+    return numbers, others
+
+
+def parse_numbers(
+    cells: Cells, decimal: str | None, others: Iterable[Cells], separator: str | None
+) -> Numbers:
+    """Convert a column. ``others`` are consulted only if it leaves its decimal mark in doubt."""
+    decimal = decimal or _decimal_mark(cells, others, separator)
+    values = np.full(len(cells), np.nan)
+    unreadable = np.zeros(len(cells), bool)
+    currencies = np.zeros(len(cells), np.int16)
+    codes = {"": 0}
+    for shape, rows in cells.by_shape():
+        form = notation(shape)
+        if form is None or (decimal or ".") not in form.marks:
+            unreadable[rows] = not is_missing(shape)
+            continue
+        mark = "." if form.exact else decimal or "."
+        values[rows] = form.factor * _convert(cells.characters(rows), shape, form.body, mark)
+        currencies[rows] = codes.setdefault(form.currency, len(codes))
+    return Numbers(values, unreadable | np.isinf(values), currencies, decimal)
+
+
+def _convert(characters: np.ndarray, shape: str, body: slice, mark: str) -> np.ndarray:
+    """Drop the thousands marks, write the decimal mark as a point, and let numpy round."""
+    kept = [i for i in range(body.start, body.stop) if shape[i] in "9eE+-" + mark]
+    plain = np.ascontiguousarray(characters[:, kept])
+    plain[plain == ord(",")] = ord(".")
+    with np.errstate(over="ignore"):
+        return plain.view(f"S{len(kept)}").ravel().astype(float)
+
+
+def _decimal_mark(cells: Cells, others: Iterable[Cells], separator: str | None) -> str | None:
+    """Ask the column, then the rest of the file, then convention."""
+    proofs = _proofs(cells)
+    if len(proofs) == 2:
+        raise DataError(
+            f"the column mixes decimal marks: {proofs['.']} has a point and {proofs[',']} a comma. "
+            "Write them all one way."
+        )
+    if proofs:
+        return next(iter(proofs))
+    doubtful = _doubtful(cells)
+    if not doubtful:
+        return None
+    elsewhere = {mark for column in others for mark in _proofs(column) if _is_numeric(column)}
+    if len(elsewhere) == 1:
+        return elsewhere.pop()
+    # Programs that write a decimal comma separate their fields with semicolons.
+    if not elsewhere and set(doubtful) == {"."} and separator != ";":
+        return "."
+    mark, example = next(iter(doubtful.items()))
+    raise DataError(f"in {example}, {mark!r} could mark decimals or thousands. {_OPTION}")
+
+
+def _is_numeric(cells: Cells) -> bool:
+    numbers, others = count_numbers(cells)
+    return numbers > others
+
+
+def _doubtful(cells: Cells) -> dict[str, str]:
+    """For each mark, a cell in which it could stand for decimals or thousands."""
+    found: dict[str, str] = {}
+    for shape, rows in cells.by_shape():
+        if (form := notation(shape)) and form.doubtful:
+            found.setdefault("," if "," in shape[form.body] else ".", cells.cite(rows[0]))
+    return found
+
+
+def _proofs(cells: Cells) -> dict[str, str]:
+    """For each decimal mark, a cell that makes sense with no other."""
+    proofs: dict[str, str] = {}
+    bodies: dict[str, int] = {}
+    for shape, rows in cells.by_shape():
+        form = notation(shape)
+        if form is None or form.exact:
+            continue
+        body = shape[form.body]
+        bodies.setdefault(body, rows[0])
+        if len(form.marks) == 1:
+            proofs.setdefault(min(form.marks), cells.cite(rows[0]))
+        elif form.doubtful:
+            # No one writes 123 as 0,123.
+            below_one = rows[cells.characters(rows)[:, form.body.start] == ord("0")]
+            if below_one.size:
+                proofs.setdefault("," if "," in body else ".", cells.cite(below_one[0]))
+    if not proofs and "999" in bodies:
+        # Next to 998, the price 1,002 has passed a thousand and not fallen to one.
+        for mark, other in _OTHER_MARK.items():
+            if f"9{mark}999" in bodies and f"999{mark}999" not in bodies:
+                proofs[other] = cells.cite(bodies[f"9{mark}999"])
+    return proofs

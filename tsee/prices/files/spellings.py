@@ -1,0 +1,190 @@
+"""Where the year, month, day and time stand in the shape of a date."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from tsee.prices.files.vocabulary import DATE_FILLER, MONTHS, words
+
+DAY_FIRST = "day first"
+MONTH_FIRST = "month first"
+YEAR_FIRST = "year first"
+YEAR_MONTH = "year and month"
+ORDERS = (YEAR_MONTH, DAY_FIRST, MONTH_FIRST, YEAR_FIRST)
+
+DAY = 86_400_000_000  # microseconds
+
+#: A field is the span of its digits or, where it has none, its value.
+Field = slice | int
+
+
+class Calendar(NamedTuple):
+    year: slice
+    month: Field
+    day: Field = 1
+
+
+class Clock(NamedTuple):
+    hour: Field = 0
+    minute: Field = 0
+    second: Field = 0
+    fraction: Field = 0
+    half: str = ""  # "a" or "p" on a twelve-hour clock
+    zone_sign: int = 0
+    zone_hour: Field = 0
+    zone_minute: Field = 0
+
+
+class Count(NamedTuple):
+    """A date written as a number of units since an origin."""
+
+    digits: slice
+    unit: float  # microseconds
+    origin: str
+    name: str
+
+
+class Spelling(NamedTuple):
+    """A shape's possible readings, by the order of their fields, or the count that it is."""
+
+    readings: dict[str, Calendar]
+    clock: Clock = Clock()
+    elapsed: Count | None = None
+    bare: bool = False  # nothing but digits, so it could as well be a number
+
+
+_CLOCK = re.compile(
+    r"""(?<![9:+]) (?P<hour>99?) : (?P<minute>99)
+    (?: : (?P<second>99) (?: [.,] (?P<fraction>9{1,6}) 9* )? )?
+    \s* (?: (?P<half>[AaPp]) \.? [Mm] \.? )?
+    \s* (?: Z | Uhr | UTC? | GMT | MSK | [A-Z]{1,3}T )?
+    \s* (?: (?P<sign>[-+]) (?P<zone_hour>99) :? (?P<zone_minute>99)? )?""",
+    re.VERBOSE,
+)
+_COMPACT_CLOCK = re.compile(r"(?<=9{8})[T _]?(?P<hour>99)(?P<minute>99)(?P<second>99)?Z?(?= *$)")
+_UNIX_UNITS = {9: 1e6, 10: 1e6, 12: 1e3, 13: 1e3, 15: 1.0, 16: 1.0, 18: 1e-3, 19: 1e-3}
+
+
+@lru_cache(maxsize=4096)
+def spelling(shape: str) -> Spelling | None:
+    """How a shape spells a date, or None if it does not."""
+    if len(shape.strip()) > 60 or "9" not in shape:
+        return None
+    # Blanked, not removed, so that positions stay those of the cell.
+    text = re.sub(r"""["'=\s]""", " ", shape)
+    if bare := re.fullmatch(r" *((9+)(\.9+)?) *", text):
+        return _bare_spelling(text, bare)
+    clock = Clock()
+    if match := _CLOCK.search(text) or _COMPACT_CLOCK.search(text):
+        clock = _clock(match)
+        before = re.sub(r"(?<=9)[T_]$", " ", text[: match.start()])
+        text = before.ljust(match.end()) + text[match.end() :]
+    readings = _readings(text)
+    return Spelling(readings, clock) if readings else None
+
+
+@lru_cache(maxsize=4096)
+def clock_of(shape: str) -> Clock | None:
+    """How a shape spells a time of day alone, or None if it does not."""
+    match = _CLOCK.search(shape)
+    return _clock(match) if match and match[0].strip() == shape.strip() else None
+
+
+def _clock(match: re.Match[str]) -> Clock:
+    found = {name: text for name, text in match.groupdict().items() if text}
+
+    def field(name: str) -> Field:
+        return slice(*match.span(name)) if name in found else 0
+
+    return Clock(
+        hour=field("hour"),
+        minute=field("minute"),
+        second=field("second"),
+        fraction=field("fraction"),
+        half=found.get("half", "").lower(),
+        zone_sign={"+": 1, "-": -1, "": 0}[found.get("sign", "")],
+        zone_hour=field("zone_hour"),
+        zone_minute=field("zone_minute"),
+    )
+
+
+def _bare_spelling(text: str, match: re.Match[str]) -> Spelling | None:
+    digits = slice(*match.span(1))
+    length = len(match[2])
+    count = None
+    if length == 5:
+        count = Count(digits, DAY, "1899-12-30", "spreadsheet serial numbers")
+    elif length in _UNIX_UNITS:
+        count = Count(digits, _UNIX_UNITS[length], "1970-01-01", "Unix time, in UTC")
+    readings: dict[str, Calendar] = {}
+    clock = Clock()
+    if length in (6, 8) and not match[3]:
+        readings = _compact(digits.start, length)
+    elif length in (12, 14) and (time := _COMPACT_CLOCK.search(text, digits.start + 8)):
+        readings = {YEAR_FIRST: _compact(digits.start, 8)[YEAR_FIRST]}
+        clock = _clock(time)
+    return Spelling(readings, clock, count, bare=True) if readings or count else None
+
+
+def _compact(start: int, length: int) -> dict[str, Calendar]:
+    """The readings of six or eight digits in a row."""
+
+    def span(first: int, last: int) -> slice:
+        return slice(start + first, start + last)
+
+    year = length - 4
+    readings = {
+        YEAR_FIRST: Calendar(span(0, year), span(year, year + 2), span(year + 2, length)),
+        DAY_FIRST: Calendar(span(4, length), span(2, 4), span(0, 2)),
+        MONTH_FIRST: Calendar(span(4, length), span(0, 2), span(2, 4)),
+    }
+    if length == 6:
+        readings[YEAR_MONTH] = Calendar(span(0, 4), span(4, 6))
+    return readings
+
+
+def _readings(text: str) -> dict[str, Calendar]:
+    names = [word for word in words(text) if not word.isdigit()]
+    if any(name not in MONTHS and name not in DATE_FILLER for name in names):
+        return {}
+    runs = [slice(*run.span()) for run in re.finditer("9+", text)]
+    sizes = "".join("s" if run.stop - run.start <= 2 else str(run.stop - run.start) for run in runs)
+    # The last such word, because "mar" is also the Spanish and French for Tuesday.
+    month = next((MONTHS[name] for name in reversed(names) if name in MONTHS), None)
+    if month and len(runs) < 3:
+        calendar = _with_month_name(text, runs, sizes, month)
+        return dict.fromkeys(ORDERS, calendar) if calendar else {}
+    if sizes in ("6", "8") and not text.replace("9", "").strip():
+        return _compact(runs[0].start, int(sizes))
+    return _numeric(text, runs, sizes)
+
+
+def _with_month_name(text: str, runs: list[slice], sizes: str, month: int) -> Calendar | None:
+    """``sizes`` has a letter for each run of digits: 4 for a year, s for one or two digits."""
+    if sizes in ("s4", "ss"):
+        return Calendar(runs[1], month, runs[0])
+    if sizes == "4s":
+        return Calendar(runs[0], month, runs[1])
+    if sizes == "4" or (sizes == "s" and text.lstrip()[0] != "9"):
+        return Calendar(runs[0], month)
+    return None
+
+
+def _numeric(text: str, runs: list[slice], sizes: str) -> dict[str, Calendar]:
+    between = text[runs[0].start : runs[-1].stop] if runs else ""
+    if "," in between or ":" in between or ";" in text or "|" in text:
+        return {}
+    if sizes == "4ss":
+        return dict.fromkeys(ORDERS, Calendar(*runs))
+    if sizes in ("4s", "s4") and re.search("[-/Mm年]", between):
+        return dict.fromkeys(ORDERS, Calendar(*(runs if sizes == "4s" else runs[::-1])))
+    if sizes not in ("ss4", "sss"):
+        return {}
+    first, second, third = runs
+    readings = {
+        DAY_FIRST: Calendar(third, second, first),
+        MONTH_FIRST: Calendar(third, first, second),
+    }
+    if sizes == "sss":
+        readings[YEAR_FIRST] = Calendar(first, second, third)
+    return readings

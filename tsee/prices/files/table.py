@@ -1,0 +1,219 @@
+"""A grid with its layout: converts each column once, and makes series from them."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tsee._errors import DataError
+from tsee.prices.files.dates import Dates, backward_steps, parse_dates
+from tsee.prices.files.grid import Cells, Grid, shape_of
+from tsee.prices.files.layout import Layout
+from tsee.prices.files.numbers import Numbers, count_numbers, notation, parse_numbers
+from tsee.prices.files.vocabulary import Role, meaning, words
+from tsee.prices.record import Record, quote, some
+
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+class Table:
+    """The rows of data in one text file or worksheet."""
+
+    def __init__(
+        self, grid: Grid, layout: Layout, dayfirst: bool | None, decimal: str | None
+    ) -> None:
+        self.grid = grid
+        self.layout = layout
+        self._dayfirst = dayfirst
+        self._decimal = decimal
+        self._dates: dict[int, Dates] = {}
+        self._counts: dict[int, tuple[int, int]] = {}
+        # Only the latest: a wide file needs each column once, a long one the same column often.
+        self._latest: tuple[int, Cells] | None = None
+        self._latest_numbers: tuple[int, Numbers] | None = None
+
+    def cells(self, column: int) -> Cells:
+        if self._latest is None or self._latest[0] != column:
+            self._latest = column, self.grid.column(column, self.layout.start)
+        return self._latest[1]
+
+    def counts(self, column: int) -> tuple[int, int]:
+        """How many cells of a column are numbers, and how many other text."""
+        if column not in self._counts:
+            self._counts[column] = count_numbers(self.cells(column))
+        return self._counts[column]
+
+    def is_numeric(self, column: int) -> bool:
+        numbers, others = self.counts(column)
+        return numbers > others
+
+    def dates(self, column: int) -> Dates:
+        if column not in self._dates:
+            times = self.layout.dates[column]
+            self._dates[column] = parse_dates(
+                self.grid.column(column, self.layout.start),
+                self._dayfirst,
+                None if times is None else self.grid.column(times, self.layout.start),
+            )
+        return self._dates[column]
+
+    def numbers(self, column: int) -> Numbers:
+        if self._latest_numbers is None or self._latest_numbers[0] != column:
+            others = (self.cells(i) for i in self.layout.values if i != column)
+            numbers = parse_numbers(self.cells(column), self._decimal, others, self.grid.separator)
+            self._latest_numbers = column, numbers
+        return self._latest_numbers[1]
+
+    @cached_property
+    def _dated_rows(self) -> np.ndarray:
+        return np.flatnonzero(~np.isnat(self.dates(min(self.layout.dates)).stamps))
+
+    @cached_property
+    def _ticker_columns(self) -> list[int]:
+        """The columns that may name each row's market, the most likely first."""
+        layout = self.layout
+        first_row = self.grid.head[layout.start]
+        named = [i for i in layout.values if meaning(layout.labels[i]).role is Role.TICKER]
+        texts = [i for i in layout.values if first_row[i][:1].isalpha() and i not in named]
+        return sorted(named, key=lambda i: "name" in words(layout.labels[i])) + texts
+
+    def _tickers(self, column: int) -> pd.Series:
+        texts = self.cells(column).texts[self._dated_rows]
+        return pd.Series(texts, dtype=object).map(str.strip)
+
+    @cached_property
+    def markets(self) -> dict[str, np.ndarray]:
+        """The rows of each market, if several stand one under another; else nothing."""
+        if len(self.layout.dates) != 1 or not self._ticker_columns:
+            return {}
+        stamps = pd.Series(self.dates(min(self.layout.dates)).stamps[self._dated_rows])
+        repeats = stamps.duplicated().sum()
+        for column in self._ticker_columns if repeats else []:
+            tickers = self._tickers(column)
+            left = pd.concat([stamps, tickers], axis=1).duplicated().sum()
+            named = meaning(self.layout.labels[column]).role is Role.TICKER
+            # A column of remarks could tell two rows of one date apart, but not most of the rows.
+            if 2 * left < repeats and (named or 10 * repeats > len(stamps)):
+                groups = tickers.groupby(tickers, sort=False).indices
+                return {name or "(blank)": self._dated_rows[rows] for name, rows in groups.items()}
+        return {}
+
+    def sole_ticker(self, record: Record) -> str | None:
+        """The name of the one market in this table, if the table gives it."""
+        layout = self.layout
+        for column in self._ticker_columns[:1] if layout.dates else []:
+            if meaning(layout.labels[column]).role is Role.TICKER:
+                names = [name for name in self._tickers(column).unique() if name]
+                if len(names) == 1:
+                    return str(names[0])
+                if 1 < len(names) <= len(self._dated_rows) / 2:
+                    record.warnings.append(
+                        f"The column {quote(layout.labels[column])} changes "
+                        f"({some([quote(name) for name in names])}), yet no date repeats, so the "
+                        "rows were read as one series."
+                    )
+        return None
+
+    def series(self, column: int, rows: np.ndarray | None, record: Record) -> pd.Series:
+        """A column's values, or those in ``rows``, oldest first. A date may still repeat."""
+        numbers = self.numbers(column)
+        if numbers.decimal:
+            record.choices["decimal mark"] = _MARK_NAMES[numbers.decimal]
+        date_column = self.layout.date_column(column)
+        if date_column is None:
+            last = np.flatnonzero(~np.isnan(numbers.values)).max(initial=-1)
+            return pd.Series(numbers.values[self._usable(column, np.arange(last + 1), record)])
+        dates = self.dates(date_column)
+        record.choices.update(dates.record.choices)
+        record.warnings += dates.record.warnings
+        self._check_undated_rows(column, date_column, record)
+        if rows is None:
+            rows = np.flatnonzero(~np.isnat(dates.stamps))
+        rows = self._usable(column, rows, record)
+        stamps = _index_stamps(dates.stamps[rows], dates.offsets[rows], record)
+        self._note_order(stamps, rows, record)
+        series = pd.Series(numbers.values[rows], pd.DatetimeIndex(stamps, name="date"))
+        return series.sort_index(kind="stable")
+
+    def _usable(self, column: int, rows: np.ndarray, record: Record) -> np.ndarray:
+        """Those of ``rows`` that have a number. Anything else must be a mark for a missing one."""
+        numbers = self.numbers(column)
+        name = quote(self.layout.describe(column))
+        if (bad := rows[numbers.unreadable[rows]]).size:
+            cells = self.cells(column)
+            misfit = notation(shape_of(cells.texts[bad[0]])) and self._decimal
+            kind = f"a number with decimal={self._decimal!r}" if misfit else "a number"
+            raise DataError(
+                f"{cells.cite(bad[0])}, in column {name}, is not {kind}. Correct it, or leave the "
+                "cell empty."
+            )
+        present = rows[~np.isnan(numbers.values[rows])]
+        if not present.size:
+            raise DataError(f"column {name} has no values. Choose another with column= (--column).")
+        signed = present[numbers.currencies[present] > 0]
+        if (other := signed[numbers.currencies[signed] != numbers.currencies[signed[:1]]]).size:
+            cells = self.cells(column)
+            raise DataError(
+                f"column {name} mixes currencies: {cells.cite(signed[0])} and "
+                f"{cells.cite(other[0])}. Convert them to one."
+            )
+        if len(present) < len(rows):
+            record.choices["rows without a value"] = f"{len(rows) - len(present):,} dropped"
+        widths = self.grid.widths[self.layout.start :][present[-2:]]
+        if self.grid.separator and widths[0] > widths[-1] == column + 1:
+            cited = self.cells(column).cite(present[-1])
+            record.warnings.append(f"The last row stops short, so {cited} may be cut off.")
+        return present
+
+    def _check_undated_rows(self, column: int, date_column: int, record: Record) -> None:
+        """Rows without a date may be notes, totals or a repeated header, but no lost prices."""
+        undated = np.isnat(self.dates(date_column).stamps)
+        numbers = self.numbers(column)
+        inside = np.arange(len(undated)) < np.flatnonzero(~undated).max(initial=0)
+        for row in np.flatnonzero(undated & inside & numbers.unreadable):
+            label = self.cells(column).texts[row].strip()
+            if meaning(label).role is not Role.UNKNOWN and label not in self.layout.stack(column):
+                raise DataError(
+                    f"another table with other columns starts at {self.cells(column).cite(row)}. "
+                    "Put each table in a file of its own."
+                )
+        orphans = np.flatnonzero(undated & ~np.isnan(numbers.values))
+        if not orphans.size:
+            return
+        cells = self.grid.column(date_column, self.layout.start)
+        texts = cells.texts[orphans]
+        has_digits = np.array(["9" in shape_of(text) for text in texts])
+        if (misspelt := orphans[has_digits & inside[orphans]]).size:
+            raise DataError(f"{cells.cite(misspelt[0])} is not a date. Correct or remove that row.")
+        is_blank = np.array([not text.strip() for text in texts])
+        if (skipped := orphans[has_digits | is_blank | inside[orphans]]).size:
+            lines = some([str(line) for line in cells.lines[skipped]])
+            record.warnings.append(f"Rows with a value but no date were left out: line {lines}.")
+
+    def _note_order(self, stamps: np.ndarray, rows: np.ndarray, record: Record) -> None:
+        steps = np.sign(np.diff(stamps).astype(np.int64))
+        direction = 1 if steps.sum() >= 0 else -1
+        if backward_steps(stamps):
+            row = rows[1 + (steps == -direction).argmax()]
+            record.warnings.append(
+                "The rows are not in date order, first on line "
+                f"{self.grid.lines[self.layout.start + row]}. They were sorted; check that no "
+                "date is mistyped."
+            )
+        elif direction < 0:
+            record.choices["row order"] = "newest first, reversed"
+
+
+def _index_stamps(stamps: np.ndarray, offsets: np.ndarray, record: Record) -> np.ndarray:
+    """Dates alone for daily prices; for intraday bars, times that never run backwards."""
+    days = stamps.astype("M8[D]")
+    if (days == stamps).all():
+        return stamps
+    # A daily series may end with a second, later quote for its last day.
+    if len(pd.unique(days)) >= 0.99 * len(pd.unique(stamps)):
+        record.choices["times of day"] = "dropped"
+        return days.astype(stamps.dtype)
+    if np.ptp(offsets):
+        record.choices["times of day"] = "converted to UTC"
+        return stamps - offsets.astype("m8[m]")
+    return stamps

@@ -1,0 +1,271 @@
+"""The ways in: a file, a bundled example or a service, as prices or as returns."""
+
+import os
+import re
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+import pandas as pd
+
+from tsee._errors import DataError
+from tsee.prices.files.reader import Entry, PriceFile
+from tsee.prices.files.unpack import is_data_file
+from tsee.prices.record import Record, issue, quote
+from tsee.prices.returns import check_frequency, one_per_date, returns_as_given, returns_from_prices
+from tsee.prices.services import SERVICES, download
+from tsee.prices.window import DateLike, Window
+
+Source = str | os.PathLike[str]
+
+_EXAMPLES = {"sp500": "S&P 500", "nasdaq": "NASDAQ Composite"}
+_SHORTCUTS = {"stoxx50": ("yahoo:^STOXX50E", "EURO STOXX 50"), "rtsi": ("moex:RTSI", "RTSI")}
+_SOURCES = "A source is a file, sp500, nasdaq, stoxx50, rtsi, yahoo:TICKER or moex:SECID."
+
+
+def read_prices(
+    path: Source,
+    *,
+    column: str | int | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+) -> pd.Series:
+    """Read the prices in a file, as it was downloaded.
+
+    The encoding, separator, header and the spelling of dates and numbers are worked out from the
+    contents. The options are needed only when an error asks for them.
+
+    Parameters
+    ----------
+    path : str or path-like
+        Delimited text or an Excel workbook, which may be compressed.
+    column : str or int, optional
+        A column's label or its number, counted from 1; or a ticker or worksheet, in a file that
+        has several. By default the adjusted close, or else the close.
+    dayfirst : bool, optional
+        Whether 01/02/2020 is the first of February.
+    decimal : {".", ","}, optional
+        The decimal mark.
+
+    Returns
+    -------
+    Series
+        The prices by date, oldest first, without the missing ones. ``attrs["choices"]`` says what
+        was chosen, and ``attrs["warnings"]`` lists the warnings.
+
+    Raises
+    ------
+    DataError
+        If the file is ambiguous, damaged or too large, or one date has two prices.
+    """
+    prices = _Source(_as_path(path), Window(), dayfirst, decimal).one(column)
+    issue(prices.attrs["warnings"], prices.name)
+    return prices
+
+
+def load_prices(
+    source: Source,
+    *,
+    start: DateLike = None,
+    end: DateLike = None,
+    column: str | int | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+) -> pd.Series:
+    """Load prices from a file, a bundled example or a price service.
+
+    Parameters
+    ----------
+    source : str or path-like
+        A file; ``"sp500"`` or ``"nasdaq"``, which need no network; ``"yahoo:TICKER"``;
+        ``"moex:SECID"``; or the shortcuts ``"stoxx50"`` and ``"rtsi"``.
+    start, end : str or date, optional
+        The first and last day, month or year wanted, both included.
+    column, dayfirst, decimal : optional
+        For a file, as in `read_prices`.
+
+    Returns
+    -------
+    Series
+        As from `read_prices`.
+
+    Raises
+    ------
+    DataError
+        If the source is faulty or unknown, or has no prices between ``start`` and ``end``.
+    ServiceError
+        If a service cannot be reached, or refuses, and nothing is cached.
+
+    Warns
+    -----
+    DataWarning
+        If the prices do not cover the dates asked for.
+    """
+    prices = _Source(source, Window.between(start, end), dayfirst, decimal).one(column)
+    issue(prices.attrs["warnings"], prices.name)
+    return prices
+
+
+def load_returns(
+    source: Source,
+    *,
+    start: DateLike = None,
+    end: DateLike = None,
+    frequency: str | None = None,
+    holds_returns: bool = False,
+    column: str | int | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+) -> pd.Series:
+    """Load a source and give its returns: `load_prices` and `log_returns` in one call.
+
+    Parameters
+    ----------
+    source, start, end, column, dayfirst, decimal
+        As in `load_prices`.
+    frequency : {"daily", "weekly", "monthly"}, optional
+        As in `log_returns`.
+    holds_returns : bool, default False
+        The file holds returns already. They keep their unit, and need no dates.
+
+    Returns
+    -------
+    Series
+        The returns, with ``attrs`` as from `read_prices`.
+    """
+    check_frequency(frequency)
+    opened = _Source(source, Window.between(start, end), dayfirst, decimal, holds_returns)
+    returns = opened.returns(opened.one(column), frequency)
+    issue(returns.attrs["warnings"], returns.name)
+    return returns
+
+
+def load_all_returns(
+    source: Source,
+    *,
+    start: DateLike = None,
+    end: DateLike = None,
+    frequency: str | None = None,
+    holds_returns: bool = False,
+    columns: Sequence[str | int] | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+) -> dict[str, pd.Series | DataError]:
+    """`load_returns` for every market in a source, or for those in ``columns``, by name.
+
+    A market that cannot be used gives its error as the value. A fault of the whole source raises.
+    """
+    check_frequency(frequency)
+    opened = _Source(source, Window.between(start, end), dayfirst, decimal, holds_returns)
+    results: dict[str, pd.Series | DataError] = {}
+    for name, entry in opened.entries(columns).items():
+        try:
+            results[name] = returns = opened.returns(opened.read(entry), frequency).rename(name)
+        except DataError as error:
+            results[name] = error
+        else:
+            issue(returns.attrs["warnings"], name)
+    return results
+
+
+def price_files(folder: Source) -> list[Path]:
+    """The files of a folder that are named like data, in order of name."""
+    return sorted(path for path in Path(folder).iterdir() if path.is_file() and is_data_file(path))
+
+
+class _Source:
+    """An opened source. Its entries are those of a file, or the one series that was downloaded."""
+
+    def __init__(
+        self,
+        source: Source,
+        window: Window,
+        dayfirst: bool | None,
+        decimal: str | None,
+        holds_returns: bool = False,
+    ) -> None:
+        path = _as_path(source)
+        self._text = os.fspath(source)
+        self._window = window
+        self._holds_returns = holds_returns
+        self._record = Record()
+        # A Path is always a file, even one called "rtsi".
+        key = source.strip() if isinstance(source, str) else ""
+        key, self._name = _SHORTCUTS.get(key.lower(), (key, _EXAMPLES.get(key.lower(), "")))
+        service, colon, symbol = key.partition(":")
+        self._live = bool(colon) and service.lower() in SERVICES
+        if holds_returns and (self._live or self._name):
+            raise DataError(f"{source} gives prices. Leave out holds_returns (--returns).")
+        if self._live:
+            self._download = download(service.lower(), symbol, window)
+        elif self._name:
+            self._file = PriceFile(_example_path(key.lower()), None, None, holds_returns)
+            self._record.choices["credit"] = "Yahoo Finance, as shipped with the arch package"
+        else:
+            _refuse_unknown_source(key, path)
+            self._file = PriceFile(path, dayfirst, decimal, holds_returns)
+
+    def one(self, column: str | int | None) -> pd.Series:
+        """The one series that is meant."""
+        if self._live:
+            self._refuse_columns([] if column is None else [column])
+            return self.read(None)
+        return self.read(self._file.entry(column))
+
+    def entries(self, columns: Sequence[str | int] | None) -> dict[str, Entry | None]:
+        """The series on offer, under names that differ."""
+        if self._live:
+            self._refuse_columns(columns or [])
+            return {self._name or self._download.name: None}
+        wanted: Sequence[str | int | None] = columns or [None]
+        found = [entry for column in wanted for entry in self._file.entries(column)]
+        names = pd.Index([self._name or entry.name for entry in found])
+        return {
+            f"{name} {entry.label}" if shared else name: entry
+            for name, shared, entry in zip(names, names.duplicated(keep=False), found, strict=True)
+        }
+
+    def read(self, entry: Entry | None) -> pd.Series:
+        series = self._download if entry is None else self._file.read(entry)
+        try:
+            series = one_per_date(self._window.cut(series, self._live))
+        except DataError as error:
+            raise DataError(f"{self._text}: {error}") from None
+        series.name = self._name or series.name
+        series.attrs["source"] = self._text
+        return self._record.add_to(series)
+
+    def returns(self, series: pd.Series, frequency: str | None) -> pd.Series:
+        convert = returns_as_given if self._holds_returns else returns_from_prices
+        try:
+            return convert(series, frequency)
+        except DataError as error:
+            raise DataError(f"{self._text}: {error}") from None
+
+    def _refuse_columns(self, columns: Sequence[str | int]) -> None:
+        if columns:
+            raise DataError(f"{self._text} gives only closing prices. Leave out column (--column).")
+
+
+def _as_path(source: Source) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise DataError(f"The source is a {type(source).__name__}, not a name. {_SOURCES}")
+    if not os.fspath(source).strip() or "\0" in os.fspath(source):
+        raise DataError(f"{quote(os.fspath(source))} is not a name. {_SOURCES}")
+    return Path(source)
+
+
+def _refuse_unknown_source(text: str, path: Path) -> None:
+    """Say more than "no such file" where something other than a file seems to be meant."""
+    if re.match(r"\w+://", text):
+        raise DataError(f"{quote(text)} is a web address. Download the file, and give its name.")
+    if re.fullmatch(r"[\w^=-]+|\w\w+:[^/\\]+", text) and not os.path.exists(path):
+        raise DataError(f"There is no file or source named {quote(text)}. {_SOURCES}")
+
+
+def _example_path(name: str) -> Path:
+    """Find one of arch's data files without importing arch, which takes seconds."""
+    package = find_spec("arch")
+    if package is None or package.origin is None:
+        raise ImportError("The examples come with the arch package: pip install arch")
+    return Path(package.origin).parent / "data" / name / f"{name}.csv.gz"
