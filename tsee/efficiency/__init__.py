@@ -1,0 +1,1 @@
+"""Bands, periods and tests of efficiency, computed from the path of a coefficient."""

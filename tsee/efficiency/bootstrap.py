@@ -1,0 +1,131 @@
+"""The sign-flip bootstrap: its random signs, its threads, and its p-values."""
+
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from numbers import Integral
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from tsee._jit import Array
+
+Seed = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
+
+_BATCH = 16  # replicates; enough to keep a thread in compiled code nearly all the time
+_BATCH_VALUES = 500_000  # fewer replicates a batch for long series, to bound the memory
+_PATIENCE = 2.0  # seconds before a progress bar appears
+
+
+@dataclass(frozen=True)
+class BootstrapTest:
+    """The outcome of a bootstrap test.
+
+    Attributes
+    ----------
+    null : str
+        The hypothesis tested.
+    statistic : float
+    pvalue : float
+        (1 + exceedances) / (1 + successful replicates).
+    reps : int
+        The replicates drawn.
+    failed : int
+        Those whose refit did not converge. They are left out.
+    draws : ndarray
+        The statistic in each of the others.
+    """
+
+    null: str
+    statistic: float
+    pvalue: float
+    reps: int
+    failed: int
+    draws: Array = field(repr=False, compare=False)
+
+    def __str__(self) -> str:
+        return (
+            f"H0: {self.null}\nstatistic {self.statistic:.3f}, p-value {self.pvalue:.3g} "
+            f"({self.reps} replicates, {self.failed} failed)"
+        )
+
+
+def compare(null: str, statistic: float, draws: Array) -> BootstrapTest:
+    """Rank `statistic` among the `draws`, where NaN marks a failed refit."""
+    valid = draws[~np.isnan(draws)]
+    pvalue = (1 + int((valid >= statistic).sum())) / (1 + len(valid))
+    return BootstrapTest(null, float(statistic), pvalue, len(draws), len(draws) - len(valid), valid)
+
+
+def critical_value(draws: Array, alpha: float) -> float:
+    """Return the value that a statistic exceeds just when its p-value is at most `alpha`."""
+    valid = np.sort(draws[~np.isnan(draws)])
+    rank = int((np.arange(1, len(valid) + 1) / (1 + len(valid)) <= alpha).sum())
+    if rank == 0:
+        needed = int(np.ceil(1 / alpha)) - 1
+        raise ValueError(f"alpha={alpha} needs at least {needed} replicates. Raise reps.")
+    return float(valid[-rank])
+
+
+def seed_of(rng: Seed) -> int:
+    """Return `rng` if it is a whole number, or else draw a seed from it."""
+    if isinstance(rng, Integral) and rng >= 0:
+        return int(rng)
+    if isinstance(rng, np.random.RandomState):
+        return int(rng.randint(2**62, dtype=np.int64))
+    return int(np.random.default_rng(rng).integers(2**62))
+
+
+def replicate(
+    statistics: Callable[[Array], Array],
+    nobs: int,
+    reps: int,
+    seed: int,
+    n_jobs: int | None,
+    progress: bool,
+) -> Array:
+    """Stack ``statistics(signs)`` over `reps` rows of `nobs` random signs.
+
+    A row's signs depend on `seed` and its number alone, so the threads cannot change the answer.
+    `statistics` returns NaN for a row whose refit failed.
+    """
+    from joblib import effective_n_jobs
+    from tqdm import tqdm
+
+    if not isinstance(reps, Integral) or reps < 1:
+        raise ValueError(f"reps must be a positive whole number, not {reps!r}.")
+    size = int(np.clip(_BATCH_VALUES // nobs, 1, _BATCH))
+
+    def run(first: int) -> Array:
+        rows = range(first, min(first + size, reps))
+        return statistics(np.array([_signs(seed, row, nobs) for row in rows]))
+
+    batches = []
+    pool = ThreadPoolExecutor(effective_n_jobs(-1 if n_jobs is None else n_jobs))
+    bar = tqdm(desc="Bootstrap", total=reps, delay=_PATIENCE, leave=False, disable=not progress)
+    try:
+        for batch in pool.map(run, range(0, reps, size)):
+            batches.append(batch)
+            bar.update(len(batch))
+    finally:
+        pool.shutdown(cancel_futures=True)
+        bar.close()
+    draws = np.concatenate(batches)
+    _check_failures(int(np.isnan(draws.reshape(reps, -1)).any(axis=1).sum()), reps)
+    return draws
+
+
+def _signs(seed: int, row: int, nobs: int) -> Array:
+    # NumPy promises that a bit generator's raw stream will not change between its releases.
+    words = np.random.PCG64([row, seed]).random_raw(nobs // 64 + 1).astype("<u8")
+    return 1.0 - 2.0 * np.unpackbits(words.view(np.uint8), count=nobs)
+
+
+def _check_failures(failed: int, reps: int) -> None:
+    advice = "The model may not suit these returns; look for outliers and long runs of zeros."
+    if failed == reps:
+        raise RuntimeError(f"All {reps} bootstrap refits failed. {advice}")
+    if failed > 0.02 * reps:
+        message = f"{failed} of {reps} bootstrap refits failed and are left out. {advice}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=5)

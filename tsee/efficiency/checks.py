@@ -1,0 +1,49 @@
+"""The classical checks that are set beside the TEE. Missing values are skipped."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from tsee._errors import DataError
+from tsee._jit import Array
+
+
+def residual_checks(standardized: Array, lags: int) -> pd.DataFrame:
+    """Test standardised residuals for leftover autocorrelation and leftover ARCH."""
+    from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
+
+    z = standardized[~np.isnan(standardized)]
+    if not 1 <= lags < len(z) / 3:
+        raise DataError(f"{len(z)} residuals cannot be tested at {lags} lags. Use fewer lags.")
+    rows = {
+        f"Ljung-Box ({lags})": acorr_ljungbox(z, [lags]).iloc[0].tolist(),
+        f"Ljung-Box, squares ({lags})": acorr_ljungbox(z**2, [lags]).iloc[0].tolist(),
+        f"ARCH-LM ({lags})": het_arch(z, lags, result_object=True)[:2],
+    }
+    return _table(rows)
+
+
+def variance_ratios(returns: Array, horizons: Sequence[int]) -> pd.DataFrame:
+    """Lo and MacKinlay's test of a random walk, robust to changing variance, at each horizon."""
+    from arch.unitroot import VarianceRatio
+
+    log_prices = np.r_[0.0, returns[~np.isnan(returns)].cumsum()]
+    if not all(2 <= horizon < len(log_prices) / 2 for horizon in horizons):
+        raise DataError("Each horizon must be at least 2 and less than half the sample.")
+    tests = {horizon: VarianceRatio(log_prices, int(horizon)) for horizon in horizons}
+    return _table({f"Variance ratio ({q})": (test.stat, test.pvalue) for q, test in tests.items()})
+
+
+def _table(rows: dict[str, Sequence[float]]) -> pd.DataFrame:
+    values = np.reshape([list(row) for row in rows.values()], (len(rows), 2))
+    return pd.DataFrame(values, pd.Index(list(rows), name="test"), ["statistic", "pvalue"])
+
+
+def rolling_autocorrelation(returns: Array, window: int, lag: int, centered: bool) -> Array:
+    """Return the autocorrelation in a window around each period, or ending in it."""
+    if not 10 <= window <= len(returns):
+        raise ValueError(f"The rolling window must be from 10 to {len(returns)}, not {window}.")
+    series = pd.Series(returns)
+    rolling = series.rolling(window, min_periods=int(0.8 * window), center=centered)
+    return rolling.corr(series.shift(lag)).to_numpy()

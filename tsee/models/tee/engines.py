@@ -1,0 +1,98 @@
+"""What the TEE asks of a backend, and the answers of the special-case UD filter."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from tsee._jit import Array, Indices
+from tsee.filters.drifting import likelihood, paths
+from tsee.filters.drifting.likelihood import Derivatives
+from tsee.filters.drifting.paths import Moments, Paths
+from tsee.filters.drifting.steps import Setup
+
+_FIRST = np.zeros(1, np.int64)
+
+
+class Engine(Protocol):
+    """A filter with its start and regressors. `returns` begin with the first period's lags.
+
+    Where the filter overflows, the answers are not finite; nothing is raised.
+    """
+
+    def evaluate(self, returns: Array, thetas: Array) -> Array:
+        """Return the log-likelihood of one series at each row of `thetas`."""
+
+    def differentiate(
+        self, returns: Array, rows: Indices, thetas: Array, cases: Indices, out: Derivatives
+    ) -> None:
+        """For each c in `cases`, fill row c of `out` from ``returns[rows[c]]`` at ``thetas[c]``."""
+
+    def scores(self, returns: Array, theta: Array) -> Array:
+        """Return each period's score, as (n, len(θ))."""
+
+    def smooth(self, returns: Array, theta: Array) -> Paths:
+        """Filter and smooth. Only the observed periods of `Paths.variance` are set."""
+
+
+def derivatives(engine: Engine, returns: Array, theta: Array) -> Derivatives:
+    """Return the log-likelihood, gradient and information matrix of one series at one θ."""
+    out = _one_case(len(theta))
+    engine.differentiate(returns[None], _FIRST, theta[None], _FIRST, out)
+    return Derivatives(*(part[0] for part in out))
+
+
+def _one_case(size: int) -> Derivatives:
+    return Derivatives(np.zeros(1), np.zeros((1, size)), np.zeros((1, size, size)))
+
+
+class DriftingEngine:
+    """The "ud" backend."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self._no_scores = np.zeros((0, 0))
+
+    def evaluate(self, returns: Array, thetas: Array) -> Array:
+        values = np.empty(len(thetas))
+        likelihood.evaluate(self.setup, returns, np.ascontiguousarray(thetas), values)
+        return values
+
+    def differentiate(
+        self, returns: Array, rows: Indices, thetas: Array, cases: Indices, out: Derivatives
+    ) -> None:
+        likelihood.differentiate(self.setup, returns, rows, thetas, cases, out, self._no_scores)
+
+    def scores(self, returns: Array, theta: Array) -> Array:
+        scores = np.zeros((len(self.setup.exog), len(theta)))
+        out = _one_case(len(theta))
+        likelihood.differentiate(
+            self.setup, returns[None], _FIRST, theta[None], _FIRST, out, scores
+        )
+        return scores
+
+    def smooth(self, returns: Array, theta: Array) -> Paths:
+        nobs, size = len(self.setup.exog), len(self.setup.mean)
+        moments = [
+            Moments(np.empty((n, size)), np.empty((n, size, size))) for n in (nobs + 1, nobs, nobs)
+        ]
+        out = Paths(np.empty(nobs), np.full(nobs, np.nan), np.empty(nobs + 1), *moments)
+        paths.filter_factors(self.setup, returns, theta, out)
+        paths.smooth_factors(self.setup, theta, out)
+        for _, packed in moments:
+            paths.multiply_factors(self.setup, packed)
+        return out
+
+
+def make_engine(backend: str, setup: Setup) -> Engine:
+    """Return the engine that does the work of `backend`."""
+    return DriftingEngine(setup)
+
+
+def make_representation(backend: str, k_states: int, nobs: int) -> Any:
+    """Return an empty statsmodels representation that filters and smooths with `backend`."""
+    from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
+
+    return SimulationSmoother(1, k_states, nobs=nobs, tolerance=0)
+
+
+BACKENDS = ("ud",)

@@ -1,0 +1,164 @@
+"""The search for the global maximum of the TEE's likelihood.
+
+It has several maxima for two reasons. Each drift variance can peak both at zero and inside, so
+each is scanned over its whole range. And where volatility clusters weakly, or a few returns
+dominate, the GARCH has rival explanations, so signs of that bring in many more starts.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from tsee._jit import Array, Indices
+from tsee.filters.drifting.steps import A0, A1, B1, DRIFT, GAMMA
+from tsee.models.tee.ascent import Status, climb
+from tsee.models.tee.engines import Engine
+from tsee.models.tee.parameters import Space, persistence
+
+MAXITER = 500
+_ROUGH = 1e-3  # the tolerance, in log-likelihood, at which rival peaks are compared
+_SHORT = 1500  # returns; under it the wide search is both most needed and cheap
+_RIVAL = 5.0  # how far under the best a peak of a scan may lie and still be climbed
+
+# Drift variances are in units of `Space.scale`: at 10 a drift starts to show in the data.
+_DRIFT_GRID = np.r_[0.0, np.geomspace(6.0, 2e5, 15)]
+_USUAL_DRIFT = 30.0
+# Rows of (a1, persistence, drift of the intercept, drift of the slopes).
+_USUAL_STARTS = np.array(
+    [[0.08, 0.98, _USUAL_DRIFT, _USUAL_DRIFT], [0.02, 0.998, 0.0, 0.0], [0.2, 0.5, 3e3, 1e3]]
+)
+
+
+class Peaks(NamedTuple):
+    """The best point found for each series."""
+
+    theta: Array
+    value: Array
+    status: Indices
+    iterations: Indices
+
+    def highest(self) -> "Peaks":
+        """Keep only the highest."""
+        row = [self.value.argmax()]
+        return Peaks(self.theta[row], self.value[row], self.status[row], self.iterations[row])
+
+
+def usual_starts(space: Space) -> Array:
+    """Return three starts, of which the first suits most daily returns."""
+    return _starts(space, _USUAL_STARTS)
+
+
+def _starts(space: Space, table: Array) -> Array:
+    a1, lasting, intercept, slopes = table.T
+    thetas = np.zeros((len(table), len(space.scale)))
+    thetas[:, A1] = a1
+    thetas[:, B1] = lasting - a1
+    thetas[:, space.layout.drifts] = slopes[:, None]
+    thetas[:, DRIFT] = intercept
+    thetas = space.admit(thetas * space.scale)
+    thetas[:, A0] = (1.0 - persistence(thetas)) * space.scale[A0]
+    return space.admit(thetas)
+
+
+def _wide_starts(space: Space, nobs: int) -> Array:
+    count = np.clip(80_000 // nobs, 12, 40)
+    # Multiples of irrational numbers fill the cube evenly, and are the same in every run.
+    u = np.outer(np.arange(1, count + 1), np.sqrt([2.0, 3.0, 5.0, 7.0])).T % 1.0
+    lasting = 1.0 - 10.0 ** (-3.0 * u[0] ** 1.5)
+    drifts = np.where(u[2:] < 0.25, 0.0, 10.0 ** (7.0 * u[2:] - 1.5))
+    return _starts(space, np.column_stack([lasting * 10.0 ** (-2.5 * u[1] ** 2), lasting, *drifts]))
+
+
+def maximize(
+    engine: Engine, returns: Array, space: Space, start: Array | None = None, maxiter: int = MAXITER
+) -> Peaks:
+    """Return the highest peak for one series. `start` is tried besides the usual starts."""
+    search = _Search(engine, returns[None], space, maxiter)
+    starts = usual_starts(space)
+    if start is not None:
+        starts = np.vstack([space.admit(start), starts])
+    if maxiter == 0:
+        return search.climb(starts[:1], _ROUGH)
+    peaks = search.climb(starts, _ROUGH)
+    best = peaks.highest()
+    if len(returns) < _SHORT or _in_doubt(peaks, space):
+        wide = search.climb(_wide_starts(space, len(returns)), _ROUGH).highest()
+        best = wide if wide.value[0] > best.value[0] + _ROUGH else best
+    best = search.scan(best)
+    # As close as the rounding of a sum of this many terms allows.
+    polished = search.climb(best.theta, 1e-12 * max(len(returns), 1000))
+    return polished._replace(iterations=polished.iterations + best.iterations)
+
+
+def refit(engine: Engine, returns: Array, space: Space, theta: Array) -> Peaks:
+    """Return a peak for each row of `returns`, whose volatility is that of the fit at `theta`."""
+    start = theta.copy()
+    start[space.layout.drifts] = _USUAL_DRIFT * space.scale[space.layout.drifts]
+    search = _Search(engine, returns, space, MAXITER)
+    starts = np.tile(space.admit(start), (len(returns), 1))
+    return search.scan(search.climb(starts, _ROUGH, np.arange(len(returns))))
+
+
+def _in_doubt(peaks: Peaks, space: Space) -> bool:
+    """Did a climb fail, end on a bound of the GARCH, or disagree with the others about it?"""
+    garch = [A0, A1, GAMMA, B1]
+    if (peaks.status != Status.CONVERGED).any():
+        return True
+    if np.ptp(peaks.theta[:, [A1, GAMMA, B1]], axis=0).max() > 0.02:
+        return True
+    binding = space.binding(peaks.theta[0])[:, garch]
+    # With the asymmetric term at work, a1 = 0 is the usual outcome for a stock index.
+    if peaks.theta[0, GAMMA] > 0:
+        binding = binding[:, [0, 2, 3]]
+    return bool(binding.any())
+
+
+class _Search(NamedTuple):
+    engine: Engine
+    returns: Array  # one series a row
+    space: Space
+    maxiter: int
+
+    def climb(self, starts: Array, tolerance: float, rows: Indices | None = None) -> Peaks:
+        """Climb from each start, on the series that `rows` names for it, or on the first."""
+        rows = np.zeros(len(starts), np.int64) if rows is None else np.ascontiguousarray(rows)
+        differentiate = partial(self.engine.differentiate, self.returns, rows)
+        climbs = climb(differentiate, starts, self.space.region, tolerance, self.maxiter)
+        return Peaks(climbs.point, climbs.value, climbs.status, climbs.iterations)
+
+    def scan(self, best: Peaks) -> Peaks:
+        """Climb every rival peak along each drift variance, until none turns out higher."""
+        drifts = self.space.layout.drifts[self.space.is_free[self.space.layout.drifts]]
+        moved = np.flatnonzero(np.isfinite(best.value))
+        while len(moved) and len(drifts):
+            owners, starts = self._rivals(moved, best, drifts)
+            if not len(owners):
+                break
+            rivals = self.climb(starts, _ROUGH, owners)
+            before = best.value.copy()
+            for case, owner in enumerate(owners):
+                if rivals.value[case] > best.value[owner]:
+                    for kept, new in zip(best, rivals, strict=True):
+                        kept[owner] = new[case]
+            moved = np.flatnonzero(best.value > before + 10 * _ROUGH)
+        return best
+
+    def _rivals(self, rows: Indices, best: Peaks, drifts: Indices) -> tuple[Indices, Array]:
+        """Return the series and the θ of each other peak seen by moving one drift at a time."""
+        grid = self.space.scale[drifts, None] * _DRIFT_GRID
+        thetas = np.tile(best.theta[rows, None, None], (1, *grid.shape, 1))
+        for axis, place in enumerate(drifts):
+            thetas[:, axis, :, place] = grid[axis]
+        values = np.full((*thetas.shape[:2], len(_DRIFT_GRID) + 2), -np.inf)
+        for row, cases, out in zip(rows, thetas, values, strict=True):
+            found = self.engine.evaluate(self.returns[row], cases.reshape(grid.size, -1))
+            out[:, 1:-1] = np.fmax(found, -np.inf).reshape(grid.shape)
+        inner = values[..., 1:-1]
+        is_peak = (inner > values[..., :-2]) & (inner >= values[..., 2:])
+        # The grid points on either side of the present point belong to its own peak.
+        above = (grid < best.theta[rows][:, drifts, None]).sum(axis=-1, keepdims=True)
+        position = np.arange(len(_DRIFT_GRID))
+        own = (position == above) | (position == above - 1)
+        is_peak &= inner > best.value[rows, None, None] + np.where(own, _ROUGH, -_RIVAL)
+        return rows[np.nonzero(is_peak)[0]], thetas[is_peak]
