@@ -11,27 +11,31 @@ from tsee._errors import DataError, DataWarning
 if TYPE_CHECKING:
     from tsee.batch import fit_many
     from tsee.models.adaptive import KullbackLeiblerFilter, symmetric_divergence
+    from tsee.models.auxiliary import AuxiliaryIndex
     from tsee.models.linear import LTIMIMOModel, PairwiseMarkovModel
     from tsee.models.saving import load
     from tsee.models.tee import TEEModel
-    from tsee.prices import load_prices, log_returns, read_prices
+    from tsee.prices import ServiceError, load_prices, load_returns, log_returns, read_prices
     from tsee.statespace.model import FactoredMLEModel
     from tsee.statespace.stock import factored
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AuxiliaryIndex",
     "DataError",
     "DataWarning",
     "FactoredMLEModel",
     "KullbackLeiblerFilter",
     "LTIMIMOModel",
     "PairwiseMarkovModel",
+    "ServiceError",
     "TEEModel",
     "factored",
     "fit_many",
     "load",
     "load_prices",
+    "load_returns",
     "log_returns",
     "read_prices",
     "symmetric_divergence",
@@ -39,15 +43,18 @@ __all__ = [
 
 # Imported on first use: statsmodels and numba take a second, and `tsee --help` needs neither.
 _HOMES = {
+    "AuxiliaryIndex": "tsee.models.auxiliary",
     "FactoredMLEModel": "tsee.statespace.model",
     "KullbackLeiblerFilter": "tsee.models.adaptive",
     "LTIMIMOModel": "tsee.models.linear",
     "PairwiseMarkovModel": "tsee.models.linear",
+    "ServiceError": "tsee.prices",
     "TEEModel": "tsee.models.tee",
     "factored": "tsee.statespace.stock",
     "fit_many": "tsee.batch",
     "load": "tsee.models.saving",
     "load_prices": "tsee.prices",
+    "load_returns": "tsee.prices",
     "log_returns": "tsee.prices",
     "read_prices": "tsee.prices",
     "symmetric_divergence": "tsee.models.adaptive",

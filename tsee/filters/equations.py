@@ -1,0 +1,172 @@
+"""Turn a problem into the weighted equations that the information filters read."""
+
+import numpy as np
+
+from tsee._jit import Array, Indices
+from tsee.filters.information import Equations, Layout
+from tsee.filters.problem import Breakdown, Factors, Matrices, Problem, at_periods
+from tsee.filters.recursion import LOG_2PI
+from tsee.linalg.factorization import EPSILON
+from tsee.linalg.ldl import factor_covariances
+
+
+def _refuse(what: str) -> Breakdown:
+    return Breakdown(f'The information backends cannot take {what}. backend="ud" can.')
+
+
+def _cases(observed: Array, varies: bool) -> tuple[Indices, Indices]:
+    """The first period of each case, and the case of each period."""
+    if varies:
+        periods = np.arange(len(observed))
+        return periods, periods
+    if observed.all():
+        return np.zeros(1, dtype=np.int64), np.zeros(len(observed), dtype=np.int64)
+    _, first, case = np.unique(observed, axis=0, return_index=True, return_inverse=True)
+    return first, case
+
+
+def _is_singular(matrices: Array) -> Array:
+    """Singular to working precision, whatever the units of the states."""
+    with np.errstate(all="ignore"):
+        exact = np.linalg.slogdet(matrices).sign == 0
+        inverse = np.linalg.inv(np.where(exact[:, None, None], np.eye(matrices.shape[1]), matrices))
+        amplification = (abs(inverse) * abs(matrices.mT)).sum(axis=(1, 2))
+    return exact | ~(amplification < 1 / (64 * EPSILON))
+
+
+class InformationForm:
+    """A problem with its noises whitened and decorrelated, for each pattern of missing data.
+
+    With ``K = cov(state noise, ε) H⁻¹`` over the series that are observed, the transition becomes
+    ``T − K Z`` and its intercept gains ``K (y − d)``.
+    """
+
+    def __init__(self, problem: Problem, start: Factors, lower: bool) -> None:
+        matrices = problem.matrices
+        observed = ~np.isnan(problem.endog)
+        self._m = m = observed.shape[1]
+        varies = max(len(matrices.dynamics), len(matrices.loading), len(matrices.noise_cov)) > 1
+        self._first, case = _cases(observed, varies)
+        self._seen = observed[self._first]
+        self._observed = observed
+        dynamics, self._loading, self._noise_cov = self._by_case(matrices, axis=0)
+
+        # A missing series counts as independent of the rest, with no precision.
+        kept = np.ones(self._noise_cov.shape[:2])
+        kept[:, :m] = self._seen
+        basis, weights, _, _ = factor_covariances(self._noise_cov * _outer(kept), split=m)
+        self._check(self._seen & (weights[:, :m] == 0), "a singular obs_cov")
+        if self._loading[:, m:, :m].any():
+            raise _refuse("a missing or random lag in a pairwise model")
+        variances = np.where(self._seen, weights[:, :m], 1.0)
+        self._precision = self._seen / variances
+        self._whitening = np.linalg.inv(basis[:, :m, :m]) * self._seen[:, None]
+        self._obs_precision = self._whitening.mT * self._precision[:, None] @ self._whitening
+        selection = self._loading[:, m:, m:]
+        self._gain = selection @ basis[:, m:, :m] @ self._whitening
+        shocks = selection @ basis[:, m:, m:] * np.sqrt(weights[:, None, m:])
+
+        design = dynamics[:, :m]
+        transition = dynamics[:, m:] - self._gain @ design
+        self._check(_is_singular(transition), "a singular transition")
+        self._inverse = np.linalg.inv(transition)
+        self._pullback = np.concatenate([self._inverse @ shocks, self._inverse], axis=2).mT
+
+        self._start_precision = _start_precision(problem, start)
+        start_basis = np.ascontiguousarray(np.linalg.inv(start.basis).T)
+        counts = observed.sum(axis=1)
+        self.layout = Layout(case, counts.astype(float), self._whitening, start_basis, lower)
+        self._case = case
+        target = np.where(observed, problem.endog - matrices.intercept[:, :m], 0.0)
+        self.equations = _contiguous(
+            Equations(
+                design,
+                (self._whitening @ design).mT,
+                target,
+                self._precision[:, None] * np.eye(m),
+                transition,
+                matrices.intercept[:, m:] + self._feed(self._gain, target),
+                _bordered(self._pullback, 1.0),
+                np.zeros(transition.shape),
+                (self._seen * LOG_2PI + np.log(variances)).sum(axis=1),
+                2 * np.linalg.slogdet(transition).logabsdet,
+                np.diag(np.append(self._start_precision, 0.0)),
+            )
+        )
+
+    def _by_case(self, matrices: Matrices, axis: int) -> list[Array]:
+        arrays = matrices.dynamics, matrices.loading, matrices.noise_cov
+        return [np.take(array, self._first, axis=axis, mode="clip") for array in arrays]
+
+    def _check(self, faults: Array, what: str) -> None:
+        if faults.any():
+            raise _refuse(f"{what}, as in period {self._first[np.nonzero(faults)[0]].min()}")
+
+    def _feed(self, gain: Array, target: Array) -> Array | float:
+        return np.einsum("tij,tj->ti", gain[self._case], target) if gain.any() else 0.0
+
+    def tangent(self, d: Matrices) -> Equations:
+        """The tangent of `equations` along one direction, whose start is in its factors' basis.
+
+        The whitening is held still, and the precision's tangent is a full matrix.
+        """
+        m, value, gain = self._m, self.equations, self._gain
+        d_dynamics, d_loading, d_noise_cov = self._by_case(d, axis=0)
+        half = d_loading @ self._noise_cov @ self._loading.mT
+        d_joint = half + half.mT + self._loading @ d_noise_cov @ self._loading.mT
+        d_obs_cov, d_cross, d_state_cov = d_joint[:, :m, :m], d_joint[:, m:, :m], d_joint[:, m:, m:]
+        d_gain = (d_cross - gain @ d_obs_cov) @ self._obs_precision
+        explained = (d_cross - gain @ d_obs_cov / 2) @ gain.mT
+        d_whitened = self._whitening @ d_obs_cov @ self._whitening.mT
+
+        d_design = d_dynamics[:, :m]
+        d_transition = d_dynamics[:, m:] - d_gain @ value.design - gain @ d_design
+        d_intercept = at_periods(d.intercept, len(value.target))
+        d_target = -d_intercept[:, :m] * self._observed
+        relative = self._inverse @ d_transition
+
+        d_start = _bordered(-_outer(self._start_precision) * d.start_cov, 0.0)
+        d_start[-1, :-1] = d_start[:-1, -1] = self._start_precision * d.start_mean
+        return _contiguous(
+            Equations(
+                d_design,
+                (self._whitening @ d_design).mT,
+                d_target,
+                -_outer(self._precision) * d_whitened,
+                d_transition,
+                d_intercept[:, m:] + self._feed(d_gain, value.target) + self._feed(gain, d_target),
+                _bordered(-self._pullback @ relative.mT, 0.0),
+                d_state_cov - explained - explained.mT,
+                np.einsum("cii,ci->c", d_whitened, self._precision),
+                2 * np.trace(relative, axis1=1, axis2=2),
+                d_start,
+            )
+        )
+
+
+def _start_precision(problem: Problem, start: Factors) -> Array:
+    diffuse = np.zeros(len(start.weights), dtype=bool)
+    if problem.diffuse is not None:
+        diffuse = problem.diffuse.any(axis=1)
+        if diffuse.sum() != problem.diffuse.any(axis=0).sum() or start.weights[diffuse].any():
+            raise _refuse("a start that is diffuse along a combination of states")
+    if (start.weights[~diffuse] == 0).any():
+        raise _refuse("a singular initial_state_cov, which is infinite information")
+    return 1 / np.where(diffuse, np.inf, start.weights)
+
+
+def _outer(vectors: Array) -> Array:
+    return vectors[..., :, None] * vectors[..., None, :]
+
+
+def _bordered(matrices: Array, corner: float) -> Array:
+    """Add the row and column of the right-hand side."""
+    *leading, height, width = matrices.shape
+    out = np.zeros((*leading, height + 1, width + 1))
+    out[..., :-1, :-1] = matrices
+    out[..., -1, -1] = corner
+    return out
+
+
+def _contiguous(equations: Equations) -> Equations:
+    return Equations(*map(np.ascontiguousarray, equations))

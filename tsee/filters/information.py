@@ -1,0 +1,333 @@
+"""The MWGS information filters and their sensitivities: Tsyganov and Tsyganova's Algorithms 1, 4.
+
+The filter carries ``Y = P⁻¹ = B diag(w) Bᵀ``, which may be singular or zero, as weighted
+equations ``Bᵀ (α − mean) = 0``. Their right-hand side rides along as one more row, so the same
+orthogonalisation that updates Y also gives the new mean and the likelihood's quadratic form. A
+measurement update costs O(m n²), against O(m³) for a covariance filter.
+
+The likelihood follows from ``det F = det H · det Y[t|t] / det Y[t|t−1]``, and the time update's
+share of the last ratio from ``det Y[t|t] / det Y[t+1|t] = det T² · det C``, with C the information
+about the shocks. Summed over time these hold while Y is singular too.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tsee._jit import Array, Indices, kernel, routine
+from tsee.filters.garch import Garch, next_variance, next_variance_tangent
+from tsee.filters.problem import Breakdown
+from tsee.filters.recursion import build_rows, entry
+from tsee.linalg.dense import apply_add, copy, multiply, scale_columns
+from tsee.linalg.derivatives import factorize_tangent
+from tsee.linalg.factorization import Factorization, allocate, invert
+from tsee.linalg.mwgs import orthogonalize
+
+# While Y is singular, rounding must not pass for information: demand this much more of a pivot.
+_RANK_MARGIN = 1e8
+
+
+class Equations(NamedTuple):
+    """A model as weighted equations, or its tangent. A case is a set of matrices and of gaps."""
+
+    design: Array  # (cases, m, n)
+    whitened_design: Array  # (cases, n, m): transposed
+    target: Array  # (periods, m): y less the observation intercept; 0 where missing
+    precision: Array  # (cases, m, m): of the whitened observations; its value is diagonal
+    transition: Array  # (cases, n, n): with the correlation of the noises taken out
+    drift: Array  # (periods, n)
+    pullback: Array  # (cases, q + n + 1, n + 1): [shocksᵀ T⁻ᵀ; T⁻ᵀ], and the right-hand side's 1
+    state_cov: Array  # (cases, n, n): read only as a tangent; the value is in `pullback`
+    normalizer: Array  # (cases,): log det(2π H)
+    spread: Array  # (cases,): log det T²
+    start: Array  # (n + 1, n + 1): the weights of the first equations
+
+
+class Layout(NamedTuple):
+    """What is not differentiated."""
+
+    case: Indices  # (nobs,)
+    observed: Array  # (nobs,): how many series
+    whitening: Array  # (cases, m, m)
+    start_basis: Array  # (n, n)
+    lower: bool  # LD factors if set, else UD
+
+
+class Trace(NamedTuple):
+    """The output. Factors alternate between predicted and filtered, and may be left out."""
+
+    terms: Array  # (4, nobs): normalizer, mahalanobis, and their tangents
+    variance: Array  # (nobs + 1,): the GARCH h
+    mean: Array  # (nobs + 1, n): predicted
+    basis: Array  # (2 nobs + 1 or 0, n, n)
+    weights: Array  # (2 nobs + 1 or 0, n)
+    d_weights: Array  # (2 nobs + 1 or 0, n, n)
+
+
+class _Step(NamedTuple):
+    """One update: the rows are ``[dynamics basis, loading]``, as in the covariance filter."""
+
+    arrays: Factorization
+    loading: Array
+    d_rows: Array
+    d_scales: Array
+    d_weights: Array
+    scratch: Array
+
+
+class _State(NamedTuple):
+    basis: Array  # (n + 1, n + 1): B, and the right-hand side
+    weights: Array  # (n + 1,)
+    d_weights: Array  # (n + 1, n + 1)
+    identity: Array  # (n + 1, n + 1)
+    vectors: Array  # (3, max(m, n + 1))
+
+
+@routine
+def _log_pivots(weights: Array, d_weights: Array, first: int, stop: int) -> tuple[float, float]:
+    """The log of the product of the positive weights, and its tangent."""
+    value = 0.0
+    d_value = 0.0
+    for i in range(first, stop):
+        if weights[i] > 0.0:
+            value += math.log(weights[i])
+            d_value += d_weights[i, i] / weights[i]
+    return value, d_value
+
+
+@routine
+def _is_singular(state: _State) -> bool:
+    for i in range(state.weights.shape[0] - 1):
+        if not state.weights[i] > 0.0:
+            return True
+    return False
+
+
+@routine
+def _update(
+    step: _Step, state: _State, dynamics: Array, lower: bool, vague: bool, differentiate: bool
+) -> None:
+    """Orthogonalise the equations, and keep the last n + 1 rows as the state."""
+    arrays = step.arrays
+    height, size = dynamics.shape
+    shocks = height - size
+    for j in range(size):
+        arrays.scales[j] = state.weights[j]
+    build_rows(arrays, state.basis, dynamics, step.loading, state.vectors[0])
+    for i in range(height - 1):
+        backward = shocks - 1 - i if i < shocks else height - 2 - (i - shocks)
+        arrays.order[i] = i if lower else backward
+        arrays.sizes[i] *= _RANK_MARGIN if vague and i >= shocks else 1.0
+    arrays.order[height - 1] = height - 1
+    orthogonalize(arrays, shocks if shocks else height - 1, vague)
+    invert(arrays.inverse, arrays.factor, arrays.order)
+
+    copy(state.basis[:-1], arrays.factor[shocks:-1, shocks:])
+    for j in range(size - 1):
+        state.weights[j] = arrays.weights[shocks + j]
+    if differentiate:
+        copy(step.d_scales[:size, :size], state.d_weights)
+        factorize_tangent(
+            step.d_weights,
+            arrays.rows,
+            arrays.inverse,
+            arrays.scales,
+            step.d_rows,
+            step.d_scales,
+            step.scratch,
+        )
+        copy(state.d_weights, step.d_weights[shocks:, shocks:])
+        state.d_weights[-1, -1] = 0.0
+
+
+@routine
+def _observe(
+    rows: Array, model: Equations, layout: Layout, t: int, mean: Array, shift: float, error: Array
+) -> None:
+    """Put the whitened forecast error in the last row. Linear in `model`, so also its tangent."""
+    case = layout.case[t]
+    n, m = mean.shape[0], error.shape[0]
+    target = entry(model.target, t)
+    for i in range(m):
+        error[i] = -target[i]
+        rows[n, i] = 0.0
+    error[0] += shift
+    apply_add(error, model.design[case], mean)
+    for i in range(m):
+        error[i] = -error[i]
+    apply_add(rows[n], layout.whitening[case], error)
+
+
+@routine
+def _time_update_tangent(
+    step: _Step, state: _State, model: Equations, d_model: Equations, case: int, forcing: Array
+) -> None:
+    """The tangent of the time update's rows, given ``forcing = d_transition mean + d_drift``."""
+    n = forcing.shape[0]
+    multiply(step.d_rows[:, : n + 1], d_model.pullback[case], state.basis)
+    carried = step.scratch[:n, : n + 1]
+    multiply(carried, model.pullback[case, -n - 1 : -1], state.basis)
+    apply_add(step.d_rows[-1, : n + 1], carried.T, forcing)
+
+
+@routine
+def _state_cov_tangent(state: _State, d_state_cov: Array, scratch: Array) -> float:
+    """``dY −= Y dΩ Y``, which holds at a variance of zero too. Returns ``trace(Y dΩ)``."""
+    n = d_state_cov.shape[0]
+    half, turned = scratch[:n, :n], scratch[n : 2 * n, :n]
+    multiply(half, d_state_cov, state.basis[:n, :n])
+    multiply(turned, state.basis[:n, :n].T, half)
+    scale_columns(turned, turned, state.weights)
+    trace = 0.0
+    for i in range(n):
+        trace += turned[i, i]
+        for j in range(n):
+            state.d_weights[i, j] -= state.weights[i] * turned[i, j]
+    return trace
+
+
+@routine
+def _record(out: Trace, where: int, state: _State) -> None:
+    if out.basis.shape[0]:
+        copy(out.basis[where], state.basis)
+        copy(out.d_weights[where], state.d_weights)
+        for j in range(out.weights.shape[1]):
+            out.weights[where, j] = state.weights[j]
+
+
+@routine
+def _forecast_tangent(state: _State, inverse: Array, design: Array) -> float:
+    """What the tangent of the predicted state adds to that of a single forecast."""
+    n = design.shape[0]
+    value = 0.0
+    for i in range(n):
+        for j in range(n):
+            value += design[j] * inverse[i, j] * state.d_weights[i, n] / state.weights[i]
+    return value
+
+
+@kernel
+def _filter(
+    model: Equations,
+    layout: Layout,
+    garch: Garch,
+    differentiate: bool,
+    d_model: Equations,
+    d_garch: Garch,
+    measure: _Step,
+    advance: _Step,
+    state: _State,
+    out: Trace,
+) -> int:
+    """Returns the period in which the information was lost, or −1."""
+    nobs, (m, n) = layout.case.shape[0], model.design.shape[1:]
+    q = advance.loading.shape[1]
+    error, d_error = state.vectors[1, :m], state.vectors[2, :m]
+    inverse = advance.arrays.inverse[q:, q:]
+    has_garch = garch.initial_h > 0.0
+    d_variance = d_garch.initial_h
+    vague = _is_singular(state)
+    before, d_before = _log_pivots(state.weights, state.d_weights, 0, n)
+    for t in range(nobs):
+        case, mean, variance = layout.case[t], out.mean[t], out.variance[t]
+        _record(out, 2 * t, state)
+
+        # Measurement update.
+        normalizer, d_normalizer = model.normalizer[case], 0.0
+        copy(measure.loading[:n], model.whitened_design[case])
+        _observe(measure.loading, model, layout, t, mean, garch.delta * variance, error)
+        for i in range(m):
+            measure.arrays.scales[n + 1 + i] = model.precision[case, i, i]
+        if differentiate:
+            d_normalizer = d_model.normalizer[case]
+            d_shift = d_garch.delta * variance + garch.delta * d_variance
+            _observe(measure.d_rows[:, n + 1 :], d_model, layout, t, mean, d_shift, d_error)
+            copy(measure.d_rows[:n, n + 1 :], d_model.whitened_design[case])
+            copy(measure.d_scales[n + 1 :, n + 1 :], d_model.precision[case])
+        if has_garch:
+            news = math.nan
+            if layout.observed[t]:
+                news = error[0]
+                normalizer += math.log(variance)
+                d_normalizer += d_variance / variance
+                measure.arrays.scales[n + 1] = 1 / variance
+                measure.d_scales[n + 1, n + 1] = -d_variance / variance**2
+            d_news = d_error[0] - _forecast_tangent(state, inverse, model.design[case, 0])
+            d_variance = next_variance_tangent(garch, variance, news, d_garch, d_variance, d_news)
+            out.variance[t + 1] = next_variance(garch, variance, news)
+        _update(measure, state, state.identity, layout.lower, vague, differentiate)
+        if _is_singular(state) and (not vague or t == nobs - 1):
+            return t
+        vague = _is_singular(state)
+        after, d_after = _log_pivots(state.weights, state.d_weights, 0, n)
+        out.terms[0, t] = normalizer + after - before
+        out.terms[1, t] = measure.arrays.weights[n]
+        out.terms[2, t] = d_normalizer + d_after - d_before
+        out.terms[3, t] = measure.d_weights[n, n]
+        _record(out, 2 * t + 1, state)
+
+        # Time update.
+        filtered, forcing = state.vectors[1, :n], state.vectors[2, :n]
+        for j in range(n):
+            filtered[j] = mean[j] - measure.arrays.inverse[n, j]
+            out.mean[t + 1, j] = entry(model.drift, t)[j]
+            forcing[j] = entry(d_model.drift, t)[j]
+        apply_add(out.mean[t + 1], model.transition[case], filtered)
+        if differentiate:
+            apply_add(forcing, d_model.transition[case], filtered)
+            _time_update_tangent(advance, state, model, d_model, case, forcing)
+        _update(advance, state, model.pullback[case], layout.lower, vague, differentiate)
+        shocks, d_shocks = _log_pivots(advance.arrays.weights, advance.d_weights, 0, q)
+        before = after - model.spread[case] - shocks
+        if differentiate:
+            d_shocks += _state_cov_tangent(state, d_model.state_cov[case], advance.scratch)
+            d_before = d_after - d_model.spread[case] - d_shocks
+    _record(out, 2 * nobs, state)
+    return -1
+
+
+def _blank_step(height: int, size: int, extra: int) -> _Step:
+    width = size + extra
+    shapes = (height, extra), (height, width), (width, width), (height, height)
+    scratch = np.zeros((height + width, max(height, width)))
+    return _Step(allocate(height, width), *map(np.zeros, shapes), scratch)
+
+
+def run_information(
+    model: Equations,
+    layout: Layout,
+    mean: Array,
+    garch: Garch,
+    tangent: tuple[Equations, Garch] | None,
+    record: bool,
+) -> Trace:
+    """Filter, and differentiate along one direction if `tangent` is given."""
+    nobs, (m, n) = len(layout.case), model.design.shape[1:]
+    q = model.pullback.shape[1] - n - 1
+    d_model, d_garch = tangent or (model, garch)
+    measure, advance = _blank_step(n + 1, n + 1, m), _blank_step(q + n + 1, n + 1, q)
+    advance.loading[:q] = np.eye(q)
+    advance.arrays.scales[n + 1 :] = 1.0
+    advance.arrays.inverse[q:-1, q:-1] = np.linalg.inv(layout.start_basis)
+    identity = np.eye(n + 1)
+    vectors = np.zeros((3, max(m, n + 1)))
+    state = _State(
+        identity.copy(), model.start.diagonal().copy(), d_model.start.copy(), identity, vectors
+    )
+    state.basis[:n, :n] = layout.start_basis
+    kept = 2 * nobs + 1 if record else 0
+    shapes = (4, nobs), nobs + 1, (nobs + 1, n), (kept, n, n), (kept, n), (kept, n, n)
+    out = Trace(*map(np.zeros, shapes))
+    out.mean[0] = mean
+    out.variance[0] = garch.initial_h
+    differentiate = tangent is not None
+    lost = _filter(
+        model, layout, garch, differentiate, d_model, d_garch, measure, advance, state, out
+    )
+    if lost >= 0:
+        raise Breakdown(
+            f"The information matrix is singular in period {lost}: the data do not determine every "
+            'state, or determine some far better than others. Use backend="ud".'
+        )
+    return out

@@ -1,0 +1,238 @@
+"""One pass of a backend over a problem, and the derivatives that can be read from it."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tsee._jit import Array
+from tsee.filters.diffuse import DiffusePhase, substitute, substitute_tangent, trace_diffuse
+from tsee.filters.equations import InformationForm
+from tsee.filters.garch import NO_GARCH, Garch
+from tsee.filters.information import Trace, run_information
+from tsee.filters.problem import Factors, Matrices, Problem, by_entry
+from tsee.filters.recursion import NO_PREDICTIONS, Path, Predictions, System, Tape, run_filter
+from tsee.filters.sensitivity import Sensitivity, sweep_forward, sweep_reverse
+from tsee.filters.start import Start
+from tsee.linalg.derivatives import split_tangent
+from tsee.linalg.dispatch import Method, address
+
+# How far to step either side of a point where the diffuse phase changes its length.
+_SIDESTEP = 1e-4
+
+
+class Run:
+    """A covariance backend's pass. Each period's log-likelihood is −½ (normalizer + mahalanobis).
+
+    Derivatives are asked for along directions: a `Matrices` of tangents behind a leading axis,
+    and for a model with GARCH feedback a `Garch` of tangents for each.
+    """
+
+    normalizer: Array
+    mahalanobis: Array
+    variance: Array  # (nobs + 1,): the GARCH h
+
+    def __init__(self, problem: Problem, *, method: Method, record: bool = True) -> None:
+        self.problem = problem
+        self._method = method
+        self.start = Start(problem, self.method)
+        self.phase: DiffusePhase | None = None
+        if problem.diffuse is not None:
+            self.phase = trace_diffuse(problem.endog, problem.matrices.dynamics, problem.diffuse)
+        self._filter(record)
+
+    def _filter(self, record: bool) -> None:
+        self.recording = path, _ = self._record(record)
+        self.normalizer = path.normalizer
+        self.mahalanobis = path.mahalanobis
+        self.variance = path.variance
+        if self.phase is not None:
+            self.normalizer[: self.diffuse_periods] += self.phase.normalizer
+
+    def _record(self, record: bool, given: Predictions = NO_PREDICTIONS) -> tuple[Path, Tape]:
+        mean, factors = self.start.mean, self.start.factors
+        return run_filter(self.method, self.system, mean, factors, record=record, given=given)
+
+    @cached_property
+    def system(self) -> System:
+        endog, matrices = self.problem.endog, self.start.matrices
+        if self.phase is not None:
+            endog, matrices = substitute(self.phase, endog, matrices)
+        garch = self.problem.garch or NO_GARCH
+        return System(endog, *matrices[:3], self.start.noise.weights, garch)
+
+    @property
+    def method(self) -> int:
+        return address(self._method)
+
+    @property
+    def diffuse_periods(self) -> int:
+        return 0 if self.phase is None else len(self.phase.used)
+
+    @property
+    def loglikeobs(self) -> Array:
+        return -0.5 * (self.normalizer + self.mahalanobis)
+
+    @property
+    def has_gradient(self) -> bool:
+        """Whether `gradient` is available. `score` always is."""
+        return self.phase is None and self.problem.garch is None
+
+    def gradient(self, burn: int = 0) -> Matrices:
+        """The derivative of the log-likelihood after period `burn` in every matrix entry."""
+        return self.start.adjoint(self._reverse(burn))
+
+    def _reverse(self, burn: int) -> Matrices:
+        nobs = len(self.normalizer)
+        bar, _ = sweep_reverse(self.system, *self.recording, nobs)
+        if burn:
+            burned, _ = sweep_reverse(self.system, *self.recording, min(burn, nobs))
+            bar = Matrices(*map(np.subtract, bar, burned))
+        return bar
+
+    def score(self, d: Matrices, burn: int = 0) -> Array:
+        """The derivative of the log-likelihood after period `burn` along each direction."""
+
+        def contract(run: Run, d_system: Matrices, d_normalizer: Array) -> list[Array]:
+            score = -0.5 * d_normalizer[:, burn:].sum(axis=1)
+            for i, (tangents, bar) in enumerate(zip(d_system, run._reverse(burn), strict=True)):
+                bar = by_entry(bar, tangents.shape[1]) if i < 4 else bar
+                score += tangents.reshape(len(score), -1) @ bar.ravel()
+            return [score]
+
+        return self._differentiate(d, contract)[0]
+
+    def sensitivity(
+        self, d: Matrices, d_garch: Sequence[Garch] = (), *, forecast_cov: bool = False
+    ) -> Sensitivity:
+        """The tangents of each period's likelihood terms, forecast and predicted state."""
+        directions = list(d_garch) or [NO_GARCH] * len(d.dynamics)
+
+        def sweep(run: Run, d_system: Matrices, d_normalizer: Array) -> Sensitivity:
+            path, tape = run.recording
+            out = sweep_forward(run.system, path, tape, d_system, directions, forecast_cov)
+            out.normalizer[:, : run.diffuse_periods] += d_normalizer
+            return out._replace(mean=np.einsum("tij,ptj->pti", tape.basis[path.slot], out.mean))
+
+        return Sensitivity(*self._differentiate(d, sweep))
+
+    def term_tangents(self, d: Matrices, d_garch: Sequence[Garch] = ()) -> tuple[Array, Array]:
+        """The tangents of `normalizer` and `mahalanobis`, each (directions, nobs)."""
+        return self.sensitivity(d, d_garch)[:2]
+
+    def _system_tangent(self, d: Matrices) -> tuple[Matrices, Array, bool]:
+        d = self.start.tangent(d)
+        if self.phase is None:
+            return d, np.zeros((len(d.dynamics), 0)), False
+        return substitute_tangent(self.phase, self.problem.endog, self.start.matrices, d)
+
+    def _differentiate(
+        self, d: Matrices, sweep: Callable[["Run", Matrices, Array], Sequence[Array]]
+    ) -> Sequence[Array]:
+        d_system, d_normalizer, changes_rank = self._system_tangent(d)
+        if not changes_rank:
+            return sweep(self, d_system, d_normalizer)
+        # The smallest move would change which observations the diffuse start uses up. The
+        # derivative is continuous, so its mean over two neighbours is right to second order.
+        matrices = self.problem.matrices
+        move = np.tensordot(np.cos(np.arange(len(d.dynamics))), d.dynamics, axes=1)
+        move *= _SIDESTEP * abs(matrices.dynamics).max() / abs(move).max()
+        sides = []
+        for dynamics in matrices.dynamics + move, matrices.dynamics - move:
+            problem = self.problem._replace(matrices=matrices._replace(dynamics=dynamics))
+            run = Run(problem, method=self._method)
+            sides.append(sweep(run, *run._system_tangent(d)[:2]))
+        return [(above + below) / 2 for above, below in zip(*sides, strict=True)]
+
+
+class InformationMatrices(NamedTuple):
+    """``matrix = unit diag(diagonal) unitᵀ`` in each period, and derivatives for each parameter.
+
+    The factors are NaN while the matrix is singular, since they are not unique then.
+    """
+
+    matrix: Array  # (nobs, n, n)
+    unit: Array  # (nobs, n, n)
+    diagonal: Array  # (nobs, n)
+    d_matrix: Array  # (k_params, nobs, n, n)
+    d_unit: Array  # (k_params, nobs, n, n)
+    d_diagonal: Array  # (k_params, nobs, n)
+
+
+class InformationRun(Run):
+    """An information backend's pass: its own likelihood, score, predicted states and factors.
+
+    The smoother, shared by all backends, reads a tape that is laid over those predictions.
+    """
+
+    def __init__(self, problem: Problem, *, method: Method, lower: bool, record: bool) -> None:
+        self._lower = lower
+        super().__init__(problem, method=method, record=record)
+
+    def _filter(self, record: bool) -> None:
+        self._form = InformationForm(self.problem, self.start.factors, self._lower)
+        self._trace = self._sweep(record=record)
+        self.normalizer, self.mahalanobis = self._trace.terms[:2]
+        self.variance = self._trace.variance
+
+    def _sweep(
+        self, d: Matrices | None = None, d_garch: Garch = NO_GARCH, *, record: bool
+    ) -> Trace:
+        form, garch = self._form, self.problem.garch or NO_GARCH
+        tangent = None if d is None else (form.tangent(d), d_garch)
+        return run_information(form.equations, form.layout, self.start.mean, garch, tangent, record)
+
+    def _sweep_each(self, d: Matrices, d_garch: Sequence[Garch], *, record: bool) -> list[Trace]:
+        directions = [
+            Matrices(*arrays) for arrays in zip(*self.start.state_tangent(d), strict=True)
+        ]
+        garches = d_garch or [NO_GARCH] * len(directions)
+        return [self._sweep(*pair, record=record) for pair in zip(directions, garches, strict=True)]
+
+    @cached_property
+    def recording(self) -> tuple[Path, Tape]:  # type: ignore[override]
+        # Until the information is regular there is no covariance for it to supply.
+        first = max(self.diffuse_periods, 1)
+        inverses = self._trace.basis[2 * first :: 2].mT
+        bases = np.ascontiguousarray(np.linalg.inv(inverses))
+        weights = 1 / self._trace.weights[2 * first :: 2]
+        path, tape = self._record(
+            True, Predictions(first, self._trace.mean[first:], bases, weights)
+        )
+        m, ending = self.problem.endog.shape[1], slice(first - 1, None)
+        change = inverses @ tape.factor[ending, m:, m:]
+        tape.rows[ending, m:] = change @ tape.rows[ending, m:]
+        tape.inverse[ending, m:] = change @ tape.inverse[ending, m:]
+        tape.factor[ending, m:, m:] = bases
+        tape.weights[ending, m:] = weights
+        return path, tape
+
+    @property
+    def has_gradient(self) -> bool:
+        return False
+
+    def score(self, d: Matrices, burn: int = 0) -> Array:
+        return -0.5 * np.add(*self.term_tangents(d))[:, burn:].sum(axis=1)
+
+    def term_tangents(self, d: Matrices, d_garch: Sequence[Garch] = ()) -> tuple[Array, Array]:
+        terms = np.array([trace.terms for trace in self._sweep_each(d, d_garch, record=False)])
+        return terms[:, 2], terms[:, 3]
+
+    def information_matrices(
+        self, d: Matrices, d_garch: Sequence[Garch] = (), *, filtered: bool
+    ) -> InformationMatrices:
+        """The information about the state in each period, before or after its observation."""
+        periods = slice(int(filtered), -1, 2)
+        unit, diagonal = self._trace.basis[periods], self._trace.weights[periods]
+        traces = self._sweep_each(d, d_garch, record=True)
+        d_weights = np.array([trace.d_weights[periods] for trace in traces])
+        matrix = Factors(unit, diagonal).covariance()
+        d_matrix = unit @ d_weights @ unit.mT
+        d_unit, d_diagonal = split_tangent(unit, diagonal, d_weights, self._lower)
+        wrong_side = np.triu(unit, 1) if self._lower else np.tril(unit, -1)
+        blank = np.where(diagonal.all(axis=1) & ~wrong_side.any(axis=(1, 2)), 1.0, np.nan)[:, None]
+        square = blank[:, None]
+        return InformationMatrices(
+            matrix, unit * square, diagonal * blank, d_matrix, d_unit * square, d_diagonal * blank
+        )

@@ -1,0 +1,22 @@
+"""Run a model forward from given shocks."""
+
+import numpy as np
+
+from tsee._jit import Array, kernel
+from tsee.filters.recursion import entry
+from tsee.linalg.dense import apply_add
+
+
+@kernel
+def _advance(dynamics: Array, joint: Array, start: Array) -> None:
+    m = joint.shape[1] - start.shape[0]
+    for t in range(joint.shape[0]):
+        apply_add(joint[t], entry(dynamics, t), joint[t - 1, m:] if t else start)
+
+
+def simulate(dynamics: Array, forcing: Array, start: Array) -> tuple[Array, Array]:
+    """The observations and states when `forcing` (periods, s) adds the intercepts and shocks."""
+    joint = forcing.copy()
+    _advance(dynamics, joint, np.ascontiguousarray(start))
+    m = joint.shape[1] - len(start)
+    return joint[:, :m], np.vstack([start, joint[:-1, m:]])

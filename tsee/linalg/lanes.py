@@ -1,0 +1,117 @@
+"""Four doubles as one value, so that kernels state their SIMD instead of hoping for it.
+
+LLVM's own vectoriser aims at long loops and leaves a row of 5 to 30 entries to scalar code.
+These few operations become AVX, SSE or NEON instructions, whichever the machine has.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, register_model
+
+LANES = 4
+
+_INDEX = ir.IntType(64)
+_LANE = ir.IntType(32)
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_MASK = ir.VectorType(ir.IntType(1), LANES)
+_ALIGNMENT = 8
+
+_Lowering = tuple[Any, Callable[..., Any]]
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes_type: _Lanes) -> None:
+        super().__init__(manager, lanes_type, _VECTOR)
+
+
+_lanes = _Lanes()
+
+
+def _repeat(builder: Any, value: Any) -> Any:
+    single = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _LANE(0))
+    return builder.shuffle_vector(single, single, ir.VectorType(_LANE, LANES)(None))
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def _address(context: Any, builder: Any, matrix_type: Any, matrix: Any, *index: Any) -> Any:
+    array = context.make_array(matrix_type)(context, builder, matrix)
+    row_start = builder.mul(index[0], builder.extract_value(array.strides, 0))
+    start = builder.gep(builder.bitcast(array.data, ir.IntType(8).as_pointer()), [row_start])
+    entry = builder.gep(builder.bitcast(start, ir.DoubleType().as_pointer()), [index[1]])
+    return builder.bitcast(entry, _VECTOR.as_pointer())
+
+
+def _mask(builder: Any, count: Any) -> Any:
+    positions = ir.VectorType(_INDEX, LANES)(list(range(LANES)))
+    return builder.icmp_signed("<", positions, _repeat(builder, count))
+
+
+@intrinsic
+def load(_: Any, matrix: Any, row: Any, column: Any, count: Any) -> _Lowering:
+    """Read ``matrix[row, column:]``, with zeros after `count` entries. Rows must be contiguous."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature.args[0], *arguments[:3])
+        mask = _mask(builder, arguments[3])
+        name = "llvm.masked.load.v4f64.p0"
+        return _call(builder, name, _VECTOR, address, _LANE(_ALIGNMENT), mask, _VECTOR(None))
+
+    return _lanes(matrix, types.int64, types.int64, types.int64), lower
+
+
+@intrinsic
+def store(_: Any, matrix: Any, row: Any, column: Any, count: Any, value: Any) -> _Lowering:
+    """Write at most `count` lanes to ``matrix[row, column:]``. Rows must be contiguous."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature.args[0], *arguments[:3])
+        mask = _mask(builder, arguments[3])
+        name = "llvm.masked.store.v4f64.p0"
+        _call(builder, name, ir.VoidType(), arguments[4], address, _LANE(_ALIGNMENT), mask)
+        return context.get_dummy_value()
+
+    return types.void(matrix, types.int64, types.int64, types.int64, _lanes), lower
+
+
+@intrinsic
+def repeat(_: Any, value: Any) -> _Lowering:
+    """The same number in every lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _repeat(builder, arguments[0])
+
+    return _lanes(types.float64), lower
+
+
+@intrinsic
+def fused(_: Any, left: Any, right: Any, addend: Any) -> _Lowering:
+    """``left * right + addend``, lane by lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, "llvm.fmuladd.v4f64", _VECTOR, *arguments)
+
+    return _lanes(_lanes, _lanes, _lanes), lower
+
+
+@intrinsic
+def total(_: Any, value: Any) -> _Lowering:
+    """The sum of the lanes."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b, c, d = (builder.extract_element(arguments[0], _LANE(i)) for i in range(LANES))
+        return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
+
+    return types.float64(_lanes), lower

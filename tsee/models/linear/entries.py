@@ -1,0 +1,147 @@
+"""Read matrices whose entries are numbers (fixed), NaN (free) or strings (named)."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tsee._errors import DataError
+from tsee._jit import Array, Indices
+
+# In the order of the arguments, which is the order of the parameters.
+AXES = {
+    "transition": ("states", "states"),
+    "design": ("series", "states"),
+    "state_cov": ("states", "states"),
+    "obs_cov": ("series", "series"),
+    "cross_cov": ("states", "series"),
+    "state_input": ("states", "inputs"),
+    "obs_input": ("series", "inputs"),
+    "initial_state": ("states",),
+    "initial_state_cov": ("states", "states"),
+}
+COVARIANCES = ("state_cov", "obs_cov", "initial_state_cov")
+MAY_VARY = ("transition", "design", "state_cov", "obs_cov", "cross_cov")
+FIXED = -1
+
+
+def _as_array(name: str, value: Any) -> Any:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise DataError(f"{name} has rows of unequal length. Give it as a rectangle.") from None
+    # numpy turns every entry into text if one is, so look again at what was given.
+    return array if array.dtype.kind in "biufc" else np.asarray(value, dtype=object)
+
+
+def count_states(matrices: Mapping[str, Any]) -> int:
+    """The number of states, which `transition` sets."""
+    missing = [name for name in list(AXES)[:4] if matrices.get(name) is None]
+    unknown = [name for name in matrices if name not in AXES]
+    if missing or unknown:
+        fault = f"{missing[0]} is missing" if missing else f"{unknown[0]!r} is not one"
+        raise DataError(f"The matrices are {', '.join(AXES)}, the first four required: {fault}.")
+    return len(np.atleast_1d(_as_array("transition", matrices["transition"])))
+
+
+def shaped(name: str, value: Any, sizes: Mapping[str, int]) -> Any:
+    """`value` with a last axis for time. A single row or column may be given flat."""
+    array = _as_array(name, value)
+    shape = tuple(sizes[axis] for axis in AXES[name])
+    is_flat = array.ndim < len(shape) and array.size == np.prod(shape) == max(shape)
+    if array.shape == shape or is_flat:
+        return array.reshape(*shape, 1)
+    if name in MAY_VARY and array.shape in [(*shape, 1), (*shape, sizes["periods"])]:
+        return array
+    varying = f", or {(*shape, sizes['periods'])} to vary by period" if name in MAY_VARY else ""
+    raise DataError(
+        f"{name} has shape {array.shape}, but must be {shape} ({' × '.join(AXES[name])}){varying}."
+    )
+
+
+class Pattern(NamedTuple):
+    """A matrix, with time last."""
+
+    values: Array  # zero where free
+    index: Indices  # the parameter in each entry, or FIXED
+
+
+class Entries:
+    """The patterns of a model's matrices, and the parameters that they hold."""
+
+    def __init__(self, matrices: Mapping[str, Any], sizes: Mapping[str, int]) -> None:
+        self.given = {name: matrices[name] for name in AXES if matrices.get(name) is not None}
+        self._positions: dict[str, int] = {}
+        self.patterns = {
+            name: self._read(name, shaped(name, value, sizes)) for name, value in self.given.items()
+        }
+        self.names = list(self._positions)
+        self._free = {
+            name: (np.nonzero(index != FIXED), index[index != FIXED])
+            for name, (_, index) in self.patterns.items()
+            if (index != FIXED).any()
+        }
+
+    def _read(self, name: str, array: Any) -> Pattern:
+        is_named = np.zeros(array.shape, dtype=bool)
+        if array.dtype == object:
+            is_named = np.vectorize(lambda entry: isinstance(entry, str))(array)
+        numbers = np.where(is_named, np.nan, array)
+        try:
+            if numbers.dtype.kind == "c" or (array.dtype == object and None in numbers):
+                raise TypeError
+            values = numbers.astype(float)
+        except (TypeError, ValueError):
+            raise DataError(
+                f"The entries of {name} must be real numbers, NaN or strings."
+            ) from None
+        index = np.full(array.shape, FIXED)
+        for *cell, t in np.argwhere(np.isnan(values)).tolist():
+            label = sorted(cell) if name in COVARIANCES else cell
+            key = f"{name}[{','.join(map(str, label))}]"
+            key = str(array[*cell, t]) if is_named[*cell, t] else key
+            index[*cell, t] = self._positions.setdefault(key, len(self._positions))
+        if name in COVARIANCES and (index != index.swapaxes(0, 1)).any():
+            i, j, t = np.argwhere(index != index.swapaxes(0, 1))[0]
+            raise DataError(
+                f"{name} is not symmetric in period {t}: entries [{i},{j}] and [{j},{i}] must both "
+                "be numbers, both NaN, or the same name."
+            )
+        return Pattern(np.where(index == FIXED, values, 0.0), index)
+
+    def fixed(self) -> dict[str, Array]:
+        """Every matrix, with zeros for its free entries."""
+        return {name: pattern.values.copy() for name, pattern in self.patterns.items()}
+
+    def __call__(self, params: Array) -> dict[str, Array]:
+        """The matrices that hold a parameter."""
+        out = {}
+        for name, (cells, index) in self._free.items():
+            out[name] = self.patterns[name].values.astype(params.dtype)
+            out[name][cells] = params[index]
+        return out
+
+
+class Function:
+    """Matrices that a user's function makes from the parameters."""
+
+    def __init__(
+        self,
+        function: Callable[[Array], Mapping[str, Any]],
+        start: Array,
+        names: Sequence[str],
+        sizes: Mapping[str, int],
+    ) -> None:
+        self.function, self.start, self.names, self._sizes = function, start, list(names), sizes
+
+    def fixed(self) -> dict[str, Array]:
+        """Every matrix, at the start values."""
+        return self(self.start)
+
+    def __call__(self, params: Array) -> dict[str, Array]:
+        matrices = self.function(params.copy()).items()
+        return {
+            name: 1.0 * shaped(name, value, self._sizes)
+            for name, value in matrices
+            if value is not None
+        }

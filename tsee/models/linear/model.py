@@ -1,0 +1,453 @@
+"""`LTIMIMOModel` and `PairwiseMarkovModel`."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from statsmodels.tools.sm_exceptions import EstimationWarning
+from statsmodels.tsa.statespace.initialization import Initialization
+from statsmodels.tsa.statespace.mlemodel import MLEResultsWrapper
+
+from tsee._errors import DataError
+from tsee._jit import Array
+from tsee.models.linear.constraints import Constraints
+from tsee.models.linear.entries import AXES, FIXED, MAY_VARY, Entries, Function, count_states
+from tsee.models.linear.results import LinearResults
+from tsee.models.linear.starting import spectral_radius, starting_point
+from tsee.statespace.jacobian import Jacobian
+from tsee.statespace.likelihood import unidentified
+from tsee.statespace.model import FactoredMLEModel
+from tsee.statespace.snapshot import read_matrices
+
+_STARTS = ("known", "stationary", "diffuse", "approximate_diffuse")
+
+
+def _table(name: str, data: Any) -> Array:
+    """`data` as floats, a row for each period."""
+    try:
+        table = np.asarray(data, dtype=float)
+    except (TypeError, ValueError):
+        raise DataError(f"{name} must hold only numbers. Move dates into its index.") from None
+    if table.ndim not in (1, 2) or table.size == 0:
+        raise DataError(f"{name} has shape {table.shape}. Give it a row for each period.")
+    faults = np.isinf(table) if name == "endog" else ~np.isfinite(table)
+    if faults.any():
+        raise DataError(
+            f"{name} is not finite in period {np.argwhere(faults)[0, 0]}. Only endog may have "
+            "missing values, as NaN."
+        )
+    return table.reshape(len(table), -1)
+
+
+class _LinearModel(FactoredMLEModel):
+    """What the two models share. They differ in what their input is."""
+
+    _input_targets: Mapping[str, str]
+
+    def _set_up(
+        self,
+        endog: Any,
+        exog: Any,
+        matrices: Mapping[str, Any],
+        function: tuple[Any, Array, Sequence[str]] | None = None,
+        *,
+        initialization: Any = None,
+        backend: str = "ud",
+        **options: Any,
+    ) -> None:
+        table = _table("endog", endog)
+        inputs = self._read_inputs(table, exog, matrices, **options)
+        n = count_states(matrices)
+        sizes = {
+            "states": n,
+            "series": table.shape[1],
+            "inputs": inputs.shape[1],
+            "periods": len(table),
+        }
+        self._source = Entries(matrices, sizes) if function is None else Function(*function, sizes)
+        self._options = {"initialization": initialization, **options}
+        self._inputs = inputs
+        endog = endog.astype(float) if hasattr(endog, "iloc") else np.asarray(endog, dtype=float)
+        exog = exog if exog is None or hasattr(exog, "iloc") else inputs
+        FactoredMLEModel.__init__(self, endog, n, exog, backend=backend)
+        self.k_exog = 0 if exog is None else inputs.shape[1]
+
+        fixed = self._source.fixed()
+        self._start = self.ssm.initialization = self._choose_start(initialization, fixed)
+        self.ssm["selection"] = np.eye(n)
+        self._assign(fixed)
+        self._constraints: dict[tuple[int, ...], Constraints] = {}
+        self._jacobians: dict[bool, Jacobian] = {}
+
+    def _read_inputs(
+        self, endog: Array, exog: Any, matrices: Mapping[str, Any], **options: Any
+    ) -> Array:
+        """(nobs, inputs): x[k]."""
+        raise NotImplementedError
+
+    def _default_start(self, transition: Array) -> str:
+        raise NotImplementedError
+
+    def _choose_start(self, initialization: Any, matrices: Mapping[str, Array]) -> Initialization:
+        given = [name for name in ("initial_state", "initial_state_cov") if name in matrices]
+        if initialization is None:
+            initialization = "known" if given else self._default_start(matrices["transition"])
+        if not isinstance(initialization, Initialization) and initialization not in _STARTS:
+            raise DataError(
+                f"initialization must be one of {_STARTS} or an Initialization, not {initialization!r}."
+            )
+        if initialization == "known":
+            if not given:
+                raise DataError(
+                    'initialization="known" needs initial_state, initial_state_cov or both.'
+                )
+            return Initialization(self.k_states, "known", constant=np.zeros(self.k_states))
+        if given:
+            raise DataError(
+                f"{given[0]} sets a known start. Leave out either it or initialization."
+            )
+        if isinstance(initialization, Initialization):
+            return initialization
+        return Initialization(self.k_states, initialization)
+
+    def _assign(self, matrices: Mapping[str, Array]) -> None:
+        for name, matrix in matrices.items():
+            if name == "initial_state":
+                self._start.constant = matrix[..., 0]
+            elif name == "initial_state_cov":
+                self._start.stationary_cov = matrix[..., 0]
+            elif name in self._input_targets and self.k_exog:
+                setattr(self.ssm, self._input_targets[name], matrix[..., 0] @ self._inputs.T)
+            else:
+                setattr(self.ssm, self._input_targets.get(name, name), matrix)
+
+    @classmethod
+    def from_function(
+        cls,
+        endog: Any,
+        function: Callable[[Array], Mapping[str, Any]],
+        start_params: Any,
+        *,
+        exog: Any = None,
+        param_names: Sequence[str] | None = None,
+        **options: Any,
+    ) -> Self:
+        """Build the model from a function of its parameters.
+
+        Parameters
+        ----------
+        endog, exog : array_like
+            As for the constructor.
+        function : callable
+            Takes the parameters and returns a dict of matrices, keyed by the constructor's
+            argument names. The parameters are unconstrained: a point at which a covariance is not
+            positive semi-definite is a rejected step, so square a parameter to keep it positive.
+        start_params : array_like
+            Where `fit` starts.
+        param_names : list of str, optional
+            The default is "param.0", "param.1" and so on.
+        **options
+            `initialization` and `backend`, and for a pairwise model `initial_lag`.
+        """
+        start = np.array(start_params, dtype=float, ndmin=1)
+        names = [f"param.{i}" for i in range(len(start))] if param_names is None else param_names
+        if len(names) != len(start):
+            raise DataError(f"There are {len(start)} start_params but {len(names)} param_names.")
+        model = cls.__new__(cls)
+        model._set_up(endog, exog, function(start.copy()), (function, start, names), **options)
+        return model
+
+    def clone(self, endog: Any, exog: Any = None, **kwargs: Any) -> Self:
+        """The same model on other data. Keywords replace the constructor's arguments."""
+        start = kwargs.pop("initialization", None)
+        model = self._rebuilt(endog, exog, {**self._options, "backend": self.backend, **kwargs})
+        if start is not None:
+            # Set afterwards, so that the clone keeps the parameters of the start that it replaces.
+            model.ssm.initialize(start)
+        return model
+
+    def _rebuilt(self, endog: Any, exog: Any, options: dict[str, Any]) -> Self:
+        source = self._source
+        if isinstance(source, Function):
+            arguments = endog, source.function, source.start
+            return self.from_function(*arguments, exog=exog, param_names=source.names, **options)
+        matrices = source.given | {name: options.pop(name) for name in AXES if name in options}
+        model = self.__class__.__new__(self.__class__)
+        model._set_up(endog, exog, matrices, **options)
+        return model
+
+    @property
+    def _res_classes(self) -> dict[str, tuple[type, type]]:
+        return {"fit": (LinearResults, MLEResultsWrapper)}
+
+    @property
+    def param_names(self) -> list[str]:
+        """The names of the parameters: by argument, then row by row."""
+        return self._source.names
+
+    @cached_property
+    def _start_and_units(self) -> tuple[Array, Array]:
+        if isinstance(self._source, Function):
+            return self._source.start, np.ones(len(self._source.start))
+        return starting_point(self._source, self.endog, self._inputs)
+
+    @property
+    def start_params(self) -> Array:
+        """Start values from the scale and persistence of the data."""
+        return self._start_and_units[0].copy()
+
+    def _transform(self, values: Any, direction: Callable[[Constraints, Array], Array]) -> Array:
+        values = np.array(values, dtype=float, ndmin=1)
+        if isinstance(self._source, Function):
+            return values
+        held = tuple(self._fixed_params_index or ()) if self._has_fixed_params else ()
+        if held not in self._constraints:
+            self._constraints[held] = Constraints(
+                self._source.patterns, self._start_and_units[1], held
+            )
+        return direction(self._constraints[held], values)
+
+    def transform_params(self, unconstrained: Any) -> Array:
+        """Map any vector to parameters whose joint noise covariance is positive semi-definite."""
+        return self._transform(unconstrained, Constraints.constrain)
+
+    def untransform_params(self, constrained: Any) -> Array:
+        """The inverse of `transform_params`."""
+        return self._transform(constrained, Constraints.unconstrain)
+
+    def update(
+        self,
+        params: Any,
+        transformed: bool = True,
+        includes_fixed: bool = False,
+        complex_step: bool = False,
+    ) -> Array:
+        """Put the parameters into the matrices."""
+        params = self.handle_params(params, transformed=transformed, includes_fixed=includes_fixed)
+        if params.shape != (len(self.param_names),):
+            raise DataError(f"Got {params.size} parameters, but the model has {self.param_names}.")
+        self._assign(self._source(params))
+        return params
+
+    def _jacobian(self, params: Array) -> Jacobian:
+        if isinstance(self._source, Function):
+            return super()._jacobian(params)
+        self.update(params, includes_fixed=True)
+        owns_start = self.ssm.initialization is self._start
+        if owns_start not in self._jacobians:
+            self._jacobians[owns_start] = self._constant_jacobian(self._source, owns_start)
+        return self._jacobians[owns_start]
+
+    def _constant_jacobian(self, entries: Entries, owns_start: bool) -> Jacobian:
+        """The matrices are linear in the parameters: a parameter is its entries, times an input."""
+        shapes = {name: array.shape for name, array in read_matrices(self.ssm)[0].items()}
+        count = len(entries.names)
+        blocks = {
+            name: sparse.csr_array((count, int(np.prod(shape)))) for name, shape in shapes.items()
+        }
+        for name, (_, index) in entries.patterns.items():
+            cells = np.flatnonzero(index != FIXED)
+            block = sparse.csr_array(
+                (np.ones(len(cells)), (index.flat[cells], cells)), (count, index.size)
+            )
+            if name in self._input_targets and self.k_exog:
+                block = block @ sparse.kron(sparse.eye_array(len(index)), self._inputs.T)
+            if owns_start or not name.startswith("initial"):
+                blocks[self._input_targets.get(name, name)] = block
+        return Jacobian(shapes, slice(None), sparse.hstack(list(blocks.values()), format="csr"))
+
+    def fit(self, *args: Any, **kwargs: Any) -> Any:
+        """Maximise the likelihood as `FactoredMLEModel.fit` does, and check the identification."""
+        fitted = super().fit(*args, **kwargs)
+        params = np.asarray(getattr(fitted, "params", fitted))
+        free = self._free_params_index if self._has_fixed_params else range(len(params))
+        if len(free):
+            scores = self.score_obs(params, includes_fixed=True)[:, free]
+            lost = unidentified(scores.T @ scores, [self.param_names[i] for i in free])
+            if lost:
+                warnings.warn(
+                    f"These parameters are not identified: {', '.join(lost)}. They can change "
+                    "together and leave the likelihood as it is, so their values and standard "
+                    "errors mean nothing on their own. Fix some of them, or tie them by name.",
+                    EstimationWarning,
+                    stacklevel=2,
+                )
+        return fitted
+
+    def _get_extension_time_varying_matrices(
+        self, params: Any, exog: Any, out_of_sample: int, extend_kwargs: Any = None, **kwargs: Any
+    ) -> dict[str, Any]:
+        flags = {name: kwargs.pop(name) for name in ("transformed", "includes_fixed")}
+        for name in MAY_VARY:
+            if getattr(self.ssm, name).shape[-1] > 1 and name not in kwargs:
+                raise DataError(
+                    f"{name} varies in time and is unknown from period {self.nobs}. Pass its next "
+                    f"{out_of_sample} values as {name}=, with time as the last axis."
+                )
+        if not self.k_exog:
+            return kwargs
+        matrices = self._source.fixed() | self._source(self.handle_params(params, **flags))
+        used = [name for name in self._input_targets if name in matrices]
+        if exog is None or np.size(exog) != out_of_sample * self.k_exog:
+            raise DataError(
+                f"{' and '.join(used)} need the inputs from period {self.nobs} on. Pass exog= with "
+                f"shape {(out_of_sample, self.k_exog)}; got {None if exog is None else np.shape(exog)}."
+            )
+        inputs = _table("exog", np.reshape(np.asarray(exog), (out_of_sample, self.k_exog)))
+        return kwargs | {
+            self._input_targets[name]: matrices[name][..., 0] @ inputs.T for name in used
+        }
+
+
+class LTIMIMOModel(_LinearModel):
+    """A linear system with inputs, several outputs and correlated noises.
+
+    ::
+
+        α[k+1] = T α[k] + B x[k] + η[k]      cov(η) = Q,  cov(η[k], ε[k]) = S
+        y[k]   = Z α[k] + D x[k] + ε[k]      cov(ε) = H
+
+    In each matrix a number is fixed, NaN is a free parameter, and a string names a parameter,
+    shared wherever the string recurs. Parameters are ordered by argument, then row by row; the
+    two halves of a covariance are one parameter. See also `from_function`.
+
+    Parameters
+    ----------
+    endog : array_like, (nobs, k_endog)
+        The observations y. NaN is a missing value.
+    exog : array_like, (nobs, k_exog), optional
+        The inputs x.
+    transition, design, state_cov, obs_cov, cross_cov : array_like
+        T, Z, Q, H and S. A third axis of length nobs makes one vary in time.
+    state_input, obs_input : array_like, optional
+        B and D.
+    initial_state, initial_state_cov : array_like, optional
+        The state of the first observation, before it is seen. The one left out is zero.
+    initialization : str or Initialization, optional
+        "known", "stationary", "diffuse" or "approximate_diffuse". The default is known if a start
+        is given; else stationary if T is stable with its free entries at zero; else diffuse.
+    backend : str
+        See `FactoredMLEModel`.
+    """
+
+    _input_targets: Mapping[str, str] = {
+        "state_input": "state_intercept",
+        "obs_input": "obs_intercept",
+    }
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        transition: Any,
+        design: Any,
+        state_cov: Any,
+        obs_cov: Any,
+        cross_cov: Any = None,
+        state_input: Any = None,
+        obs_input: Any = None,
+        initial_state: Any = None,
+        initial_state_cov: Any = None,
+        initialization: Any = None,
+        backend: str = "ud",
+    ) -> None:
+        matrices = {name: value for name, value in locals().items() if name in AXES}
+        self._set_up(endog, exog, matrices, initialization=initialization, backend=backend)
+
+    def _read_inputs(self, endog: Array, exog: Any, matrices: Mapping[str, Any]) -> Array:  # type: ignore[override]
+        used = [name for name in self._input_targets if matrices.get(name) is not None]
+        if exog is None:
+            if used:
+                raise DataError(f"{used[0]} needs inputs from period 0 on. Pass them as exog.")
+            return np.empty((len(endog), 0))
+        if not used:
+            raise DataError("exog enters through state_input or obs_input. Give one of them.")
+        inputs = _table("exog", exog)
+        if len(inputs) != len(endog):
+            raise DataError(f"exog has {len(inputs)} periods and endog {len(endog)}. Align them.")
+        return inputs
+
+    def _default_start(self, transition: Array) -> str:
+        return "stationary" if spectral_radius(np.nan_to_num(transition)) < 1 - 1e-4 else "diffuse"
+
+
+class PairwiseMarkovModel(_LinearModel):
+    """A pairwise Markov model: `LTIMIMOModel` with the previous observation as its input.
+
+    ::
+
+        α[k+1] = T α[k] + B y[k−1] + η[k]
+        y[k]   = Z α[k] + D y[k−1] + ε[k]
+
+    Where a lag is missing or lies in the future, its uncertainty is carried forward exactly.
+
+    Parameters
+    ----------
+    endog, transition, design, state_cov, obs_cov, cross_cov, initial_state, initial_state_cov
+        As for `LTIMIMOModel`.
+    state_input, obs_input : array_like, optional
+        B (k_states, k_endog) and D (k_endog, k_endog).
+    initialization : str or Initialization, optional
+        The default is known if a start is given, and else diffuse. "stationary" is the joint
+        stationary law of the state and the lag, so it takes no `initial_lag`.
+    initial_lag : array_like, optional
+        y[−1]. The default is zero.
+    backend : str
+        See `FactoredMLEModel`.
+    """
+
+    _input_targets: Mapping[str, str] = {
+        "state_input": "state_feedback",
+        "obs_input": "obs_feedback",
+    }
+
+    def __init__(
+        self,
+        endog: Any,
+        *,
+        transition: Any,
+        design: Any,
+        state_cov: Any,
+        obs_cov: Any,
+        cross_cov: Any = None,
+        state_input: Any = None,
+        obs_input: Any = None,
+        initial_state: Any = None,
+        initial_state_cov: Any = None,
+        initialization: Any = None,
+        initial_lag: Any = None,
+        backend: str = "ud",
+    ) -> None:
+        matrices = {name: value for name, value in locals().items() if name in AXES}
+        options = {"initialization": initialization, "initial_lag": initial_lag, "backend": backend}
+        self._set_up(endog, None, matrices, **options)
+
+    def _read_inputs(  # type: ignore[override]
+        self, endog: Array, exog: Any, matrices: Mapping[str, Any], initial_lag: Any = None
+    ) -> Array:
+        if exog is not None:
+            raise DataError("A pairwise model's input is its own lag. For exog use LTIMIMOModel.")
+        lag = (
+            np.zeros(endog.shape[1])
+            if initial_lag is None
+            else _table("initial_lag", np.ravel(initial_lag))
+        )
+        if lag.size != endog.shape[1]:
+            raise DataError(f"initial_lag has {lag.size} values, for {endog.shape[1]} series.")
+        return np.vstack([lag.ravel(), endog[:-1]])
+
+    def initialize_statespace(self, **kwargs: Any) -> None:
+        if (
+            self._options["initialization"] == "stationary"
+            and self._options.get("initial_lag") is not None
+        ):
+            raise DataError("A stationary start draws the lag too. Leave out initial_lag.")
+        super().initialize_statespace(**kwargs)
+        self.ssm.initial_lag = self._inputs[0]
+
+    def _default_start(self, transition: Array) -> str:
+        return "diffuse"

@@ -1,0 +1,186 @@
+"""How a model's matrices depend on its parameters.
+
+For a model that only has an `update` method, the dependence is found by a complex step through
+that method alone, and checked against real differences every time, because `abs`, `float` or a
+real buffer lose the imaginary part without a word.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import PrecisionWarning
+
+from tsee._jit import Array, Indices
+from tsee.linalg.factorization import EPSILON
+from tsee.statespace.layout import Named
+
+_IMAGINARY_STEP = 1e-100
+_REAL_STEP = EPSILON ** (1 / 3)
+
+Update = Callable[[Any], Named]
+
+
+class Jacobian(NamedTuple):
+    """The derivatives of some entries of the named matrices, laid end to end."""
+
+    shapes: Mapping[str, tuple[int, ...]]
+    entries: Indices | slice
+    values: Any  # (k_params, entries), dense or sparse
+
+    def contract(self, bar: Named) -> Array:
+        """The gradient in the parameters, from that in the matrices."""
+        parts = [
+            bar[name] if name in bar else np.zeros(shape) for name, shape in self.shapes.items()
+        ]
+        return self.values @ np.concatenate(parts, axis=None)[self.entries]
+
+    def tangents(self, batch: int) -> Iterator[Named]:
+        """The derivative of each matrix in each parameter, `batch` parameters at a time."""
+        ends = np.cumsum([np.prod(shape) for shape in self.shapes.values()])
+        for first in range(0, self.values.shape[0], batch):
+            values = self.values[first : first + batch]
+            flat = np.zeros((values.shape[0], ends[-1]))
+            flat[:, self.entries] = values if isinstance(values, np.ndarray) else values.toarray()
+            parts = zip(self.shapes.items(), np.split(flat, ends[:-1], axis=1), strict=True)
+            yield {name: part.reshape(-1, *shape) for (name, shape), part in parts}
+
+
+def disjoint_groups(reach: Array) -> list[Indices]:
+    """Group the rows of a boolean matrix so that no two in a group share a column.
+
+    The inputs of a group can be stepped together, and their effects still told apart.
+    """
+    groups: list[list[int]] = []
+    covered: list[Array] = []
+    for row, columns in enumerate(reach):
+        free = next((i for i, taken in enumerate(covered) if not (taken & columns).any()), None)
+        if free is None:
+            groups.append([row])
+            covered.append(columns.copy())
+        else:
+            groups[free].append(row)
+            covered[free] |= columns
+    return [np.array(group) for group in groups]
+
+
+def _flatten(named: Named) -> Array:
+    return np.concatenate(list(named.values()), axis=None)
+
+
+class _Pattern(NamedTuple):
+    size: int
+    entries: Indices
+    reach: Array  # (k_params, entries): which parameter moves which entry
+    groups: list[Indices]
+
+
+class UpdateDifferentiator:
+    """Differentiates one model's `update`, and remembers what it learns about it."""
+
+    def __init__(self) -> None:
+        self._takes_complex = True
+        self._pattern: _Pattern | None = None
+
+    def __call__(self, update: Update, params: Array) -> Jacobian:
+        """The Jacobian at `params`. The model is left updated to them."""
+        try:
+            return self._differentiate(update, params)
+        finally:
+            update(params)
+
+    def _differentiate(self, update: Update, params: Array) -> Jacobian:
+        named = update(params)
+        shapes = {name: array.shape for name, array in named.items()}
+        center = _flatten(named).real
+        if self._takes_complex:
+            probe = _Probe(update, params, center)
+            for attempt in self._step_groups, self._step_each:
+                found = _quietly(attempt, update, params, len(center))
+                if found is not None and probe.confirms(*found):
+                    return Jacobian(shapes, *found)
+            self._takes_complex = False
+            warnings.warn(
+                "update() does not carry complex parameters through to the matrices (abs, float, "
+                "a real array or a library call drops the imaginary part). Its derivatives come "
+                "from central differences instead, which are slower and good to about 9 digits.",
+                PrecisionWarning,
+                stacklevel=5,
+            )
+        rows = [_difference(update, params, center, i) for i in range(len(params))]
+        return Jacobian(shapes, *_compress(rows))
+
+    def _step_each(self, update: Update, params: Array, size: int) -> tuple[Indices, Array]:
+        entries, values = _compress([_complex_step(update, params, i) for i in range(len(params))])
+        self._pattern = _Pattern(size, entries, values != 0, disjoint_groups(values != 0))
+        return entries, values
+
+    def _step_groups(
+        self, update: Update, params: Array, size: int
+    ) -> tuple[Indices, Array] | None:
+        pattern = self._pattern
+        if pattern is None or pattern.size != size:
+            return None
+        values = np.zeros(pattern.reach.shape)
+        for group in pattern.groups:
+            values[group] = (
+                pattern.reach[group] * _complex_step(update, params, group)[pattern.entries]
+            )
+        return pattern.entries, values
+
+
+def _quietly(attempt: Callable[..., Any], *arguments: Any) -> Any:
+    """None if `update` rejects complex numbers. It ran on real ones, so that is the only cause."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", np.exceptions.ComplexWarning)
+        try:
+            return attempt(*arguments)
+        except (TypeError, ValueError, NotImplementedError):
+            return None
+
+
+def _complex_step(update: Update, params: Array, which: int | Indices) -> Array:
+    moved = params.astype(complex)
+    moved[which] += 1j * _IMAGINARY_STEP
+    return _flatten(update(moved)).imag / _IMAGINARY_STEP
+
+
+def _compress(rows: list[Array]) -> tuple[Indices, Array]:
+    values = np.nan_to_num(np.array(rows), posinf=np.inf, neginf=-np.inf)
+    entries = np.flatnonzero(values.any(axis=0))
+    return entries, values[:, entries]
+
+
+def _scales(params: Array) -> Array:
+    return np.where(params == 0, 1.0, abs(params))
+
+
+def _difference(update: Update, params: Array, center: Array, i: int) -> Array:
+    """Central if it can be. At zero, where a variance has its bound, one-sided of the same order."""
+    step = np.zeros(len(params))
+    step[i] = _REAL_STEP * _scales(params)[i]
+    above = _flatten(update(params + step)).real
+    if params[i] == 0:
+        return (4 * above - 3 * center - _flatten(update(params + 2 * step)).real) / (2 * step[i])
+    return (above - _flatten(update(params - step)).real) / (2 * step[i])
+
+
+class _Probe:
+    """The real change of the matrices along one direction that moves every parameter."""
+
+    def __init__(self, update: Update, params: Array, center: Array) -> None:
+        # Toward zero, and up from it, so as to stay inside the usual bounds. No two alike.
+        irregular = 1 + np.sin(np.arange(len(params))) / 2
+        self._step = 1e-6 * irregular * np.where(params == 0, 1.0, -params)
+        once = _flatten(update(params + self._step)).real - center
+        twice = _flatten(update(params + 2 * self._step)).real - center
+        self._change = 2 * once - twice / 2
+        self._doubt = abs(twice - 2 * once) + 64 * EPSILON * abs(center)
+
+    def confirms(self, entries: Indices, values: Array) -> bool:
+        error, allowed = self._change.copy(), self._doubt.copy()
+        error[entries] -= self._step @ values
+        allowed[entries] += 1e-7 * abs(self._step) @ abs(values)
+        # Written so that an entry which the model itself leaves NaN passes.
+        return not (abs(error) > allowed).any()

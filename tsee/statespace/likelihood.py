@@ -1,0 +1,60 @@
+"""The log-likelihood as a criterion to maximise, and what its second derivatives tell."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from tsee._jit import Array
+from tsee.filters.problem import Breakdown
+
+# The step for a Hessian, in standard errors.
+_STEP = 1e-4
+# An information matrix scaled to a unit diagonal is singular below this eigenvalue.
+_SINGULAR = 1e-11
+
+
+class Likelihood:
+    """A model's log-likelihood. The curvature is the outer product of its scores."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        self._last_curvature: tuple[Array, Array] | None = None
+
+    def value(self, params: Array) -> float:
+        return self._model.loglike(params, includes_fixed=True)
+
+    def value_and_gradient(self, params: Array) -> tuple[float, Array]:
+        evaluation, jacobian = self._model._linearize(params)
+        return evaluation.loglike, evaluation.score(jacobian)
+
+    def curvature(self, params: Array) -> Array:
+        if self._last_curvature is None or not np.array_equal(params, self._last_curvature[0]):
+            scores = self._model.score_obs(params, includes_fixed=True)
+            self._last_curvature = params, scores.T @ scores
+        return self._last_curvature[1]
+
+
+def difference_hessian(score: Callable[[Array], Array], params: Array, scores: Array) -> Array:
+    """Differences of the exact score: central, or one-sided where a bound is within the step."""
+    spread = np.linalg.norm(scores, axis=0)
+    steps = _STEP * np.minimum(1 / np.maximum(spread, 1e-300), np.maximum(abs(params), 1.0))
+    rows = []
+    for size, step in zip(steps, np.diag(steps), strict=True):
+        try:
+            rows.append((score(params + step) - score(params - step)) / (2 * size))
+        except Breakdown:
+            try:
+                rows.append((score(params + step) - scores.sum(axis=0)) / size)
+            except Breakdown:
+                rows.append((scores.sum(axis=0) - score(params - step)) / size)
+    return (np.array(rows) + np.array(rows).T) / 2
+
+
+def unidentified(information: Array, names: Sequence[str]) -> list[str]:
+    """The parameters that can move together without changing the criterion."""
+    scales = np.sqrt(information.diagonal())
+    scales = np.where(scales > 0, scales, 1.0)
+    values, vectors = np.linalg.eigh(information / np.outer(scales, scales))
+    shares = (vectors[:, values < _SINGULAR] ** 2).sum(axis=1)
+    return [name for name, share in zip(names, shares, strict=True) if share > 1e-6]

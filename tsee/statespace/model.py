@@ -1,0 +1,288 @@
+"""`FactoredMLEModel`: statsmodels' `MLEModel` on the tsee backends, with an exact score."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import numpy as np
+from statsmodels.tools.tools import Bunch
+from statsmodels.tsa.statespace.mlemodel import MLEModel, _handle_args
+
+from tsee._errors import DataError
+from tsee._jit import Array
+from tsee.filters.backends import check_backend
+from tsee.filters.runs import InformationMatrices, InformationRun
+from tsee.statespace.calendar import CalendarModelMixin
+from tsee.statespace.evaluation import Evaluation
+from tsee.statespace.jacobian import Jacobian, UpdateDifferentiator
+from tsee.statespace.likelihood import Likelihood, difference_hessian
+from tsee.statespace.optimize import Objective, maximize, maximize_with
+from tsee.statespace.representation import FactoredRepresentation
+from tsee.statespace.results import factored_results
+from tsee.statespace.snapshot import read_matrices
+from tsee.statespace.transform import Transform
+
+
+def _taking_backend(initialize: Callable[..., None]) -> Callable[..., None]:
+    @wraps(initialize)
+    def wrapper(self: Any, *args: Any, backend: str | None = None, **kwargs: Any) -> None:
+        initialize(self, *args, **kwargs)
+        self.backend = backend or self.backend
+
+    return wrapper
+
+
+class FactoredMLEModel(CalendarModelMixin, MLEModel):
+    """A state-space model on a factored Kalman filter, with an analytic score.
+
+    Subclass it exactly as you would `statsmodels.tsa.statespace.MLEModel`. The backend computes
+    the likelihood, its derivatives, the states and the forecasts.
+
+    Parameters
+    ----------
+    endog, k_states, exog, dates, freq, **kwargs
+        As for `MLEModel`. Dates need no frequency.
+    backend : str
+        "ud", "svd", "cholesky", "conventional", "information-ud" or "information-ld". Subclasses
+        take it too, whether or not their constructor lists it.
+
+    Notes
+    -----
+    There is one more matrix: ``self["cross_cov"]``, of shape (k_posdef, k_endog), is the
+    covariance of the state shocks with the observation shocks of the same period.
+    """
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if "__init__" in vars(cls):
+            arguments = inspect.getfullargspec(cls.__init__)
+            if not (arguments.varkw or "backend" in arguments.args + arguments.kwonlyargs):
+                cls.__init__ = _taking_backend(cls.__init__)  # type: ignore[method-assign]
+
+    def __init__(
+        self,
+        endog: Any,
+        k_states: int,
+        exog: Any = None,
+        dates: Any = None,
+        freq: Any = None,
+        *,
+        backend: str = "ud",
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(endog, k_states, exog, dates, freq, **kwargs)
+        self.backend = backend
+        self._differentiate_update = UpdateDifferentiator()
+
+    def initialize_statespace(self, **kwargs: Any) -> None:
+        endog = self.endog.T
+        self.ssm = FactoredRepresentation(len(endog), self.k_states, nobs=endog.shape[1], **kwargs)
+        self.ssm.bind(endog)
+        self.k_endog = self.ssm.k_endog
+
+    @property
+    def backend(self) -> str:
+        """The name of the filter that does the work. It can be changed."""
+        return self.ssm.backend
+
+    @backend.setter
+    def backend(self, name: str) -> None:
+        self.ssm.backend = check_backend(name)
+
+    def _get_init_kwds(self) -> dict[str, Any]:
+        return {**super()._get_init_kwds(), "backend": self.backend}
+
+    def _wrap_results(
+        self,
+        params: Array,
+        result: Any,
+        return_raw: bool,
+        cov_type: str | None = None,
+        cov_kwds: Any = None,
+        results_class: type | None = None,
+        wrapper_class: type | None = None,
+    ) -> Any:
+        results_class = factored_results(results_class or self._res_classes["fit"][0])
+        arguments = cov_type, cov_kwds, results_class, wrapper_class
+        return super()._wrap_results(params, result, return_raw, *arguments)
+
+    # Derivatives.
+
+    def _actual(self, params: Any, transformed: bool = True, includes_fixed: bool = False) -> Array:
+        return self.handle_params(params, transformed=transformed, includes_fixed=includes_fixed)
+
+    def _jacobian(self, params: Array) -> Jacobian:
+        """Update the model to `params`, and say how its matrices depend on them there."""
+
+        def update(moved: Array) -> dict[str, Array]:
+            step = moved.dtype.kind == "c"
+            self.update(moved, transformed=True, includes_fixed=True, complex_step=step)
+            return read_matrices(self.ssm)[0]
+
+        return self._differentiate_update(update, params)
+
+    def _linearize(self, params: Array) -> tuple[Evaluation, Jacobian]:
+        jacobian = self._jacobian(params)
+        return self.ssm.evaluate(), jacobian
+
+    def _chain(self, params: Any, transformed: bool, includes_fixed: bool) -> Array:
+        """(given, actual): the derivative of every parameter in those that the caller gave."""
+        actual = self._actual(params, transformed, includes_fixed)
+        if transformed:
+            is_reduced = self._has_fixed_params and not includes_fixed
+            return np.eye(len(actual))[self._free_params_index if is_reduced else slice(None)]
+        given = np.array(params, dtype=float, ndmin=1)
+        transform = Transform(lambda x: self._actual(x, False, includes_fixed), given)
+        return transform.jacobian(given, actual)
+
+    def score(self, params: Any, *args: Any, **kwargs: Any) -> Array:
+        """The gradient of the log-likelihood, exactly.
+
+        Takes `transformed` and `includes_fixed` as `loglike` does. statsmodels' options that
+        choose a numerical method are accepted, and have nothing to choose.
+        """
+        names, defaults = self._score_param_names, self._score_param_defaults
+        transformed, includes_fixed, *_ = _handle_args(names, defaults, *args, **kwargs)
+        evaluation, jacobian = self._linearize(self._actual(params, transformed, includes_fixed))
+        score = evaluation.score(jacobian)
+        if transformed and not self._has_fixed_params:
+            return score
+        return self._chain(params, transformed, includes_fixed) @ score
+
+    def score_obs(
+        self,
+        params: Any,
+        method: str = "approx",
+        transformed: bool = True,
+        includes_fixed: bool = False,
+        **kwargs: Any,
+    ) -> Array:
+        """The gradient of each period's log-likelihood, (nobs, k_params), exactly."""
+        evaluation, jacobian = self._linearize(self._actual(params, transformed, includes_fixed))
+        return evaluation.score_obs(jacobian) @ self._chain(params, transformed, includes_fixed).T
+
+    def observed_information_matrix(
+        self, params: Any, transformed: bool = True, includes_fixed: bool = False, **kwargs: Any
+    ) -> Array:
+        """Harvey's information matrix per observation, from the filter's exact sensitivities."""
+        evaluation, jacobian = self._linearize(self._actual(params, transformed, includes_fixed))
+        chain = self._chain(params, transformed, includes_fixed)
+        return chain @ evaluation.information(jacobian) @ chain.T / (self.nobs - evaluation.burn)
+
+    def _hessian_complex_step(
+        self, params: Any, transformed: bool = True, includes_fixed: bool = False, **kwargs: Any
+    ) -> Array:
+        flags = {"transformed": transformed, "includes_fixed": includes_fixed}
+        params = np.array(params, dtype=float, ndmin=1)
+        scores = self.score_obs(params, "approx", transformed, includes_fixed)
+        hessian = difference_hessian(lambda x: self.score(x, **flags), params, scores)
+        return hessian / (self.nobs - self.loglikelihood_burn)
+
+    _hessian_finite_difference = _hessian_complex_step
+
+    def state_information(self, params: Any, *, filtered: bool = True) -> InformationMatrices:
+        """The information matrix of the state, ``Y = P⁻¹``, and its derivatives, in each period.
+
+        Needs one of the information backends.
+
+        Parameters
+        ----------
+        params : array_like
+            All the parameters.
+        filtered : bool
+            After each period's observation, or else before it.
+
+        Returns
+        -------
+        named tuple
+            `matrix` (nobs, k_states, k_states) with its factors `unit` and `diagonal`, and their
+            derivatives `d_matrix`, `d_unit` and `d_diagonal`, behind an axis of parameters. The
+            factors are NaN while the matrix is singular, since they are not unique then.
+        """
+        evaluation, jacobian = self._linearize(self._actual(params, includes_fixed=True))
+        run = evaluation.run
+        if not isinstance(run, InformationRun):
+            raise DataError(
+                f"The {self.backend} backend carries no information matrix. Use "
+                'backend="information-ud" or "information-ld".'
+            )
+        parts = [
+            run.information_matrices(d, filtered=filtered) for d in evaluation.directions(jacobian)
+        ]
+        derivatives = [np.concatenate(arrays) for arrays in list(zip(*parts, strict=True))[3:]]
+        return InformationMatrices(*parts[0][:3], *derivatives)
+
+    # Estimation.
+
+    def _start_position(self, start_params: Any, transformed: bool, includes_fixed: bool) -> Array:
+        if start_params is None:
+            start_params, transformed, includes_fixed = self.start_params, True, True
+        start = self._actual(start_params, True, includes_fixed)
+        with np.errstate(invalid="ignore"):
+            position = np.array(
+                self.untransform_params(start) if transformed else start, dtype=float
+            )
+        free = self._free_params_index if self._has_fixed_params else slice(None)
+        if not np.isfinite(position[free]).all():
+            raise DataError(
+                f"start_params {start} are outside the model's constraints, as a negative "
+                "variance would be. Pass valid ones."
+            )
+        return position[free]
+
+    def fit(
+        self,
+        start_params: Any = None,
+        transformed: bool = True,
+        includes_fixed: bool = False,
+        cov_type: str | None = None,
+        cov_kwds: Any = None,
+        method: str | None = None,
+        maxiter: int = 2000,
+        full_output: bool = True,
+        disp: bool = False,
+        callback: Callable[[Array], None] | None = None,
+        return_params: bool = False,
+        optim_score: str | None = None,
+        optim_complex_step: bool | None = None,
+        optim_hessian: str | None = None,
+        flags: Any = None,
+        low_memory: bool = False,
+        **kwargs: Any,
+    ) -> Any:
+        """Maximise the likelihood with the analytic score.
+
+        The arguments are those of `MLEModel.fit`, with these differences.
+
+        Parameters
+        ----------
+        method : str, optional
+            One of statsmodels' optimisers, to which `disp` and `**kwargs` go. By default L-BFGS
+            is followed by a climb that does not depend on the units of the parameters.
+        optim_score : str, optional
+            "approx" uses central differences of the likelihood in place of the analytic score.
+        low_memory : bool
+            Skip the smoother.
+
+        Notes
+        -----
+        A trial point at which the model has no likelihood is a rejected step.
+        """
+        start = self._start_position(start_params, transformed, includes_fixed)
+        fitted = Bunch(params=start, mle_retvals=None, mle_settings=None)
+        if len(start):
+            objective = Objective(self, Likelihood(self), start, optim_score == "approx")
+            if method is None and not kwargs:
+                fitted = maximize(objective, self.nobs, maxiter, callback)
+            else:
+                options = {"maxiter": maxiter, "disp": disp, "callback": callback, **kwargs}
+                fitted = maximize_with(method or "lbfgs", objective, self.nobs, **options)
+        if return_params:
+            return self._actual(fitted.params, transformed=False)
+        finish = self.filter if low_memory else self.smooth
+        results = finish(fitted.params, transformed=False, cov_type=cov_type, cov_kwds=cov_kwds)
+        results._results.mlefit = fitted
+        results._results.mle_retvals = fitted.mle_retvals
+        results._results.mle_settings = fitted.mle_settings
+        return results

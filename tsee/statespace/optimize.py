@@ -1,0 +1,180 @@
+"""Maximise a model's criterion over its free, unconstrained parameters."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.optimize import minimize
+from statsmodels.base.model import LikelihoodModel
+from statsmodels.tools.numdiff import approx_fprime
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from statsmodels.tools.tools import Bunch
+
+from tsee._jit import Array
+from tsee.statespace.climb import Point, climb
+from tsee.statespace.transform import Transform
+
+# What a model's own code may raise at a wild trial point. `Breakdown` is a ValueError.
+_REJECTIONS = (ValueError, ArithmeticError)
+_SCOUTING_ITERATIONS = 100
+
+
+class Criterion(Protocol):
+    """A function of all the actual parameters, to be maximised, in units of log-likelihood."""
+
+    def value(self, params: Array) -> float: ...
+
+    def value_and_gradient(self, params: Array) -> tuple[float, Array]: ...
+
+    def curvature(self, params: Array) -> Array:
+        """A positive semi-definite stand-in for minus the Hessian."""
+
+
+class Objective:
+    """A criterion as an optimiser sees it. A point without a value is rejected, never fatal."""
+
+    def __init__(self, model: Any, criterion: Criterion, start: Array, numerical: bool) -> None:
+        self._criterion, self._numerical = criterion, numerical
+        self._transform = Transform(lambda x: model.handle_params(x, transformed=False), start)
+        self.evaluations = 0
+        # Outside any guard: if the start has no value, the user must see why.
+        self.best = self._evaluate(start, centered=True)
+
+    def _evaluate(self, position: Array, centered: bool) -> Point:
+        self.evaluations += 1
+        if self._numerical:
+            gradient = approx_fprime(position, self._value, centered=True)
+            return Point(position.copy(), self._value(position), np.ravel(gradient))
+        params = self._transform.function(position)
+        value, gradient = self._criterion.value_and_gradient(params)
+        jacobian = self._transform.jacobian(position, params, centered=centered)
+        return Point(position.copy(), value, jacobian @ gradient)
+
+    def _value(self, position: Array) -> float:
+        return self._criterion.value(self._transform.function(position))
+
+    def __call__(self, position: Array, centered: bool = True) -> Point:
+        try:
+            with np.errstate(all="ignore"):
+                point = self._evaluate(position, centered)
+        except _REJECTIONS:
+            point = None
+        if point is None or not np.isfinite(point.gradient).all():
+            return Point(position, -np.inf, np.zeros(len(position)))
+        if point.value > self.best.value:
+            self.best = point
+        return point
+
+    def softened(self, position: Array, centered: bool = True) -> Point:
+        """For optimisers that cannot take −inf: a rejected point lies on a slope that leads back."""
+        point = self(position, centered)
+        if point.value > -np.inf:
+            return point
+        away = position - self.best.position
+        drop = 1 + abs(self.best.gradient @ away)
+        return Point(position, self.best.value - drop, -2 * drop * away / (away @ away))
+
+    def _second_order(self, point: Point) -> tuple[Array, Array, Array]:
+        """The criterion's curvature, and what the transform's own bending adds to the diagonal.
+
+        The last array is the fourth-order term that stops a climb along that bending.
+        """
+        params = self._transform.function(point.position)
+        curvature = self._criterion.curvature(params)
+        _, gradient = self._criterion.value_and_gradient(params)
+        jacobian = self._transform.jacobian(point.position, params)
+        bending = self._transform.bending(point.position, params)
+        quartic = np.einsum("ij,ij->i", bending @ curvature, bending)
+        return jacobian @ curvature @ jacobian.T, bending @ gradient, quartic
+
+    def curvature(self, point: Point) -> Array:
+        """Where a variance is the square of a parameter near zero, the bending is all there is."""
+        curvature, bending, _ = self._second_order(point)
+        return curvature + np.diag(abs(bending))
+
+    def off_saddle(self, point: Point) -> Point:
+        """Move off a flat spot of the transform, such as a squared zero, if the data pull away."""
+        curvature, bending, quartic = self._second_order(point)
+        stuck = (bending > curvature.diagonal()) & (bending**2 > 2e-6 * quartic) & (quartic > 0)
+        if not stuck.any():
+            return point
+        step = np.zeros(len(stuck))
+        step[stuck] = np.copysign(
+            np.sqrt(2 * bending[stuck] / quartic[stuck]), point.position[stuck]
+        )
+        trials = (self(point.position + step / 4**i) for i in range(4))
+        return next((trial for trial in trials if trial.value > point.value), point)
+
+
+def maximize(
+    objective: Objective, nobs: int, maxiter: int, callback: Callable[[Array], None] | None
+) -> Bunch:
+    """Scout with L-BFGS, then climb to the top.
+
+    The scout takes the path of statsmodels' default fit, so that where a likelihood has several
+    peaks both end up on the same one. Its stopping rule depends on units; the climb's does not.
+    """
+
+    def loss(position: Array) -> tuple[float, Array]:
+        point = objective.softened(position, centered=False)
+        return -point.value / nobs, -point.gradient / nobs
+
+    options = {"maxiter": min(maxiter, _SCOUTING_ITERATIONS)}
+    start = objective.best.position
+    scout = minimize(loss, start, jac=True, method="L-BFGS-B", callback=callback, options=options)
+    left = max(maxiter - scout.nit, 0)
+    point = objective(objective.best.position)
+    point = objective.off_saddle(point) if left else point
+    summit = climb(objective, objective.curvature, point, left, callback)
+    if summit.trouble:
+        message = f"The fit did not converge: {summit.trouble}."
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    retvals = {
+        "fopt": -summit.point.value / nobs,
+        "gopt": -summit.point.gradient / nobs,
+        "fcalls": objective.evaluations,
+        "iterations": scout.nit + summit.iterations,
+        "warnflag": int(bool(summit.trouble)),
+        "converged": not summit.trouble,
+    }
+    settings = {"optimizer": "lbfgs, then bfgs", "start_params": start, "maxiter": maxiter}
+    return Bunch(params=summit.point.position, mle_retvals=retvals, mle_settings=settings)
+
+
+class _Adapter(LikelihoodModel):
+    """An objective in the form that statsmodels' optimisers take."""
+
+    def __init__(self, objective: Objective, nobs: int) -> None:
+        super().__init__(np.zeros(nobs))
+        self._objective = objective
+        self._last = objective.best
+
+    def _at(self, position: Array) -> Point:
+        position = np.atleast_1d(position)
+        if not np.array_equal(position, self._last.position):
+            self._last = self._objective.softened(position.copy())
+        return self._last
+
+    def loglike(self, params: Array) -> float:
+        return self._at(params).value
+
+    def score(self, params: Array) -> Array:
+        return self._at(params).gradient
+
+    def hessian(self, params: Array) -> Array:
+        point = self._objective(params)
+        return -self._objective.curvature(point if point.value > -np.inf else self._objective.best)
+
+
+def maximize_with(method: str, objective: Objective, nobs: int, **options: Any) -> Bunch:
+    """Run one of statsmodels' optimisers on the analytic gradient."""
+    start = objective.best.position
+    if method == "lbfgs":
+        options.setdefault("approx_grad", False)
+    fitted = _Adapter(objective, nobs).fit(start, method=method, skip_hessian=True, **options)
+    position = np.atleast_1d(fitted.params)
+    if objective(position).value == -np.inf:
+        position = objective.best.position
+    retvals = getattr(fitted, "mle_retvals", None)
+    return Bunch(params=position, mle_retvals=retvals, mle_settings=fitted.mle_settings)

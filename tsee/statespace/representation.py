@@ -1,0 +1,154 @@
+"""statsmodels' state-space object, with every computation handed to a tsee backend.
+
+statsmodels' helpers call `model.ssm` directly, so this is the place where a backend can be made
+to do all of the work.
+"""
+
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from statsmodels.tools.rng_qrng import check_random_state
+from statsmodels.tsa.statespace.initialization import Initialization
+from statsmodels.tsa.statespace.representation import MatrixWrapper
+from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
+
+from tsee._errors import DataError
+from tsee._jit import Array
+from tsee.filters.backends import check_backend
+from tsee.statespace.evaluation import Evaluation
+from tsee.statespace.filter_results import FactoredFilterResults
+from tsee.statespace.simulation import simulate
+from tsee.statespace.snapshot import Snapshot
+
+_EXTRA_MATRICES = ("cross_cov", "state_feedback", "obs_feedback")
+
+
+class FactoredRepresentation(SimulationSmoother):
+    """A `SimulationSmoother` with three more matrices.
+
+    ``cross_cov`` (k_posdef, k_endog) is the covariance of the state shocks with the observation
+    shocks. If `initial_lag` is set the model is pairwise: ``state_feedback`` (k_states, k_endog)
+    and ``obs_feedback`` (k_endog, k_endog) carry the previous observation into the two equations.
+    """
+
+    cross_cov = MatrixWrapper("cross covariance matrix", "cross_cov")
+    state_feedback = MatrixWrapper("state feedback", "state_feedback")
+    obs_feedback = MatrixWrapper("observation feedback", "obs_feedback")
+
+    initial_lag: Array | None = None
+    _resuming: FactoredFilterResults | None = None
+
+    def __init__(self, *args: Any, backend: str = "ud", **kwargs: Any) -> None:
+        extra = [kwargs.pop(name, None) for name in _EXTRA_MATRICES]
+        super().__init__(*args, **kwargs)
+        self.backend = check_backend(backend)
+        heights = self.k_posdef, self.k_states, self.k_endog
+        for name, height, value in zip(_EXTRA_MATRICES, heights, extra, strict=True):
+            self.shapes[name] = (height, self.k_endog, 1)
+            setattr(self, name, np.zeros(self.shapes[name]) if value is None else value)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        try:
+            super().__setitem__(key, value)
+        except ValueError as error:
+            name = key if isinstance(key, str) else key[0]
+            raise DataError(f"Cannot set {name}: {error}") from None
+
+    def clone(self, endog: Array, **kwargs: Any) -> "FactoredRepresentation":
+        clone = super().clone(endog, backend=self.backend, **kwargs)
+        clone.initial_lag = self.initial_lag
+        return clone
+
+    def extend(
+        self, endog: Array, start: int | None = None, end: int | None = None, **kwargs: Any
+    ) -> "FactoredRepresentation":
+        extension = super().extend(endog, start, end, **kwargs)
+        first, _, _ = slice(start, None).indices(self.nobs)
+        if self._resuming is not None:
+            self._resuming.hand_over(first, extension)
+        elif self.initial_lag is not None and first > 0:
+            extension.initial_lag = self.endog[:, first - 1]
+        return extension
+
+    @contextmanager
+    def resuming(self, results: FactoredFilterResults) -> Iterator[None]:
+        """Start every extension from the factors that `results` predicted for its first period."""
+        self._resuming = results
+        try:
+            yield
+        finally:
+            self._resuming = None
+
+    def evaluate(self, *, record: bool = True, **options: Any) -> Evaluation:
+        """Run the backend on the matrices as they stand.
+
+        statsmodels' options that choose among its own algorithms, or save memory, have no effect.
+        """
+        if options.get("filter_timing") or self.filter_timing:
+            raise NotImplementedError(
+                "The tsee backends take the start as the first period's predicted state. Leave out "
+                "alternate_timing, and put a row of NaN before the data to start a period earlier."
+            )
+        burn = options.get("loglikelihood_burn")
+        burn = self.loglikelihood_burn if burn is None else burn
+        return Evaluation(Snapshot(self), self.backend, burn, self.filter_concentrated, record)
+
+    def loglike(self, **kwargs: Any) -> float:
+        return self.evaluate(record=False, **kwargs).loglike
+
+    def loglikeobs(self, **kwargs: Any) -> Array:
+        return self.evaluate(record=False, **kwargs).loglikeobs()
+
+    def filter(self, **kwargs: Any) -> FactoredFilterResults:
+        return FactoredFilterResults(self, self.evaluate(**kwargs), smooth=False)
+
+    def smooth(self, **kwargs: Any) -> FactoredFilterResults:
+        return FactoredFilterResults(self, self.evaluate(**kwargs), smooth=True)
+
+    def simulate(
+        self,
+        nsimulations: int,
+        measurement_shocks: Any = None,
+        state_shocks: Any = None,
+        initial_state: Any = None,
+        pretransformed_measurement_shocks: bool = True,
+        pretransformed_state_shocks: bool = True,
+        pretransformed_initial_state: bool = True,
+        simulator: Any = None,
+        return_simulator: bool = False,
+        rng: Any = None,
+    ) -> tuple[Any, ...]:
+        if not self.time_invariant and nsimulations > self.nobs:
+            raise DataError(
+                f"The matrices vary in time and are unknown from period {self.nobs}, so at most "
+                f"{self.nobs} periods can be simulated."
+            )
+        # statsmodels hands the "simulator" from one repetition to the next: here, the generator.
+        rng = check_random_state(rng) if simulator is None else simulator
+        given = (
+            (measurement_shocks, pretransformed_measurement_shocks),
+            (state_shocks, pretransformed_state_shocks),
+            (initial_state, pretransformed_initial_state),
+        )
+        paths = simulate(Snapshot(self, lag_in_state=True), nsimulations, *given, rng)
+        return (*paths, rng) if return_simulator else paths
+
+    def impulse_responses(self, *args: Any, **kwargs: Any) -> Array:
+        at_rest = copy.copy(self)
+        at_rest.shapes = dict(self.shapes)
+        at_rest.cross_cov = np.zeros((self.k_posdef, self.k_endog))
+        at_rest.initialization = Initialization(
+            self.k_states, "known", constant=np.zeros(self.k_states)
+        )
+        if self.initial_lag is not None:
+            at_rest.initial_lag = np.zeros(self.k_endog)
+        return SimulationSmoother.impulse_responses(at_rest, *args, **kwargs)
+
+    def simulation_smoother(self, *args: Any, **kwargs: Any) -> Any:
+        raise NotImplementedError(
+            "The tsee backends have no simulation smoother. To draw states given the data, build "
+            "the statsmodels class itself and give it the fitted parameters."
+        )

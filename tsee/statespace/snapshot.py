@@ -1,0 +1,136 @@
+"""Read a statsmodels representation, as it stands, into a problem for the filters."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from tsee._errors import DataError
+from tsee._jit import Array
+from tsee.filters.estimates import Checkpoint
+from tsee.filters.problem import Breakdown, Factors, Matrices, Problem
+from tsee.statespace.layout import Layout, Named, Sizes, StartBlocks, read_initialization
+
+SYSTEM_MATRICES = (
+    "design",
+    "obs_intercept",
+    "obs_cov",
+    "transition",
+    "state_intercept",
+    "selection",
+    "state_cov",
+    "cross_cov",
+    "state_feedback",
+    "obs_feedback",
+)
+_STORED_AS = [(name, f"_{name}") for name in SYSTEM_MATRICES]
+
+
+def read_matrices(ssm: Any) -> tuple[dict[str, Array], StartBlocks]:
+    """Every array that parameters can reach, by name, and the kinds of start. Nothing is copied."""
+    initialization = ssm.initialization
+    if initialization is None or not (
+        initialization.initialization_type or initialization.initialized
+    ):
+        raise DataError(
+            "The model does not say how every state starts. Pass initialization= 'known', "
+            "'stationary', 'diffuse' or 'approximate_diffuse', or an Initialization."
+        )
+    start = read_initialization(initialization)
+    stored = vars(ssm)
+    named = {name: stored[attribute] for name, attribute in _STORED_AS}
+    named["initial_state"], named["initial_state_cov"] = start.mean, start.cov
+    return named, start
+
+
+def _real(name: str, array: Array) -> Array:
+    if array.dtype.kind != "c":
+        return array
+    if array.imag.any():
+        raise TypeError(
+            f"{name} is complex, and the tsee backends compute in real numbers. For derivatives "
+            "use score, score_obs or hessian in place of a complex step."
+        )
+    return array.real
+
+
+@lru_cache(maxsize=64)
+def _layout(sizes: Sizes, periods: tuple[int, ...]) -> Layout:
+    return Layout(sizes, dict(zip(SYSTEM_MATRICES, periods, strict=True)))
+
+
+class Snapshot:
+    """The problem, and the maps between its derivatives and those of the named matrices."""
+
+    def __init__(self, ssm: Any, lag_in_state: bool = False) -> None:
+        named, start = read_matrices(ssm)
+        self.named = {name: _real(name, array) for name, array in named.items()}
+        endog = np.ascontiguousarray(_real("endog", ssm.endog).T, dtype=float)
+        checkpoint: Checkpoint | None = getattr(ssm.initialization, "checkpoint", None)
+        self._resumed = checkpoint is not None
+        n, lag = ssm.k_states, ssm.initial_lag
+        random_lag = lag is not None and (
+            bool(start.stationary) or (checkpoint is not None and len(checkpoint.mean) > n)
+        )
+        lag_in_state = lag is not None and (random_lag or lag_in_state or np.isnan(endog).any())
+        self.lags = None if lag is None or lag_in_state else np.vstack([lag, endog[:-1]])
+
+        self.sizes = Sizes(ssm.k_endog, n, ssm.k_posdef, bool(lag_in_state))
+        self._layout = _layout(
+            self.sizes, tuple([named[name].shape[-1] for name in SYSTEM_MATRICES])
+        )
+        matrices = self._layout.value(self.named, self.lags)
+        width = len(matrices.start_mean)
+        if lag_in_state and not random_lag:
+            matrices.start_mean[n:] = lag
+        diffuse = np.ascontiguousarray(np.eye(width)[:, start.diffuse]) if start.diffuse else None
+        stationary = (np.arange(width),) if start.stationary and random_lag else start.stationary
+        self.problem = Problem(endog, matrices, stationary, diffuse)
+        if checkpoint is not None:
+            self.problem = _resume(self.problem, checkpoint, n)
+
+    def tangent(self, d_named: Named) -> Matrices:
+        """The tangents of the problem's matrices, from those of the named ones."""
+        return self._fix_start(self._layout.tangent(d_named, self.lags))
+
+    def adjoint(self, bar: Matrices) -> Named:
+        """The adjoints of the named matrices, from those of the problem's."""
+        return self._layout.adjoint(self._fix_start(bar), self.lags)
+
+    def _fix_start(self, derivative: Matrices) -> Matrices:
+        if self._resumed:
+            derivative.start_mean[:] = 0.0
+            derivative.start_cov[:] = 0.0
+        return derivative
+
+    def check_finite(self) -> None:
+        """Name the first matrix that holds NaN or infinity, if there is one."""
+        infinite = np.isinf(self.problem.endog).any(axis=1)
+        if infinite.any():
+            raise DataError(
+                f"endog is infinite in period {infinite.argmax()}. Use NaN for a missing value."
+            )
+        for name, array in self.named.items():
+            if name == "state_intercept" and array.shape[-1] > 1:
+                # The last one acts after the sample. VARMAX leaves it unknown.
+                array = array[:, :-1]
+            if not np.isfinite(array).all():
+                period = (
+                    0 if name.startswith("initial") else np.nonzero(~np.isfinite(array))[-1].min()
+                )
+                raise Breakdown(
+                    f"{name} holds NaN or infinity in period {period}. Check the parameters and "
+                    "the inputs: only endog may have missing values."
+                )
+
+
+def _resume(problem: Problem, checkpoint: Checkpoint, n: int) -> Problem:
+    """Start from a checkpoint, which is narrower than the problem if it knew the lag exactly."""
+    width, known = len(problem.matrices.start_mean), len(checkpoint.mean)
+    factors = Factors(np.eye(width), np.zeros(width))
+    factors.basis[:known, :known], factors.weights[:known] = checkpoint.factors
+    problem.matrices.start_mean[n:known] = checkpoint.mean[n:]
+    diffuse = checkpoint.diffuse
+    if diffuse is not None:
+        diffuse = np.pad(diffuse, [(0, width - known), (0, 0)])
+    return problem._replace(start_factors=factors, diffuse=diffuse)

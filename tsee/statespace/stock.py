@@ -1,0 +1,58 @@
+"""Put an existing statsmodels model class on the tsee backends."""
+
+import warnings
+from functools import cache
+from typing import Any
+
+from statsmodels.tsa.statespace.mlemodel import MLEModel
+
+from tsee.statespace.model import FactoredMLEModel
+
+
+@cache
+def factored(model_class: type) -> type:
+    """Return a version of an `MLEModel` subclass that runs on the tsee backends.
+
+    Parameters
+    ----------
+    model_class : type
+        Such as `SARIMAX`, `UnobservedComponents`, `VARMAX`, `DynamicFactor`, or one of your own.
+
+    Returns
+    -------
+    type
+        A subclass of it and of `FactoredMLEModel`. It takes the same arguments and `backend`, and
+        its results keep all the methods of the class's own.
+
+    Examples
+    --------
+    >>> tsee.factored(sm.tsa.SARIMAX)(y, order=(2, 1, 1), backend="ud").fit()
+    """
+    if not (isinstance(model_class, type) and issubclass(model_class, MLEModel)):
+        raise TypeError(
+            f"factored takes a subclass of statsmodels' MLEModel, such as sm.tsa.SARIMAX, not "
+            f"{model_class!r}. Pass the class itself, and the data to what it returns."
+        )
+    if issubclass(model_class, FactoredMLEModel):
+        return model_class
+    if model_class is MLEModel:
+        return FactoredMLEModel
+
+    def initialize(self: Any, *args: Any, backend: str = "ud", **kwargs: Any) -> None:
+        with warnings.catch_warnings():
+            # SARIMAX inspects the dates on its own, unaware that trading calendars are handled.
+            warnings.filterwarnings("ignore", ".*frequency information (and so|was provided, so)")
+            model_class.__init__(self, *args, **kwargs)  # type: ignore[misc]
+        self.backend = backend
+
+    def reduce(self: Any) -> tuple[Any, ...]:
+        return _blank_model, (model_class,), self.__getstate__()
+
+    # The class comes first, as if it had been written as a subclass of `FactoredMLEModel`.
+    namespace = {"__init__": initialize, "__reduce__": reduce, "__doc__": model_class.__doc__}
+    return type(model_class.__name__, (model_class, FactoredMLEModel), namespace)
+
+
+def _blank_model(model_class: type) -> Any:
+    """Pickle cannot find a class made at run time, but can find the one that it was made from."""
+    return object.__new__(factored(model_class))
