@@ -99,7 +99,7 @@ def replicate(
 
     def run(first: int) -> Array:
         rows = range(first, min(first + size, reps))
-        return statistics(np.array([_signs(seed, row, nobs) for row in rows]))
+        return statistics(_signs(seed, rows, nobs))
 
     batches = []
     pool = ThreadPoolExecutor(effective_n_jobs(-1 if n_jobs is None else n_jobs))
@@ -116,10 +116,11 @@ def replicate(
     return draws
 
 
-def _signs(seed: int, row: int, nobs: int) -> Array:
+def _signs(seed: int, rows: range, nobs: int) -> np.ndarray:
     # NumPy promises that a bit generator's raw stream will not change between its releases.
-    words = np.random.PCG64([row, seed]).random_raw(nobs // 64 + 1).astype("<u8")
-    return 1.0 - 2.0 * np.unpackbits(words.view(np.uint8), count=nobs)
+    words = np.array([np.random.PCG64([row, seed]).random_raw(nobs // 64 + 1) for row in rows])
+    bits = np.unpackbits(words.astype("<u8").view(np.uint8), axis=1, count=nobs)
+    return 1 - 2 * bits.view(np.int8)
 
 
 def _check_failures(failed: int, reps: int) -> None:

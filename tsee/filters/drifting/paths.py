@@ -1,8 +1,9 @@
 """Passes that keep every period: filtering, smoothing and simulation."""
 
+import math
 from typing import NamedTuple
 
-from tsee._jit import Array, kernel
+from tsee._jit import Array, kernel, step
 from tsee.filters.drifting.lanes import Block, if_positive, inlined, matrix, vector
 from tsee.filters.drifting.steps import (
     DRIFT,
@@ -29,7 +30,7 @@ class Paths(NamedTuple):
     """All that filtering and smoothing give. `h` and `predicted` run one period further."""
 
     forecast: Array  # (n,)
-    variance: Array  # (n,) of the forecast's error
+    variance: Array  # (n,) of the forecast's error; NaN where there is none
     h: Array  # (n + 1,)
     predicted: Moments
     filtered: Moments
@@ -55,8 +56,8 @@ def _unpack(packed: Array, k: int, unit: Block, diagonal: Block) -> None:
             unit[i, j] = packed[k, i, j]
 
 
-@kernel
-def filter_factors(setup: Setup, returns: Array, parameters: Array, out: Paths) -> None:
+@step
+def _filter_factors(setup: Setup, returns: Array, parameters: Array, out: Paths) -> None:
     """Fill `out` up to `filtered`, with packed factors in place of the covariances."""
     state = new_state(0.0, setup)
     theta = vector(0.0, setup.places)
@@ -78,6 +79,8 @@ def filter_factors(setup: Setup, returns: Array, parameters: Array, out: Paths) 
             out.variance[k] = measurement_update(state, z, h, error, 0.0)
             square = error * error
             fell = if_positive(error, 0.0, 1.0)
+        else:
+            out.variance[k] = math.nan
         _store(state, out.filtered, k)
         h = next_variance(theta, h, square, fell)
         time_update(state, theta, 0.0)
@@ -122,9 +125,9 @@ def _orthogonalize(parts: tuple[Block, ...], weights: tuple[Block, ...], state: 
                     parts[p][i, c] -= state.unit[i, j] * parts[p][j, c]
 
 
-@kernel
-def smooth_factors(setup: Setup, parameters: Array, out: Paths) -> None:
-    """Fill `out.smoothed` with means and packed factors, from those of `filter_factors`.
+@step
+def _smooth_factors(setup: Setup, parameters: Array, out: Paths) -> None:
+    """Fill `out.smoothed` with means and packed factors, from those of `_filter_factors`.
 
     With J = Q P[k+1|k]⁻¹ and G = I − J, Rauch, Tung and Striebel's step is a sum of squares:
 
@@ -165,8 +168,8 @@ def smooth_factors(setup: Setup, parameters: Array, out: Paths) -> None:
         _store(state, out.smoothed, k)
 
 
-@kernel
-def multiply_factors(setup: Setup, packed: Array) -> None:
+@step
+def _multiply_factors(setup: Setup, packed: Array) -> None:
     """Replace each period's packed factors by U D U'."""
     unit = matrix(0.0, setup.mean)
     diagonal = vector(0.0, setup.mean)
@@ -178,6 +181,16 @@ def multiply_factors(setup: Setup, packed: Array) -> None:
                 for c in range(j, len(diagonal)):
                     total += unit[i, c] * diagonal[c] * unit[j, c]
                 packed[k, i, j] = packed[k, j, i] = total
+
+
+@kernel
+def smooth(setup: Setup, returns: Array, parameters: Array, out: Paths) -> None:
+    """Fill `out`. Covariances are multiplied out last, so they are positive semi-definite."""
+    _filter_factors(setup, returns, parameters, out)
+    _smooth_factors(setup, parameters, out)
+    _multiply_factors(setup, out.predicted.cov)
+    _multiply_factors(setup, out.filtered.cov)
+    _multiply_factors(setup, out.smoothed.cov)
 
 
 @kernel

@@ -31,7 +31,7 @@ class Engine(Protocol):
         """Return each period's score, as (n, len(θ))."""
 
     def smooth(self, returns: Array, theta: Array) -> Paths:
-        """Filter and smooth. Only the observed periods of `Paths.variance` are set."""
+        """Filter and smooth."""
 
 
 def derivatives(engine: Engine, returns: Array, theta: Array) -> Derivatives:
@@ -75,11 +75,8 @@ class DriftingEngine:
         moments = [
             Moments(np.empty((n, size)), np.empty((n, size, size))) for n in (nobs + 1, nobs, nobs)
         ]
-        out = Paths(np.empty(nobs), np.full(nobs, np.nan), np.empty(nobs + 1), *moments)
-        paths.filter_factors(self.setup, returns, theta, out)
-        paths.smooth_factors(self.setup, theta, out)
-        for _, packed in moments:
-            paths.multiply_factors(self.setup, packed)
+        out = Paths(np.empty(nobs), np.empty(nobs), np.empty(nobs + 1), *moments)
+        paths.smooth(self.setup, returns, theta, out)
         return out
 
 

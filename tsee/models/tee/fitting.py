@@ -73,7 +73,10 @@ def search(model: TEELikelihood, start: Array | None, maxiter: int | None) -> Es
         "iterations": int(iterations),
         "fopt": -float(value) / model.nobs,
     }
-    return Estimate(theta, retvals, {"optimizer": "scoring", "maxiter": maxiter})
+    # Rounding can leave a sum such as a1 + γ just outside its bound.
+    return Estimate(
+        model._space.admit(theta), retvals, {"optimizer": "scoring", "maxiter": maxiter}
+    )
 
 
 def optimize(

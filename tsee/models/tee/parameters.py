@@ -131,9 +131,10 @@ class Space:
         room = MAX_PERSISTENCE - persistence(self.corner)
         used = persistence(thetas - self.corner)
         if room > 0 and (used > room).any():
-            terms = [A1, GAMMA, B1]
+            terms = [place for place in (A1, GAMMA, B1) if self.is_free[place]]
             share = (room / np.maximum(used, room))[..., None]
             thetas[..., terms] = share * thetas[..., terms] + (1 - share) * self.corner[terms]
+            thetas = np.maximum(thetas, self.lower)
         return thetas
 
     def binding(self, theta: Array) -> Array:

@@ -5,13 +5,12 @@ of the data, and destroys any link between one return and the next.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from tsee._jit import Array
 from tsee.efficiency.bands import distance, mixture
-from tsee.filters.drifting.paths import Paths
+from tsee.filters.drifting.paths import Moments
 from tsee.models.tee.ascent import Status
 from tsee.models.tee.likelihood import TEELikelihood
 from tsee.models.tee.parameters import Space
@@ -24,51 +23,46 @@ _NEGLIGIBLE = 10.0  # a fall in log-likelihood beyond which a drift variance has
 _NODES = 32
 
 
-class Null(NamedTuple):
-    """Returns as y[k] = center[k] + Σ slopes[i] y[k−1−i] ± shock[k], with constant slopes."""
+class Null:
+    """Returns as y[k] = center[k] + Σ slopes[i] y[k−1−i] ± shock[k], with constant slopes.
 
-    returns: Array
-    center: Array
-    slopes: Array
+    The center is that of the smoothed fit at `theta`. The slopes are its last ones, or zero.
+    """
 
-    @classmethod
-    def around(cls, model: TEELikelihood, theta: Array, slopes: bool) -> "Null":
-        """Take the center from the smoothed fit at `theta`, with its slopes or with none."""
+    def __init__(self, model: TEELikelihood, theta: Array, with_slopes: bool) -> None:
         paths = model._paths(theta)
-        center = paths.smoothed.mean[:, 0] + model._offset(theta, paths)
-        return cls(model._returns, np.nan_to_num(center), paths.smoothed.mean[-1, 1:] * slopes)
+        known = np.nan_to_num(model._returns)
+        self.lags = lags = model.lags
+        self._first_lags = known[:lags]
+        self._gaps = np.flatnonzero(np.isnan(model._returns))
+        self._center = np.nan_to_num(paths.smoothed.mean[:, 0] + model._offset(theta, paths))
+        self._polynomial = np.r_[1.0, -paths.smoothed.mean[-1, 1:] * with_slopes]
+        self._shocks = np.convolve(known, self._polynomial, "valid") - self._center
+        self._shocks[np.isnan(model._returns[lags:])] = 0.0
 
     def draw(self, signs: Array) -> Array:
         """Return a series for each row of `signs`, with the first lags and gaps of the data."""
-        lags = len(self.slopes)
-        known = np.nan_to_num(self.returns)
-        polynomial = np.r_[1.0, -self.slopes]
-        shocks = np.convolve(known, polynomial, "valid") - self.center
-        shocks[np.isnan(self.returns[lags:])] = 0.0
-        series = self.center + signs * shocks
-        if self.slopes.any():
+        series = np.empty((len(signs), self.lags + len(self._shocks)))
+        series[:, : self.lags] = self._first_lags
+        modelled = np.multiply(signs, self._shocks, out=series[:, self.lags :])
+        modelled += self._center
+        if self._polynomial[1:].any():
             from scipy.signal import lfilter, lfiltic
 
-            state = np.tile(lfiltic([1.0], polynomial, known[:lags][::-1]), (len(signs), 1))
-            series = lfilter([1.0], polynomial, series, zi=state)[0]
-        series = np.hstack([np.tile(known[:lags], (len(signs), 1)), series])
-        series[:, np.isnan(self.returns)] = np.nan
+            state = lfiltic([1.0], self._polynomial, self._first_lags[::-1])
+            modelled[:] = lfilter([1.0], self._polynomial, modelled, zi=state[None])[0]
+        series[:, self._gaps] = np.nan
         return series
 
 
-def largest_distances(paths: Paths) -> Array:
-    """Return the slopes' greatest distance from zero on any date.
-
-    There is a row for each of `KINDS`. Column 0 is for the slopes jointly, and column i for βi.
-    """
-    size = paths.smoothed.mean.shape[1]
-    out = np.empty((len(KINDS), size))
-    for row, kind in zip(out, KINDS, strict=True):
-        mean, cov = getattr(paths, kind)
-        for i in range(1, size):
-            row[i] = distance(mean[:, i : i + 1], cov[:, i : i + 1, i : i + 1]).max()
-        row[0] = distance(mean[:, 1:], cov[:, 1:, 1:]).max() if size > 2 else row[1]
-    return out
+def largest_distances(moments: Moments) -> Array:
+    """Return the greatest distance from zero on any date: of all slopes, then of each."""
+    mean, cov = moments.mean[:, 1:], moments.cov[:, 1:, 1:]
+    joint = distance(mean, cov).max()
+    if mean.shape[1] == 1:
+        return np.array([joint, joint])
+    each = [distance(mean[:, [i]], cov[:, [i], i, None]).max() for i in range(mean.shape[1])]
+    return np.array([joint, *each])
 
 
 class EfficiencyNull:
@@ -78,15 +72,16 @@ class EfficiencyNull:
         self._engine = model._engine
         self._space = space
         self._theta = theta
-        self._null = Null.around(model, theta, slopes=False)
+        self._null = Null(model, theta, with_slopes=False)
 
     def statistics(self, signs: Array) -> Array:
-        """Return the `largest_distances` of each refit."""
+        """Return the `largest_distances` of each refit, for each of `KINDS`."""
         series = self._null.draw(signs)
         peaks = refit(self._engine, series, self._space, self._theta)
-        out = np.full((len(signs), len(KINDS), len(self._null.slopes) + 1), np.nan)
+        out = np.full((len(signs), len(KINDS), self._null.lags + 1), np.nan)
         for row in np.flatnonzero(peaks.status == Status.CONVERGED):
-            out[row] = largest_distances(self._engine.smooth(series[row], peaks.theta[row]))
+            paths = self._engine.smooth(series[row], peaks.theta[row])
+            out[row] = [largest_distances(getattr(paths, kind)) for kind in KINDS]
         return out
 
 
@@ -104,7 +99,7 @@ class ConstancyNull:
         held = maximize(self._engine, model._returns, self._constant, theta)
         self.observed = float(self._ratio(free, held)[0])
         self._theta = held.theta[0]
-        self._null = Null.around(model, self._theta, slopes=True)
+        self._null = Null(model, self._theta, with_slopes=True)
 
     def statistics(self, signs: Array) -> Array:
         """Return the likelihood ratio of each pair of refits."""

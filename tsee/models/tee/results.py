@@ -157,7 +157,7 @@ class TEEResults(FilteredResults):
             With `statistic`, `pvalue`, `reps`, and the number of refits that `failed`.
         """
         draws = self._efficiency_draws(reps, rng, n_jobs, progress)
-        statistic = resampling.largest_distances(self.model._paths(self._maximum))[0, 0]
+        statistic = resampling.largest_distances(self.model._paths(self._maximum).smoothed)[0]
         null = f"{self._slope_names} = 0 on every date"
         return bootstrap.compare(null, statistic, draws[:, 0, 0])
 

@@ -43,6 +43,13 @@ class Peaks(NamedTuple):
         row = [self.value.argmax()]
         return Peaks(self.theta[row], self.value[row], self.status[row], self.iterations[row])
 
+    def keep_higher(self, rivals: "Peaks", rows: Indices) -> None:
+        """Put each of `rivals` in the row that `rows` names for it, if it is higher."""
+        for case, row in enumerate(rows):
+            if rivals.value[case] > self.value[row]:
+                for kept, new in zip(self, rivals, strict=True):
+                    kept[row] = new[case]
+
 
 def usual_starts(space: Space) -> Array:
     """Return three starts, of which the first suits most daily returns."""
@@ -83,8 +90,8 @@ def maximize(
     peaks = search.climb(starts, _ROUGH)
     best = peaks.highest()
     if len(returns) < _SHORT or _in_doubt(peaks, space):
-        wide = search.climb(_wide_starts(space, len(returns)), _ROUGH).highest()
-        best = wide if wide.value[0] > best.value[0] + _ROUGH else best
+        wide = search.climb(_wide_starts(space, len(returns)), _ROUGH)
+        best.keep_higher(wide, np.zeros(len(wide.value), np.int64))
     best = search.scan(best)
     # As close as the rounding of a sum of this many terms allows.
     polished = search.climb(best.theta, 1e-12 * max(len(returns), 1000))
@@ -97,7 +104,12 @@ def refit(engine: Engine, returns: Array, space: Space, theta: Array) -> Peaks:
     start[space.layout.drifts] = _USUAL_DRIFT * space.scale[space.layout.drifts]
     search = _Search(engine, returns, space, MAXITER)
     starts = np.tile(space.admit(start), (len(returns), 1))
-    return search.scan(search.climb(starts, _ROUGH, np.arange(len(returns))))
+    peaks = search.climb(starts, _ROUGH, np.arange(len(returns)))
+    failed = np.flatnonzero(peaks.status != Status.CONVERGED)
+    if len(failed):
+        starts = np.tile(usual_starts(space)[0], (len(failed), 1))
+        peaks.keep_higher(search.climb(starts, _ROUGH, failed), failed)
+    return search.scan(peaks)
 
 
 def _in_doubt(peaks: Peaks, space: Space) -> bool:
@@ -135,12 +147,8 @@ class _Search(NamedTuple):
             owners, starts = self._rivals(moved, best, drifts)
             if not len(owners):
                 break
-            rivals = self.climb(starts, _ROUGH, owners)
             before = best.value.copy()
-            for case, owner in enumerate(owners):
-                if rivals.value[case] > best.value[owner]:
-                    for kept, new in zip(best, rivals, strict=True):
-                        kept[owner] = new[case]
+            best.keep_higher(self.climb(starts, _ROUGH, owners), owners)
             moved = np.flatnonzero(best.value > before + 10 * _ROUGH)
         return best
 
