@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -197,13 +198,17 @@ class _Source:
         if holds_returns and (self._live or self._name):
             raise DataError(f"{source} gives prices. Leave out holds_returns (--returns).")
         if self._live:
-            self._download = download(service.lower(), symbol, window)
+            self._request = service.lower(), symbol.strip()
         elif self._name:
             self._file = PriceFile(_example_path(key.lower()), None, None, holds_returns)
             self._record.choices["credit"] = "Yahoo Finance, as shipped with the arch package"
         else:
             _refuse_unknown_source(key, path)
             self._file = PriceFile(path, dayfirst, decimal, holds_returns)
+
+    @cached_property
+    def _download(self) -> pd.Series:
+        return download(*self._request, self._window)
 
     def one(self, column: str | int | None) -> pd.Series:
         """The one series that is meant."""
@@ -216,7 +221,8 @@ class _Source:
         """The series on offer, under names that differ."""
         if self._live:
             self._refuse_columns(columns or [])
-            return {self._name or self._download.name: None}
+            downloaded = self._download  # here, so that a failure is that of the whole source
+            return {self._name or downloaded.name: None}
         wanted: Sequence[str | int | None] = columns or [None]
         found = [entry for column in wanted for entry in self._file.entries(column)]
         names = pd.Index([self._name or entry.name for entry in found])

@@ -1,11 +1,13 @@
 """Decide which columns of a table are the prices, and what to call them."""
 
+import re
+
 import numpy as np
 
 from tsee._errors import DataError
 from tsee.prices.files.layout import Layout
 from tsee.prices.files.table import Table
-from tsee.prices.files.vocabulary import Role, meaning, words
+from tsee.prices.files.vocabulary import Meaning, Role, meaning, words
 from tsee.prices.record import Record, quote, some
 
 COLUMN_OPTION = "column= (--column)"
@@ -81,53 +83,61 @@ def _is_row_number(table: Table, column: int) -> bool:
 
 
 def _prices(table: Table, columns: list[int], record: Record) -> list[int]:
+    """The best column that is labelled simply as a price; failing that, one for each market."""
     layout = table.layout
-    plain = [i for i in columns if _role(layout, i).is_price]
-    plain = [i for i in plain if not meaning(layout.labels[i]).market]
-    for role in sorted({_role(layout, i) for i in plain}):
-        alike = [i for i in plain if _role(layout, i) is role]
-        filled = [i for i in alike if any(table.counts(i))]
-        if role is Role.PRICE and _among_tickers(table, columns):
-            return _one_for_each_market(table, columns)
-        if filled:
+    meanings = _meanings(table, columns)
+    plain = {i: role for i, (role, market) in meanings.items() if role.is_price and not market}
+    for role in sorted(set(plain.values())):
+        alike = [i for i in plain if plain[i] is role]
+        if any(any(table.counts(i)) for i in alike):
             return alike
         record.warnings.append(f"The column {quote(layout.describe(alike[0]))} is empty.")
-    return [] if plain else _one_for_each_market(table, columns)
+    chosen = [] if plain else _one_for_each_market(table, meanings)
+    bars = [i for i in columns if meanings[i] == (Role.BAR, ())]
+    if len(chosen) == 1 and bars and meanings[chosen[0]].role is Role.UNKNOWN:
+        record.warnings.append(
+            f"No column is labelled as the close, so {quote(layout.describe(chosen[0]))} was read. "
+            f"Confirm or change that with {COLUMN_OPTION}."
+        )
+    return chosen
 
 
-def _among_tickers(table: Table, columns: list[int]) -> bool:
-    """Whether a vague label such as NAV or Value is just one more name in a list of markets."""
-    roles = [_role(table.layout, i) for i in columns]
-    if roles.count(Role.BAR) >= 2:
-        return False
-    unknown = [i for i, role in zip(columns, roles, strict=True) if role is Role.UNKNOWN]
-    return sum(map(table.is_numeric, unknown)) >= 2
-
-
-def _one_for_each_market(table: Table, columns: list[int]) -> list[int]:
-    """Among labels such as ``DAX``, ``AAPL.Close`` and ``AAPL.Volume``, each market's best."""
-    layout = table.layout
-    meanings = {i: meaning(layout.labels[i]) for i in columns if table.is_numeric(i)}
-    best: dict[tuple[str, ...], Role] = {}
-    for role, market in meanings.values():
-        best[market] = min(role, best.get(market, role))
+def _meanings(table: Table, columns: list[int]) -> dict[int, Meaning]:
+    """What the labels mean. In a list of markets, LOW, NAV and Value are just three more names."""
+    labels = table.layout.labels
+    meanings = {i: meaning(labels[i]) for i in columns}
     roles = [role for role, _ in meanings.values()]
-    # LOW is a ticker, unless there is a high or an open too.
-    lone_bar = roles.count(Role.BAR) == 1 and roles.count(Role.UNKNOWN) >= 2
+    vague = [
+        i
+        for i in columns
+        if meanings[i] == (Role.PRICE, ())
+        or (re.fullmatch("[A-Z]{1,4}", labels[i]) and labels[i] != "LAST")
+    ]
+    if vague and (roles.count(Role.BAR) < 2 or roles.count(Role.UNKNOWN) > 20):
+        unknown = [i for i in columns if meanings[i].role is Role.UNKNOWN]
+        if sum(map(table.is_numeric, unknown)) >= 2:
+            meanings |= {i: Meaning(Role.UNKNOWN, tuple(words(labels[i]))) for i in vague}
+    return meanings
+
+
+def _one_for_each_market(table: Table, meanings: dict[int, Meaning]) -> list[int]:
+    """Among labels such as ``DAX``, ``AAPL.Close`` and ``AAPL.Volume``, each market's best."""
+    numeric = {i: found for i, found in meanings.items() if table.is_numeric(i)}
+    best: dict[tuple[str, ...], Role] = {}
+    for role, market in numeric.values():
+        best[market] = min(role, best.get(market, role))
 
     def is_market(column: int) -> bool:
-        role, market = meanings[column]
-        if role is Role.UNKNOWN or (role is Role.BAR and lone_bar):
+        role, market = numeric[column]
+        label = words(table.layout.labels[column])
+        if role is Role.UNKNOWN or label == ["high", "yield"]:
             return True
-        if role in (Role.DATE, Role.TIME, Role.EVENT, Role.RETURN):
-            return False
-        if role is Role.TICKER:
-            return len(words(layout.labels[column])) > 1 or column > min(layout.dates, default=0)
-        # "Small Cap" and "High Yield" are markets; "Volume" and "DAX Volume" beside "DAX" are not.
-        named = bool(market) or words(layout.labels[column]) == ["high", "yield"]
-        return (role.is_price or named) and role is best[market]
+        if role is Role.TICKER:  # "Stock A" is a market, and "Code" is not
+            return len(label) > 1 or label[0] in ("stock", "asset", "market", "series")
+        # "Small Cap" and "Time Warner" are markets, but "DAX Volume" beside "DAX" is not.
+        return (role.is_price or bool(market)) and role is best[market]
 
-    return [i for i in meanings if is_market(i)]
+    return [i for i in numeric if is_market(i)]
 
 
 def _returns(table: Table, columns: list[int]) -> list[int]:
@@ -140,7 +150,7 @@ def _returns(table: Table, columns: list[int]) -> list[int]:
         return named
     if any(_role(layout, i) in (Role.CLOSE, Role.ADJUSTED) for i in numeric):
         return []
-    return _one_for_each_market(table, numeric)
+    return _one_for_each_market(table, _meanings(table, numeric))
 
 
 def _unlabelled(table: Table, numeric: list[int], record: Record) -> list[int]:

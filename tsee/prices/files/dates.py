@@ -199,7 +199,7 @@ def _settle_order(
         record.choices.update({"dates": counts[0]} if counts else {})
     orders = _ALLOWED[dayfirst] if open_forms else (YEAR_FIRST,)
     if dayfirst and all(form.bare for form in open_forms):
-        orders = (*orders, YEAR_FIRST)  # 20170103 is not what the option is about
+        orders = (YEAR_MONTH, DAY_FIRST, YEAR_FIRST)  # 20170103 is not what the option is about
     offered = {order for form in open_forms for order in form.readings} or {YEAR_FIRST}
     readings = {order: _days(groups, len(cells), order) for order in orders if order in offered}
     valid = {o: days[dated] for o, days in readings.items() if not np.isnat(days[dated]).any()}
@@ -229,8 +229,11 @@ def _most_plausible(
     """The orders that remain once the sequence of the dates has had its say."""
     disorder = {order: backward_steps(days) for order, days in valid.items()}
     orders = [order for order in valid if disorder[order] <= 4 * min(disorder.values())]
-    if YEAR_MONTH in orders:
-        return [YEAR_MONTH]
+    if YEAR_MONTH in orders and len(orders) > 1:
+        months = np.unique(valid[YEAR_MONTH].astype("M8[M]").astype(int))
+        if len(months) > 12 and np.median(np.diff(months)) <= 3:
+            return [YEAR_MONTH]
+        orders.remove(YEAR_MONTH)
     if YEAR_FIRST in orders and len(orders) > 1:
         # The days of one month, read as years, would stretch over decades.
         longer = np.ptp(valid[YEAR_FIRST]) >= np.ptp(valid[orders[0]])

@@ -51,7 +51,9 @@ def find_layout(grid: Grid, dates_needed: bool) -> Layout | None:
     body = [row for row, found in zip(shapes[start:], numbers[start:], strict=True) if found]
     width = _usual_width(body)
     above = _header_rows(grid.head, start)
-    header = _spread_merged_cells([_align(grid.head[row], width, anchor) for row in above])
+    header = [grid.head[row] for row in above]
+    header[-1:] = [_align(row, width, anchor) for row in header[-1:]]
+    header = _spread_merged_cells(header)
     main = _label_row(header, body, anchor)
     labels = [""] * grid.width if main is None else header[main]
     _refuse_split_cells(grid, start, width, None if main is None else above[main], labels)
@@ -78,7 +80,7 @@ def _main_date_column(grid: Grid, shapes: Rows, numbers: list[set[int]]) -> int 
     """The column with the most dates beside numbers; failing that, one of dates in bare digits."""
     counts = {}
     for column in range(grid.width):
-        rows = [row for row, found in zip(shapes, numbers, strict=True) if found - {column}]
+        rows = [row for row, found in zip(shapes, numbers, strict=True) if found]
         flags = [_is_written_date(shape) for shape in _filled(rows, column)]
         if any(flags) and 2 * sum(flags) >= len(flags):
             counts[column] = sum(flags)
@@ -90,7 +92,10 @@ def _main_date_column(grid: Grid, shapes: Rows, numbers: list[set[int]]) -> int 
 
 def _holds_bare_dates(grid: Grid, shapes: Rows, column: int) -> bool:
     """Digits alone are dates if the header says so, or if they read as dates in sequence."""
-    rows = [i for i, row in enumerate(shapes) if spelling(row[column]) and sum(map(bool, row)) > 1]
+    forms = [spelling(row[column]) for row in shapes]
+    rows = [
+        i for i, form in enumerate(forms) if form and form.bare and sum(map(bool, shapes[i])) > 1
+    ]
     if not rows or 2 * len(rows) < len(_filled(shapes[rows[0] :], column)):
         return False
     above = [meaning(row[column]).role for row in grid.head[: rows[0]]]

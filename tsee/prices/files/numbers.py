@@ -1,7 +1,7 @@
 """Numbers as people write them: either decimal mark, thousands marks, currency signs."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -54,6 +54,7 @@ class Numbers(NamedTuple):
     unreadable: np.ndarray  # true where a cell is neither a number nor a mark for a missing one
     currencies: np.ndarray  # a code for each cell's currency sign; 0 for none
     decimal: str | None  # None if the column reads the same with either mark
+    warnings: list[str]
 
 
 @lru_cache(maxsize=4096)
@@ -101,10 +102,11 @@ def count_numbers(cells: Cells) -> tuple[int, int]:
 
 
 def parse_numbers(
-    cells: Cells, decimal: str | None, others: Iterable[Cells], separator: str | None
+    cells: Cells, decimal: str | None, file_marks: Callable[[], set[str]], separator: str | None
 ) -> Numbers:
-    """Convert a column. ``others`` are consulted only if it leaves its decimal mark in doubt."""
-    decimal = decimal or _decimal_mark(cells, others, separator)
+    """Convert a column. ``file_marks`` is called only if it leaves its decimal mark in doubt."""
+    warnings: list[str] = []
+    decimal = decimal or _decimal_mark(cells, file_marks, separator, warnings)
     values = np.full(len(cells), np.nan)
     unreadable = np.zeros(len(cells), bool)
     currencies = np.zeros(len(cells), np.int16)
@@ -117,7 +119,7 @@ def parse_numbers(
         mark = "." if form.exact else decimal or "."
         values[rows] = form.factor * _convert(cells.characters(rows), shape, form.body, mark)
         currencies[rows] = codes.setdefault(form.currency, len(codes))
-    return Numbers(values, unreadable | np.isinf(values), currencies, decimal)
+    return Numbers(values, unreadable | np.isinf(values), currencies, decimal, warnings)
 
 
 def _convert(characters: np.ndarray, shape: str, body: slice, mark: str) -> np.ndarray:
@@ -129,7 +131,14 @@ def _convert(characters: np.ndarray, shape: str, body: slice, mark: str) -> np.n
         return plain.view(f"S{len(kept)}").ravel().astype(float)
 
 
-def _decimal_mark(cells: Cells, others: Iterable[Cells], separator: str | None) -> str | None:
+def proven_marks(columns: Iterable[Cells]) -> set[str]:
+    """The decimal marks for which some column of numbers holds a proof."""
+    return {mark for cells in columns for mark in _proofs(cells) if _is_numeric(cells)}
+
+
+def _decimal_mark(
+    cells: Cells, file_marks: Callable[[], set[str]], separator: str | None, warnings: list[str]
+) -> str | None:
     """Ask the column, then the rest of the file, then convention."""
     proofs = _proofs(cells)
     if len(proofs) == 2:
@@ -142,14 +151,17 @@ def _decimal_mark(cells: Cells, others: Iterable[Cells], separator: str | None) 
     doubtful = _doubtful(cells)
     if not doubtful:
         return None
-    elsewhere = {mark for column in others for mark in _proofs(column) if _is_numeric(column)}
+    elsewhere = file_marks()
     if len(elsewhere) == 1:
-        return elsewhere.pop()
-    # Programs that write a decimal comma separate their fields with semicolons.
-    if not elsewhere and set(doubtful) == {"."} and separator != ";":
-        return "."
+        return min(elsewhere)
     mark, example = next(iter(doubtful.items()))
-    raise DataError(f"in {example}, {mark!r} could mark decimals or thousands. {_OPTION}")
+    doubt = f"{example}, {mark!r} could mark decimals or thousands."
+    # Where a decimal comma is the custom, so is the semicolon; a tab tells nothing.
+    if elsewhere or "," in doubtful or separator == ";":
+        raise DataError(f"in {doubt} {_OPTION}")
+    if separator not in (",", "\n"):
+        warnings.append(f"In {doubt} It was read as a decimal point. If that is wrong: {_OPTION}")
+    return "."
 
 
 def _is_numeric(cells: Cells) -> bool:

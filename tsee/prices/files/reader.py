@@ -138,7 +138,20 @@ class PriceFile:
         return parts
 
     def _default_entries(self) -> list[Entry]:
-        return [entry for part in self._parts for entry in self._chosen(part)]
+        """The prices of every part. A sheet of volumes or dividends does not stand in the way."""
+        entries: list[Entry] = []
+        refusals: dict[str, DataError] = {}
+        for part in self._parts:
+            try:
+                entries += self._chosen(part)
+            except DataError as error:
+                refusals[part.name] = error
+        if not entries:
+            raise next(iter(refusals.values()))
+        for entry in entries if refusals else []:
+            names = some([quote(name) for name in refusals])
+            entry.record.warnings.append(f"No prices were recognised in {names}; left out.")
+        return entries
 
     def _chosen(self, part: _Part) -> list[Entry]:
         record = Record()

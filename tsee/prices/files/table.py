@@ -9,7 +9,7 @@ from tsee._errors import DataError
 from tsee.prices.files.dates import Dates, backward_steps, parse_dates
 from tsee.prices.files.grid import Cells, Grid, shape_of
 from tsee.prices.files.layout import Layout
-from tsee.prices.files.numbers import Numbers, count_numbers, notation, parse_numbers
+from tsee.prices.files.numbers import Numbers, count_numbers, notation, parse_numbers, proven_marks
 from tsee.prices.files.vocabulary import Role, meaning, words
 from tsee.prices.record import Record, quote, some
 
@@ -28,6 +28,7 @@ class Table:
         self._decimal = decimal
         self._dates: dict[int, Dates] = {}
         self._counts: dict[int, tuple[int, int]] = {}
+        self._undated: dict[int, list[str]] = {}
         # Only the latest: a wide file needs each column once, a long one the same column often.
         self._latest: tuple[int, Cells] | None = None
         self._latest_numbers: tuple[int, Numbers] | None = None
@@ -59,10 +60,15 @@ class Table:
 
     def numbers(self, column: int) -> Numbers:
         if self._latest_numbers is None or self._latest_numbers[0] != column:
-            others = (self.cells(i) for i in self.layout.values if i != column)
-            numbers = parse_numbers(self.cells(column), self._decimal, others, self.grid.separator)
+            numbers = parse_numbers(
+                self.cells(column), self._decimal, lambda: self._file_marks, self.grid.separator
+            )
             self._latest_numbers = column, numbers
         return self._latest_numbers[1]
+
+    @cached_property
+    def _file_marks(self) -> set[str]:
+        return proven_marks(self.cells(column) for column in self.layout.values)
 
     @cached_property
     def _dated_rows(self) -> np.ndarray:
@@ -117,6 +123,7 @@ class Table:
     def series(self, column: int, rows: np.ndarray | None, record: Record) -> pd.Series:
         """A column's values, or those in ``rows``, oldest first. A date may still repeat."""
         numbers = self.numbers(column)
+        record.warnings += numbers.warnings
         if numbers.decimal:
             record.choices["decimal mark"] = _MARK_NAMES[numbers.decimal]
         date_column = self.layout.date_column(column)
@@ -126,7 +133,9 @@ class Table:
         dates = self.dates(date_column)
         record.choices.update(dates.record.choices)
         record.warnings += dates.record.warnings
-        self._check_undated_rows(column, date_column, record)
+        if column not in self._undated:
+            self._undated[column] = self._check_undated_rows(column, date_column)
+        record.warnings += self._undated[column]
         if rows is None:
             rows = np.flatnonzero(~np.isnat(dates.stamps))
         rows = self._usable(column, rows, record)
@@ -165,7 +174,7 @@ class Table:
             record.warnings.append(f"The last row stops short, so {cited} may be cut off.")
         return present
 
-    def _check_undated_rows(self, column: int, date_column: int, record: Record) -> None:
+    def _check_undated_rows(self, column: int, date_column: int) -> list[str]:
         """Rows without a date may be notes, totals or a repeated header, but no lost prices."""
         undated = np.isnat(self.dates(date_column).stamps)
         numbers = self.numbers(column)
@@ -179,16 +188,16 @@ class Table:
                 )
         orphans = np.flatnonzero(undated & ~np.isnan(numbers.values))
         if not orphans.size:
-            return
+            return []
         cells = self.grid.column(date_column, self.layout.start)
         texts = cells.texts[orphans]
         has_digits = np.array(["9" in shape_of(text) for text in texts])
         if (misspelt := orphans[has_digits & inside[orphans]]).size:
             raise DataError(f"{cells.cite(misspelt[0])} is not a date. Correct or remove that row.")
         is_blank = np.array([not text.strip() for text in texts])
-        if (skipped := orphans[has_digits | is_blank | inside[orphans]]).size:
-            lines = some([str(line) for line in cells.lines[skipped]])
-            record.warnings.append(f"Rows with a value but no date were left out: line {lines}.")
+        skipped = orphans[has_digits | is_blank | inside[orphans]]
+        lines = some([str(line) for line in cells.lines[skipped]])
+        return [f"Rows with a value but no date were left out: line {lines}."] if lines else []
 
     def _note_order(self, stamps: np.ndarray, rows: np.ndarray, record: Record) -> None:
         steps = np.sign(np.diff(stamps).astype(np.int64))

@@ -29,8 +29,8 @@ _DATE = _set("""date dates datetime timestamp day period month week tradedate dt
     tarih ημερομηνία дата день период 日期 日付 날짜 일자 dtyyyymmdd""")
 _TIME = _set("""time hour tradetime zeit uhrzeit heure hora ora orario tijd czas godzina tid saat
     время час 时间 時刻""")
-_EVENT = _set("""expiry expiration maturity settlement delivery ex record payment updated update
-    modified created realtime""")
+_EXPIRY = _set("expiry expiration maturity")
+_EVENT = _set("settlement delivery ex record payment updated update modified created")
 _TICKER = _set("""ticker symbol secid security instrument isin ric permno tic code name stock asset
     market country series wkn symbole valeur símbolo nombre nome nazwa walor тикер код инструмент
     название""")
@@ -61,7 +61,7 @@ _QUANTITY = _set("""volume vol tickvol turnover trades shares quantity qty count
     flags volumen umsatz stücke stuecke geld brief volumi wolumen obrót volym hacim hac объем объём
     оборот nominal номинал 成交量 出来高 거래량""")
 _FILLER = _set(f"""px obs index daily official spot trade traded trading unadjusted of the for and
-    in at per de di du des del do plus market сделки индекса {" ".join(CURRENCIES)}""")
+    log simple excess in at per de di du des del do plus market сделки индекса {" ".join(CURRENCIES)}""")
 
 _MONTHS = """
     january february march april may june july august september october november december
@@ -145,7 +145,6 @@ _PRECEDENCE = (
     (_LAST, Role.LAST),
     (_PRICE, Role.PRICE),
     (_DATE, Role.DATE),
-    (_EVENT, Role.EVENT),
     (_TICKER, Role.TICKER),
 )
 _KNOWN = _FILLER.union(*(group for group, role in _PRECEDENCE if role < Role.TICKER))
@@ -156,9 +155,11 @@ _ADJUSTED_FOR = _set("dividend dividends split splits")
 def meaning(label: str) -> Meaning:
     """Understand a column label."""
     parts = words(label[:200])
+    if len(parts) > 5 and parts[:2] in (["close", "close"], ["adj", "close"]):
+        parts = parts[:2]  # copied from Yahoo's page, with the explanation that follows the label
     found = set(parts)
     market = tuple(word for word in parts if word not in _KNOWN and not word.isdigit())
-    if found & _EVENT and found & (_DATE | _TIME):
+    if found & _EXPIRY or (found & _EVENT and found & (_DATE | _TIME)):
         return Meaning(Role.EVENT, ())
     if "date" in found:
         return Meaning(Role.DATE, ())

@@ -17,7 +17,6 @@ _FRESH = pd.Timedelta(hours=12)
 
 def download(service: str, symbol: str, window: Window) -> pd.Series:
     """Daily prices, oldest first. They may reach beyond ``window``."""
-    symbol = symbol.strip()
     # Some MOEX futures, such as SiH4, have small letters that matter.
     if service == "yahoo" or symbol.islower():
         symbol = symbol.upper()

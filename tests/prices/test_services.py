@@ -1,0 +1,243 @@
+"""The real yfinance and requests, talking to a stand-in server on loopback."""
+
+import json
+import os
+import socket
+import threading
+from urllib.parse import urlsplit
+
+import pandas as pd
+import pytest
+import yfinance
+from curl_cffi import Curl, CurlInfo
+from curl_cffi.requests import Session
+
+import tsee
+from tests.prices import stand_in
+from tests.prices.samples import assert_same
+from tests.prices.stand_in import PRICES
+from tsee.prices import ServiceError
+from tsee.prices.services import failures, moex
+
+pytestmark = pytest.mark.filterwarnings("error::tsee.DataWarning")
+
+PERFORM = Curl.perform
+ALL = {"end": PRICES.index[-1]}
+BOTH = pytest.mark.parametrize("source", ["stoxx50", "rtsi"])
+
+
+@pytest.fixture(scope="module", autouse=True)
+def yfinance_cache(tmp_path_factory):
+    yfinance.set_tz_cache_location(str(tmp_path_factory.mktemp("yfinance")))
+
+
+@pytest.fixture
+def server(monkeypatch):
+    """Every URL of yfinance, its cookie, crumb and time-zone requests too, goes to the stand-in."""
+    server = stand_in.StandIn()
+    request = Session.request
+
+    def redirected(session, method, url, **options):
+        parts = urlsplit(url)
+        return request(session, method, f"{server.url}/{parts.netloc}{parts.path}", **options)
+
+    def perform(curl, *arguments, **options):
+        assert curl.getinfo(CurlInfo.EFFECTIVE_URL).startswith(b"http://127.0.0.1:")
+        return PERFORM(curl, *arguments, **options)
+
+    monkeypatch.setattr(Session, "request", redirected)
+    monkeypatch.setattr(Curl, "perform", perform)
+    monkeypatch.setattr(moex, "URL", f"{server.url}/iss")
+    monkeypatch.setattr(failures, "PAUSES", (0, 0))
+    # Forget the session, crumb, replies and time zone of the last test.
+    monkeypatch.setattr(yfinance.data.SingletonMeta, "_instances", {})
+    yfinance.data.YfData.cache_get.cache_clear()
+    yfinance.cache.get_tz_cache().store("^STOXX50E", None)
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    yield server
+    server.closing.set()
+    server.shutdown()
+    server.server_close()
+
+
+def test_yahoo_gives_adjusted_closes_on_the_exchanges_dates(server):
+    prices = tsee.load_prices("yahoo:^stoxx50e", **ALL)
+    assert_same(prices, PRICES)
+    assert prices.name == "^STOXX50E"
+    assert prices.attrs["choices"]["column"] == "Adj Close"
+    assert server.paths("/fc.yahoo.com"), "the cookie"
+    assert server.paths("/getcrumb")
+    time_zone, history = (query for path, query in server.requests if "/chart/" in path)
+    assert time_zone["range"] == "1d"
+    assert history["interval"] == "1d"
+    assert int(history["period1"]) < 0, "the whole history, not the default month"
+
+
+def test_moex_follows_the_pages(server):
+    assert_same(tsee.load_prices("rtsi", **ALL), PRICES)
+    assert [query["start"] for _, query in server.requests] == ["0", "100", "200", "300"]
+
+
+def test_moex_finds_the_primary_board(server):
+    prices = tsee.load_prices("moex:sber", **ALL)
+    assert_same(prices, PRICES)
+    assert prices.attrs["choices"]["board"] == "TQBR"
+
+
+def edit_pages(server, edit):
+    def fault(path, query):
+        status, reply = stand_in.moex(path, query)
+        edit(reply, int(query["start"]))
+        return status, reply
+
+    server.fault = fault
+
+
+def test_moex_pages_without_a_cursor(server):
+    edit_pages(server, lambda reply, start: reply.pop("history.cursor"))
+    assert_same(tsee.load_prices("rtsi", **ALL), PRICES)
+
+
+def test_moex_days_without_trading_are_dropped(server):
+    def blank(reply, start):
+        if start == 0:
+            reply["history"]["data"][1][1] = None
+            reply["history"]["data"][2][1] = 0
+
+    edit_pages(server, blank)
+    with pytest.warns(tsee.DataWarning, match="close is 0 on 2020-01-08"):
+        assert_same(tsee.load_prices("rtsi", **ALL), PRICES.drop(PRICES.index[1:3]))
+
+
+def test_moex_pages_that_stop_early_or_repeat_are_refused(server):
+    edit_pages(server, lambda reply, start: start and reply["history"]["data"].clear())
+    with pytest.raises(ServiceError, match="only 100 of 350 rows"):
+        tsee.load_prices("rtsi")
+    server.fault = lambda path, query: stand_in.moex(path, {})
+    with pytest.raises(ServiceError, match="the same page twice"):
+        tsee.load_prices("rtsi")
+
+
+@BOTH
+def test_start_and_end_are_inclusive(source, server):
+    prices = tsee.load_prices(source, start="2020-03-02", end="2020-09-30")
+    assert_same(prices, PRICES["2020-03-02":"2020-09-30"])
+
+
+@BOTH
+def test_a_late_start_and_a_stale_end_are_reported(source, server):
+    with pytest.warns(tsee.DataWarning) as caught:
+        tsee.load_prices(source, start="1998-02-01")
+    late, stale = (str(warning.message) for warning in caught)
+    assert "start on 2020-01-06, not 1998-02-01" in late
+    assert "end on 2021-05-07" in stale
+
+
+def assert_fails(source, kind, message, caplog):
+    with pytest.raises(kind, match=message) as caught:
+        tsee.load_prices(source, **ALL)
+    assert "\n" not in str(caught.value)
+    assert not caplog.records
+    assert yfinance.config.debug.hide_exceptions, "the user's setting is put back"
+    assert not os.path.exists(os.environ["TSEE_CACHE_DIR"])
+
+
+@pytest.mark.parametrize("service", ["yahoo", "moex"])
+@pytest.mark.parametrize(
+    ("symbol", "message"), [("NOPE", "Unknown symbol"), ("IDLE", "empty reply")]
+)
+def test_unknown_symbol_and_empty_reply(service, symbol, message, server, caplog):
+    assert_fails(f"{service}:{symbol}", tsee.DataError, f"{message}.*'{symbol}'", caplog)
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("reply", "message"),
+    [
+        ((429, "Too Many Requests"), "rate-limiting"),
+        ((503, "<html>Down</html>"), "cannot be used"),
+        ((200, "<html>Log in to the Wi-Fi</html>"), "cannot be used"),
+        ((200, {"unexpected": 1}), "cannot be used"),
+        ("hang", "timed out"),
+        ("trickle", "timed out"),
+    ],
+)
+def test_service_failures(source, reply, message, server, caplog, monkeypatch):
+    if isinstance(reply, str):
+        monkeypatch.setattr(failures, "TIMEOUT", 0.05)
+    server.fault = lambda path, query: reply
+    assert_fails(source, ServiceError, message, caplog)
+    # Three attempts, each of which yfinance may make twice.
+    assert 1 <= len(server.paths("/chart/")) <= 6 or 1 <= len(server.paths("/iss/")) <= 3
+
+
+@BOTH
+def test_offline(source, server, caplog, monkeypatch):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        server.url = f"http://127.0.0.1:{closed.getsockname()[1]}"
+        monkeypatch.setattr(moex, "URL", server.url)
+        assert_fails(source, ServiceError, "offline", caplog)
+
+
+@BOTH
+@pytest.mark.parametrize("status", [429, 500])
+def test_a_passing_failure_is_retried(source, status, server):
+    def fault(path, query):
+        asked = server.paths("/chart/") + server.paths("/iss/")
+        return (status, "") if path in asked and len(asked) <= 2 else None
+
+    server.fault = fault
+    assert_same(tsee.load_prices(source, **ALL), PRICES)
+
+
+def cache_file(tmp_path):
+    (path,) = (tmp_path / "cache" / "prices").iterdir()
+    return path
+
+
+def age(path):
+    saved = json.loads(path.read_text())
+    path.write_text(json.dumps({**saved, "retrieved": "2022-01-01T00:00:00+00:00"}))
+
+
+@BOTH
+def test_a_second_call_comes_from_the_cache(source, server):
+    first = tsee.load_prices(source, **ALL)
+    server.requests.clear()
+    second = tsee.load_prices(source, **ALL)
+    pd.testing.assert_series_equal(first, second, check_exact=True)
+    assert first.attrs == second.attrs
+    assert not server.requests
+
+
+@pytest.mark.parametrize("spoil", [age, lambda path: path.write_text('{"format": 1, "pri')])
+def test_an_old_or_damaged_copy_is_fetched_again(spoil, server, tmp_path):
+    tsee.load_prices("rtsi", **ALL)
+    spoil(cache_file(tmp_path))
+    server.requests.clear()
+    assert_same(tsee.load_prices("rtsi", **ALL), PRICES)
+    assert server.requests
+
+
+def test_an_old_copy_stands_in_for_a_failing_service(server, tmp_path):
+    tsee.load_prices("rtsi", **ALL)
+    age(cache_file(tmp_path))
+    server.fault = lambda path, query: (429, "")
+    with pytest.warns(tsee.DataWarning, match="copy saved on 2022-01-01.*rate-limiting"):
+        assert_same(tsee.load_prices("rtsi", **ALL), PRICES)
+
+
+def test_a_failed_write_keeps_the_download_and_the_old_copy(server, tmp_path, monkeypatch):
+    tsee.load_prices("rtsi", **ALL)
+    age(cache_file(tmp_path))
+    before = cache_file(tmp_path).read_bytes()
+
+    def fill_disk(contents, stream):
+        stream.write("{")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(json, "dump", fill_disk)
+    with pytest.warns(tsee.DataWarning, match="could not be cached"):
+        assert_same(tsee.load_prices("rtsi", **ALL), PRICES)
+    assert cache_file(tmp_path).read_bytes() == before
