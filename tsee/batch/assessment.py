@@ -1,0 +1,138 @@
+"""One market fitted and tested: what a row of `fit_many` and a report are both made from."""
+
+import math
+import threading
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from tsee._errors import DataError, DataWarning
+from tsee.efficiency.bands import check_alpha
+from tsee.efficiency.bootstrap import BootstrapTest
+from tsee.models.tee import TEEModel
+
+# Python's warning filters belong to the process, and a Dask worker may run several threads.
+_CATCHING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of the model and of its tests. With ``reps=0`` there is no bootstrap."""
+
+    lags: int
+    volatility: str
+    in_mean: bool
+    backend: str
+    reps: int
+    seed: int
+    alpha: float
+
+    def __post_init__(self) -> None:
+        """Refuse a faulty option now, so that it is not blamed on each series in turn."""
+        self.model(self._trial_returns())
+        check_alpha(self.alpha)
+        if not isinstance(self.reps, Integral) or self.reps < 0:
+            raise ValueError(f"reps must be a whole number from 0 up, not {self.reps!r}.")
+        if self.reps and 1 / (1 + self.reps) > self.alpha:
+            raise DataError(
+                f"With {self.reps} replicates no p-value can reach {self.alpha:g}. Raise reps "
+                f"(--reps) to at least {math.ceil(1 / self.alpha) - 1}."
+            )
+
+    def model(self, returns: Any) -> TEEModel:
+        """The model of `returns` with these options."""
+        return TEEModel(
+            returns,
+            lags=self.lags,
+            volatility=self.volatility,
+            in_mean=self.in_mean,
+            backend=self.backend,
+        )
+
+    def compile(self) -> None:
+        """Fill the compile cache, which every worker would otherwise do for itself."""
+        Assessment(self._trial_returns(), self).results.beta_band()
+
+    def _trial_returns(self) -> np.ndarray:
+        lags = self.lags if isinstance(self.lags, Integral) else 1
+        return np.random.default_rng(0).standard_normal(100 + 10 * max(int(lags), 0))
+
+
+class Assessment:
+    """The fit of one market, with its tests and every warning about it.
+
+    `threads` and `progress` are for the bootstrap. The defaults suit a market among many.
+    """
+
+    def __init__(
+        self, returns: Any, settings: Settings, threads: int | None = 1, progress: bool = False
+    ) -> None:
+        self.settings = settings
+        self._bootstrap = {"reps": settings.reps, "rng": settings.seed, "n_jobs": threads}
+        self._progress = progress
+        self.warnings = list(getattr(returns, "attrs", {}).get("warnings", []))
+        with _CATCHING, warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            self.results = settings.model(returns).fit()
+        self.warnings += [str(w.message) for w in caught if issubclass(w.category, DataWarning)]
+        if not self.results.converged:
+            self.warnings.append(f"The fit did not converge. {self.results.mle_retvals['message']}")
+        self.efficiency = self._test(self.results.test_efficiency, "efficiency")
+
+    @cached_property
+    def constancy(self) -> BootstrapTest | None:
+        """The test that the slopes do not drift."""
+        return self._test(self.results.test_constancy, "constancy")
+
+    def band_options(self, method: str) -> dict[str, Any]:
+        """The arguments for a band, its periods or its plot, on the replicates of the test."""
+        options = {"method": method, "alpha": self.settings.alpha}
+        return options | self._bootstrap if method == "simultaneous" else options
+
+    def periods(self, method: str) -> pd.DataFrame:
+        """The periods by the "plugin" or the "simultaneous" band."""
+        return self.results.efficiency_periods(**self.band_options(method))
+
+    def flagged(self, method: str) -> np.ndarray:
+        """Whether that band finds the market inefficient, for each date."""
+        periods = self.periods(method)
+        return np.repeat(~periods["efficient"].to_numpy(), periods["nobs"])
+
+    def row(self) -> dict[str, Any]:
+        """This market's line in a comparison."""
+        res = self.results
+        beta = res.beta_band()["estimate"]
+        row = {
+            "mean_beta": beta.mean(),
+            "last_beta": beta.iloc[-1],
+            "start": beta.index[0],
+            "end": beta.index[-1],
+            "nobs": res.nobs_effective,
+            "llf": res.llf,
+            "converged": res.converged,
+            **dict(zip(res.model.param_names, np.asarray(res.params), strict=True)),
+            "warnings": " ".join(self.warnings),
+        }
+        if self.efficiency:
+            row["statistic"] = self.efficiency.statistic
+            row["pvalue"] = self.efficiency.pvalue
+            row["flagged_share"] = self.flagged("simultaneous").mean()
+        return row
+
+    def _test(self, run: Any, name: str) -> BootstrapTest | None:
+        if not self.settings.reps:
+            return None
+        test = run(**self._bootstrap, progress=self._progress)
+        if test.failed > 0.02 * test.reps:
+            self.warnings.append(
+                f"{test.failed} of {test.reps} refits for the test of {name} failed and are left "
+                "out. The model may not suit these returns."
+            )
+        return test

@@ -1,0 +1,91 @@
+"""`fit_many`: the test for evolving efficiency on each of many markets."""
+
+from collections.abc import Hashable, Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from tsee._errors import DataError
+from tsee.batch.assessment import Assessment, Settings
+from tsee.batch.parallel import run_each
+from tsee.batch.ranking import rank_markets
+from tsee.efficiency.bootstrap import Seed, seed_of
+
+
+def fit_many(
+    returns_by_name: Mapping[Any, Any] | pd.DataFrame,
+    *,
+    n_jobs: int | None = None,
+    reps: int = 499,
+    rng: Seed = 0,
+    alpha: float = 0.05,
+    progress: bool = True,
+    lags: int = 1,
+    volatility: str = "garch",
+    in_mean: bool = True,
+    backend: str = "ud",
+) -> pd.DataFrame:
+    """Fit a `TEEModel` to each series, test it for efficiency, and rank the results.
+
+    A series that fails becomes a row with its reason. To run on a Dask cluster, make the same call
+    inside ``with joblib.parallel_config(backend="dask")``.
+
+    Parameters
+    ----------
+    returns_by_name : mapping or DataFrame
+        Each market's returns, or a column for each.
+    n_jobs : int, optional
+        The number of processes, by default one for each core. It does not change the answer.
+    reps : int, default 499
+        Bootstrap replicates for each series. With 0 the series are only fitted, which is about a
+        hundred times as fast, and the columns that need the test are empty.
+    rng : int, Generator or None, default 0
+        The seed. Every series gets the same one, so its p-value is that of
+        ``test_efficiency(reps, seed)`` whichever other series are there.
+    alpha : float, default 0.05
+        One minus the level of the simultaneous band behind ``flagged_share``.
+    progress : bool, default True
+        Whether to show a bar once the work has taken two seconds.
+    lags, volatility, in_mean, backend
+        As in `TEEModel`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each series, in the order given, with the seed in ``attrs["seed"]``.
+
+        - rank: 1 for the strongest evidence against efficiency.
+        - statistic, pvalue: from ``test_efficiency``.
+        - pvalue_adjusted, pvalue_holm: adjusted for the number of series, by Benjamini and
+          Hochberg's method (false discovery rate) and by Holm's (any false rejection).
+        - mean_beta, last_beta: of the smoothed β1.
+        - flagged_share: the share of dates that the simultaneous band finds inefficient.
+        - start, end, nobs, llf, converged, and each parameter.
+        - warnings, error: text. The error is missing for a series that was fitted.
+    """
+    series = _by_name(returns_by_name)
+    settings = Settings(lags, volatility, in_mean, backend, reps, seed_of(rng), alpha)
+    rows = dict(run_each(partial(_row, settings), series, n_jobs, progress))
+    table = rank_markets({name: rows[name] for name in series})
+    table.attrs["seed"] = settings.seed
+    return table
+
+
+def _row(settings: Settings, returns: Any) -> dict[str, Any]:
+    return Assessment(returns, settings).row()
+
+
+def _by_name(returns: Any) -> dict[Hashable, Any]:
+    if not isinstance(returns, Mapping | pd.DataFrame):
+        raise DataError(
+            f"fit_many takes a dict of series by name, or a DataFrame with a column for each, not "
+            f"a {type(returns).__name__}."
+        )
+    if isinstance(returns, pd.DataFrame) and returns.columns.has_duplicates:
+        repeated = returns.columns[returns.columns.duplicated()][0]
+        raise DataError(f"Several columns are named {repeated!r}. Give each its own name.")
+    series = dict(returns.items())
+    if not series:
+        raise DataError("There are no series to fit.")
+    return series

@@ -1,0 +1,130 @@
+"""CSV, LaTeX and JSON, written so that a user's text stays text."""
+
+import json
+import math
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+
+class Table(NamedTuple):
+    """A table as it is printed, on the page and in LaTeX."""
+
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    align: str  # "l" or "r" for each column
+    note: str = ""
+
+
+_ROWS_ON_A_PAGE = 35
+_SYMBOLS = {"α": r"\alpha", "β": r"\beta", "γ": r"\gamma", "δ": r"\delta", "σ": r"\sigma"}
+_SYMBOLS |= {"−": "-", "×": r"\times", "≤": r"\leq", "<": "<", ">": ">", "|": "|"}
+_ESCAPES = {sign: "\\" + sign for sign in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    '"': r"\texttt{\char34}",
+    # After the end of a row, LaTeX would take these for that command's options.
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "–": "--",
+}
+_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_TOKEN = re.compile(r"([αβγδσ]|[ab](?=[₀-₉])|10(?=[⁰¹²³⁴-⁹⁻]))([₀-₉]*)([⁰¹²³⁴-⁹⁻]*)|.")
+
+
+def latex_text(text: str) -> str:
+    """Escape `text`, and set symbols such as σ₁² as mathematics."""
+
+    def convert(match: re.Match[str]) -> str:
+        base, low, high = match.groups()
+        if base is None:
+            sign = match.group()
+            return f"${{{_SYMBOLS[sign]}}}$" if sign in _SYMBOLS else _ESCAPES.get(sign, sign)
+        low = f"_{{{low.translate(_SUBSCRIPTS)}}}" if low else ""
+        high = f"^{{{high.translate(_SUPERSCRIPTS)}}}" if high else ""
+        return f"${_SYMBOLS.get(base, base)}{low}{high}$"
+
+    return _TOKEN.sub(convert, one_line(text))
+
+
+def one_line(text: str) -> str:
+    """Replace line breaks, control characters and undecodable bytes with spaces."""
+    return "".join(sign if sign.isprintable() else " " for sign in text)
+
+
+def to_latex(table: Table, subject: str) -> bytes:
+    r"""A table to ``\input``. It needs booktabs, and longtable if it is longer than a page."""
+    caption = rf"\caption{{{latex_text(f'{subject}: {table.caption}')}}}"
+    header, *rows = (" & ".join(map(latex_text, r)) + r" \\" for r in (table.header, *table.rows))
+    head = [r"\toprule", header, r"\midrule"]
+    note = [rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {latex_text(table.note)}}}"]
+    note = note if table.note else []
+    if len(rows) <= _ROWS_ON_A_PAGE:
+        packages = "booktabs"
+        lines = [r"\begin{table}[htbp]", r"\centering", caption, r"\smallskip\small"]
+        lines += [rf"\begin{{tabular}}{{{table.align}}}", *head, *rows, r"\bottomrule"]
+        lines += [r"\end{tabular}", *note, r"\end{table}"]
+    else:
+        packages = "booktabs,longtable"
+        lines = [r"\small", rf"\begin{{longtable}}{{{table.align}}}", caption + r" \\"]
+        lines += [*head, r"\endfirsthead", *head, r"\endhead", *rows, r"\bottomrule"]
+        lines += [r"\end{longtable}", r"\setlength{\parindent}{0pt}", *note, r"\par"]
+    needs = rf"% Needs \usepackage[T1]{{fontenc}} and \usepackage{{{packages}}}."
+    lines = [needs, r"\begingroup", *_fallbacks("".join(lines)), *lines, r"\endgroup", ""]
+    return "\n".join(lines).encode()
+
+
+def _fallbacks(text: str) -> list[str]:
+    """Definitions that keep pdfLaTeX from stopping at a script that it is not set up for."""
+    foreign = sorted({sign for sign in text if not sign.isascii()})
+    if not foreign:
+        return []
+    return [
+        "% A letter prints as ? unless the document loads its script (for Cyrillic, T2A).",
+        r"\def\fallback#1{\expandafter\providecommand\csname u8:\detokenize{#1}\endcsname{?}}",
+        "".join(rf"\fallback{{{sign}}}" for sign in foreign),
+    ]
+
+
+def to_csv(frame: pd.DataFrame) -> bytes:
+    """The columns of `frame` at full precision, with no cell that a spreadsheet would run."""
+
+    def disarm(cell: Any) -> Any:
+        runs = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{cell}" if runs else cell
+
+    words = frame.select_dtypes(exclude=["number", "bool", "datetime"])
+    frame = frame.assign(**{name: words[name].map(disarm) for name in words})
+    text = frame.to_csv(index=False, lineterminator="\n")
+    # Without the byte-order mark, Excel reads UTF-8 as the local code page.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")
+
+
+def to_json(record: dict[str, Any]) -> bytes:
+    """Strict JSON, in ASCII, which every terminal and every default encoding gets right."""
+    text = json.dumps(plain(record), indent=1, allow_nan=False)
+    return f"{text}\n".encode()
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types. A frame becomes its rows, a date ISO text, and NaN null."""
+    if isinstance(value, pd.DataFrame):
+        value = value.to_dict("records")
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if pd.isna(value) or (isinstance(value, float) and math.isinf(value)):
+        return None
+    if isinstance(value, pd.Timestamp):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    return value

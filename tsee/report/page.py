@@ -1,0 +1,49 @@
+"""The HTML pages. Each is one file, with no script and nothing to fetch."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, NamedTuple
+
+import jinja2
+
+from tsee.plots.comparison import MOST_NAMED
+from tsee.report import tables, wording
+from tsee.report.figures import Picture
+from tsee.report.record import Record
+
+
+class Section(NamedTuple):
+    """What a comparison shows of one market."""
+
+    record: Record
+    picture: Picture
+
+
+def market_page(record: Record, pictures: Mapping[str, Picture]) -> bytes:
+    """The page on one market."""
+    return _render("market.html", record=record, options=record["options"], pictures=pictures)
+
+
+def comparison_page(record: Record, heat_map: Picture, sections: Mapping[str, Section]) -> bytes:
+    """The page on several markets, whose `sections` are by name."""
+    options = record["options"]
+    return _render(
+        "comparison.html", record=record, options=options, heat_map=heat_map, sections=sections
+    )
+
+
+def _render(template: str, **values: Any) -> bytes:
+    return _environment().get_template(template).render(values).encode(errors="replace")
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("tsee.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(wording=wording, tables=tables, most_named=MOST_NAMED)
+    return environment
