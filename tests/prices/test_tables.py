@@ -41,6 +41,7 @@ def test_a_wide_file_asks_for_a_column(write):
         ["Small Cap", "High Yield", "Europe ex UK", "Time Warner", "World Net Return"],
         ["Growth", "Value", "Momentum"],
         ["Stock 1", "Stock 2"],
+        ["Price Return", "Total Return"],
         ["7203", "6758"],
         ["<script>", "=1+1", "S&P_500 $x$"],
     ],
@@ -106,6 +107,7 @@ def test_a_market_that_starts_late_or_fails_does_not_stop_the_others(write):
         ("Date,Close,Extra", "{d:%F},,{v}", "no column looks like closing prices"),
         ("Date,Return", "{d:%F},0.01", "holds_returns=True"),
         ("", "{d:%F},{c},{v}", "no header.*columns 2, 3.*column="),
+        ("", "{d:%F},{c},{h},{l},{c},{l},{v}", "no header"),
         ("Date,Close", "{d:%F},{c:,.2f}", "line 2 has 3 cells where 2 are expected"),
         ("Date,Open,Close", "{d:%F},{o:fr},{c:fr}", "line 2 has 5 cells"),
         ("Date Open Adj Close", "{d:%F} {o} {c}", "more words than the rows have cells"),
@@ -127,6 +129,12 @@ def test_what_cannot_be_told_is_refused(header, row, message, write):
 def test_a_second_best_column_comes_with_a_warning(header, row, message, write):
     with pytest.warns(tsee.DataWarning, match=message):
         assert_same(tsee.read_prices(write(render(A, header, row))), A)
+
+
+@pytest.mark.parametrize("mark", ["", "."])
+def test_prices_that_start_after_years_of_missing_ones(mark, write):
+    padded = A.reindex(pd.bdate_range("2018", A.index[-1], name="date")).rename("close")
+    assert_same(tsee.read_prices(write(padded.to_csv(na_rep=mark))), A)
 
 
 def lines():

@@ -79,7 +79,9 @@ def _is_row_number(table: Table, column: int) -> bool:
     if not all(text.isascii() and text.isdigit() and len(text) < 10 for text in texts):
         return False
     steps = np.diff([int(text) for text in texts])
-    return not layout.labels[column] or bool((np.abs(steps) == 1).all())
+    # Rows may have been dropped or reversed since an unlabelled counter was written.
+    runs_on = (steps > 0).all() or (steps < 0).all()
+    return bool(runs_on and (not layout.labels[column] or (np.abs(steps) == 1).all()))
 
 
 def _prices(table: Table, columns: list[int], record: Record) -> list[int]:
@@ -87,6 +89,8 @@ def _prices(table: Table, columns: list[int], record: Record) -> list[int]:
     layout = table.layout
     meanings = _meanings(table, columns)
     plain = {i: role for i, (role, market) in meanings.items() if role.is_price and not market}
+    if plain and Role.ADJUSTED not in plain.values():  # as in "Adj. close (incl. payouts)"
+        plain |= {i: role for i, (role, _) in meanings.items() if role is Role.ADJUSTED}
     for role in sorted(set(plain.values())):
         alike = [i for i in plain if plain[i] is role]
         if any(any(table.counts(i)) for i in alike):
@@ -111,7 +115,7 @@ def _meanings(table: Table, columns: list[int]) -> dict[int, Meaning]:
         i
         for i in columns
         if meanings[i] == (Role.PRICE, ())
-        or (re.fullmatch("[A-Z]{1,4}", labels[i]) and labels[i] != "LAST")
+        or (re.fullmatch("[A-Z]{1,4}", labels[i]) and labels[i] not in ("LAST", "PRC"))
     ]
     if vague and (roles.count(Role.BAR) < 2 or roles.count(Role.UNKNOWN) > 20):
         unknown = [i for i in columns if meanings[i].role is Role.UNKNOWN]
@@ -159,9 +163,10 @@ def _unlabelled(table: Table, numeric: list[int], record: Record) -> list[int]:
         return numeric
     # A period or a time may stand before the bar.
     for first in range(min(3, len(numeric) - 3)):
-        if _is_bar(table, numeric[first : first + 4]):
+        bar, rest = numeric[first : first + 4], numeric[first + 4 :]
+        if _is_bar(table, bar) and not (rest and _may_be_adjusted(table, rest[0], bar[-1])):
             record.choices["header"] = "none; the columns behave as open, high, low, close"
-            return [numeric[first + 3]]
+            return bar[-1:]
     if not numeric:
         raise DataError("there is no column of numbers beside the dates. Export the file again.")
     raise DataError(
@@ -179,3 +184,11 @@ def _is_bar(table: Table, columns: list[int]) -> bool:
     # Four markets may keep their ranks too, but they lie further apart than a day's move.
     moves = np.abs(np.diff(close)).mean() if close.size > 1 else np.inf
     return bool(ordered.mean() > 0.95 and np.median(high - low) <= 10 * moves)
+
+
+def _may_be_adjusted(table: Table, column: int, close: int) -> bool:
+    """Whether a column differs from the close by a factor that hardly ever changes."""
+    with np.errstate(all="ignore"):
+        factor = table.numbers(column).values / table.numbers(close).values
+        steady = np.abs(np.diff(np.log(factor))) < 0.01
+    return bool(steady.size and steady.mean() > 0.8 and (np.abs(factor - 1) > 1e-9).any())

@@ -160,8 +160,8 @@ def _days(groups: list[_Group], size: int, order: str) -> np.ndarray:
     for form, rows, characters in groups:
         if calendar := form.readings.get(order):
             year[rows], month[rows], day[rows] = (_integers(characters, part) for part in calendar)
-            short[rows] = two_digits = calendar.year.stop - calendar.year.start <= 2
-            if form.bare and not two_digits:
+            short[rows] = calendar.has_short_year
+            if form.bare and not calendar.has_short_year:
                 month[rows[(year[rows] < 1700) | (year[rows] > 2299)]] = 0
     year[short] = _add_century(year[short])
     days = _compose(year, month, day)
@@ -193,7 +193,7 @@ def _settle_order(
 ) -> np.ndarray:
     """The days under the one order of fields that the column supports."""
     forms = [group.spelling for group in groups]
-    open_forms = [form for form in forms if _is_open(form)]
+    open_forms = [form for form in forms if form.is_open]
     if not open_forms:
         counts = [g.spelling.elapsed.name for g in groups if g.spelling.elapsed and _is_count(g)]
         record.choices.update({"dates": counts[0]} if counts else {})
@@ -216,11 +216,6 @@ def _settle_order(
     if open_forms:
         record.choices["date order"] = best[0]
     return readings[best[0]]
-
-
-def _is_open(form: Spelling) -> bool:
-    """Whether the shape alone leaves the order of the fields open."""
-    return DAY_FIRST in form.readings and form.readings[DAY_FIRST] != form.readings[MONTH_FIRST]
 
 
 def _most_plausible(
@@ -308,10 +303,8 @@ def _refuse_doubtful_spellings(cells: Cells, groups: list[_Group], days: np.ndar
     """Refuse the columns that convert without complaint but probably mean something else."""
     spelled_open, converted, dayless, serial = np.zeros((4, len(cells)), bool)
     for form, rows, _ in groups:
-        (spelled_open if _is_open(form) else converted)[rows] = True
-        calendar = form.readings.get(DAY_FIRST)
-        if calendar and calendar.day == 1 and calendar.year.stop - calendar.year.start <= 2:
-            dayless[rows] = True
+        (spelled_open if form.is_open else converted)[rows] = True
+        dayless[rows] = form.may_lack_year
         serial[rows] = form.elapsed is not None and form.elapsed.unit == DAY
     if dayless.sum() > 1 and np.median(np.abs(np.diff(days[dayless]).astype(int))) > 100:
         raise DataError(f"{cells.cite(dayless.argmax())} has no year. Export full dates.")

@@ -70,19 +70,21 @@ def _unwrapped(lines: Iterable[str]) -> Iterator[str]:
         yield (text[1:-1].replace('""', '"') if wrapped else text) + "\n"
 
 
-def _is_dated(row: list[str]) -> bool:
-    """Whether one cell is a date and another a number."""
+def _datedness(row: list[str]) -> float:
+    """1 if one cell is a date and another a number; less if the date may be a fragment."""
     shapes = [shape_of(cell) for cell in row]
-    dates = {i for i, shape in enumerate(shapes) if spelling(shape)}
+    dates = {i: form for i, shape in enumerate(shapes) if (form := spelling(shape))}
     numbers = {i for i, shape in enumerate(shapes) if notation(shape)}
-    return bool(dates and numbers) and len(dates | numbers) > 1
+    if not dates or not numbers or len({*dates, *numbers}) < 2:
+        return 0
+    return 0.5 if all(form.may_lack_year for form in dates.values()) else 1
 
 
 def _choose_separator(sample: list[str]) -> tuple[str, bool]:
     """The best separator, and whether it brings out dated rows."""
     # Line by line, so that one stray quotation mark cannot hide the rest.
     splits = {sep: [next(_rows([line], sep), []) for line in sample] for sep in SEPARATORS}
-    scores = {sep: sum(map(_is_dated, rows)) for sep, rows in splits.items()}
+    scores = {sep: sum(map(_datedness, rows)) for sep, rows in splits.items()}
     dated = any(scores.values())
     if not dated:
         for sep, rows in splits.items():
@@ -98,7 +100,7 @@ def _first_lines(rows: Iterable[list[str]], separator: str) -> np.ndarray:
     starts = [1]
     for row in rows:
         swallowed = [line for cell in row for line in cell.split("\n")[1:]]
-        if any(_is_dated(line.split(separator)) for line in swallowed):
+        if any(_datedness(line.split(separator)) for line in swallowed):
             raise DataError(
                 f"a quotation mark on line {starts[-1]} is not closed, and hides the rows after "
                 "it. Close or remove it."

@@ -4,6 +4,7 @@ The *shape* of a cell is its text with every digit turned into 9. A million date
 only a handful of shapes, so each shape is analysed once and its cells are converted together.
 """
 
+from array import array
 from collections.abc import Iterable, Iterator
 from itertools import islice, zip_longest
 
@@ -17,7 +18,8 @@ HEAD_ROWS = 250
 
 _NINES = bytes.maketrans(b"012345678", b"999999999")
 _JOINT = "\0"
-_CHUNK_CELLS = 100_000
+# Few enough that the rows are gone before the garbage collector comes to look at them.
+_CHUNK_ROWS = 200
 
 
 def shape_of(text: str) -> str:
@@ -73,16 +75,20 @@ class Grid:
         self.width = 1
         rows = iter(rows)
         head = chunk = list(islice(rows, HEAD_ROWS))
-        widths: list[int] = []
+        widths = array("i")
+        characters = 0
         while chunk:
-            widths += map(len, chunk)
+            widths.extend(map(len, chunk))
             self.width = max(self.width, *widths[-len(chunk) :])
             limits.check(len(widths), "rows")
             limits.check(self.width, "columns")
             limits.check(len(widths) * self.width, "cells")
             columns = [_JOINT.join(cells) for cells in zip_longest(*chunk, fillvalue="")]
+            # A workbook stores a repeated text once, so its size does not bound this.
+            characters += sum(map(len, columns))
+            limits.check(characters, "bytes when unpacked")
             self._chunks.append((len(chunk), columns))
-            chunk = list(islice(rows, _CHUNK_CELLS // (self.width + 20) + 1))
+            chunk = list(islice(rows, _CHUNK_ROWS))
         self.head = [[*map(str.strip, row), *[""] * (self.width - len(row))] for row in head]
         self.widths = np.array(widths, dtype=np.int32)
         self.lines = np.arange(1, len(widths) + 1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from tsee._errors import DataError
 from tsee.prices.files.dates import backward_steps, parse_dates
-from tsee.prices.files.grid import Cells, Grid, shape_of
+from tsee.prices.files.grid import HEAD_ROWS, Cells, Grid, shape_of
 from tsee.prices.files.numbers import is_missing, notation
 from tsee.prices.files.spellings import clock_of, spelling
 from tsee.prices.files.vocabulary import Role, meaning
@@ -44,6 +44,9 @@ def find_layout(grid: Grid, dates_needed: bool) -> Layout | None:
     """Work out the layout from the first rows. None means that they hold no table."""
     shapes = [[shape_of(cell) for cell in row] for row in grid.head]
     numbers = [{i for i, shape in enumerate(row) if notation(shape)} for row in shapes]
+    if len(grid.lines) > len(shapes) and sum(map(bool, numbers)) < 10:
+        # The prices may start further down: let the marks for missing ones stand in for them.
+        numbers = [_missing_beside_date(row[: grid.widths[i]]) for i, row in enumerate(shapes)]
     anchor = _main_date_column(grid, shapes, numbers)
     if anchor is None and (dates_needed or not any(numbers)):
         return None
@@ -66,6 +69,12 @@ def find_layout(grid: Grid, dates_needed: bool) -> Layout | None:
 def _is_written_date(shape: str) -> bool:
     form = spelling(shape)
     return form is not None and not form.bare
+
+
+def _missing_beside_date(shapes: list[str]) -> set[int]:
+    if not any(map(_is_written_date, shapes)):
+        return set()
+    return {i for i, shape in enumerate(shapes) if is_missing(shape) or notation(shape)}
 
 
 def _mostly(flags: list[bool]) -> bool:
@@ -180,7 +189,8 @@ def _spread_merged_cells(header: Rows) -> Rows:
 def _label_row(header: Rows, body: Rows, anchor: int | None) -> int | None:
     """Of the rows that span the table, the one with most known words; the lowest in a tie."""
     width = len(header[0]) if header else 0
-    numeric = [i for i in range(width) if i != anchor and any(notation(row[i]) for row in body)]
+    others = [i for i in range(width) if i != anchor]
+    numeric = [i for i in others if any(notation(row[i]) for row in body)] or others
 
     def known(row: list[str]) -> int:
         meanings = [meaning(label) for label in row]
@@ -283,7 +293,10 @@ def explain_no_table(grid: Grid) -> DataError:
     shapes = [shape_of(cell) for row in rows for cell in row]
     if not any(map(notation, shapes)):
         first = f" It begins {quote(' '.join(rows[0]))}." if rows else ""
-        return DataError(f"there are no rows with a date and a price.{first} Export it again.")
+        where = f" among the first {HEAD_ROWS}" if len(grid.lines) > HEAD_ROWS else ""
+        return DataError(
+            f"there are no rows with a date and a price{where}.{first} Export it again."
+        )
     example = quote(" | ".join(filter(None, rows[len(rows) // 2])))
     return DataError(
         f"no column of dates was found in rows such as {example}. Write the dates as YYYY-MM-DD "

@@ -163,8 +163,8 @@ class PriceFile:
         if len(columns) > 1:
             names = [f"{part.name} {name}".strip() for name in name_columns(layout, columns)]
         else:
-            ticker = part.name or ticker_above(layout, columns[0]) or part.table.sole_ticker(record)
-            names = [ticker or stem(self._path)]
+            name = part.name or ticker_above(layout, columns[0])
+            names = [name or part.table.sole_ticker(columns[0], record) or stem(self._path)]
         return [Entry(name, part, i, record) for name, i in zip(names, columns, strict=True)]
 
     def _part_matches(self, part: _Part, wanted: str | int) -> list[Entry]:

@@ -23,6 +23,10 @@ class Calendar(NamedTuple):
     month: Field
     day: Field = 1
 
+    @property
+    def has_short_year(self) -> bool:
+        return self.year.stop - self.year.start <= 2
+
 
 class Clock(NamedTuple):
     hour: Field = 0
@@ -52,6 +56,17 @@ class Spelling(NamedTuple):
     elapsed: Count | None = None
     bare: bool = False  # nothing but digits, so it could as well be a number
 
+    @property
+    def is_open(self) -> bool:
+        """Whether the shape alone leaves the order of the fields open."""
+        return self.readings.get(DAY_FIRST) != self.readings.get(MONTH_FIRST)
+
+    @property
+    def may_lack_year(self) -> bool:
+        """Jan 21 is a month of 2021, or a day whose year was lost."""
+        calendar = self.readings.get(DAY_FIRST)
+        return calendar is not None and calendar.day == 1 and calendar.has_short_year
+
 
 _CLOCK = re.compile(
     r"""(?<![9:+]) (?P<hour>99?) : (?P<minute>99)
@@ -70,6 +85,8 @@ def spelling(shape: str) -> Spelling | None:
     """How a shape spells a date, or None if it does not."""
     if len(shape.strip()) > 60 or "9" not in shape:
         return None
+    if re.search(r"[;|\t]|^,|,[\s.-]*$", shape.strip()):
+        return None  # a date with what is left of the next cell
     # Blanked, not removed, so that positions stay those of the cell.
     text = re.sub(r"""["'=\s]""", " ", shape)
     if bare := re.fullmatch(r" *((9+)(\.9+)?) *", text):
@@ -118,7 +135,8 @@ def _bare_spelling(text: str, match: re.Match[str]) -> Spelling | None:
         count = Count(digits, _UNIX_UNITS[length], "1970-01-01", "Unix time, in UTC")
     readings: dict[str, Calendar] = {}
     clock = Clock()
-    if length in (6, 8) and not match[3]:
+    # pandas writes 20210319.0 once a column has held a missing value.
+    if (length, match[3]) in ((6, None), (8, None), (8, ".9")):
         readings = _compact(digits.start, length)
     elif length in (12, 14) and (time := _COMPACT_CLOCK.search(text, digits.start + 8)):
         readings = {YEAR_FIRST: _compact(digits.start, 8)[YEAR_FIRST]}
@@ -172,7 +190,7 @@ def _with_month_name(text: str, runs: list[slice], sizes: str, month: int) -> Ca
 
 def _numeric(text: str, runs: list[slice], sizes: str) -> dict[str, Calendar]:
     between = text[runs[0].start : runs[-1].stop] if runs else ""
-    if "," in between or ":" in between or ";" in text or "|" in text:
+    if "," in between or ":" in between:
         return {}
     if sizes == "4ss":
         return dict.fromkeys(ORDERS, Calendar(*runs))

@@ -99,16 +99,17 @@ class Table:
             left = pd.concat([stamps, tickers], axis=1).duplicated().sum()
             named = meaning(self.layout.labels[column]).role is Role.TICKER
             # A column of remarks could tell two rows of one date apart, but not most of the rows.
-            if 2 * left < repeats and (named or 10 * repeats > len(stamps)):
+            explains = 2 * left < repeats and (named or 10 * repeats > len(stamps))
+            if explains and 2 * tickers.nunique() <= len(tickers):
                 groups = tickers.groupby(tickers, sort=False).indices
                 return {name or "(blank)": self._dated_rows[rows] for name, rows in groups.items()}
         return {}
 
-    def sole_ticker(self, record: Record) -> str | None:
+    def sole_ticker(self, prices: int, record: Record) -> str | None:
         """The name of the one market in this table, if the table gives it."""
         layout = self.layout
         for column in self._ticker_columns[:1] if layout.dates else []:
-            if meaning(layout.labels[column]).role is Role.TICKER:
+            if column != prices and meaning(layout.labels[column]).role is Role.TICKER:
                 names = [name for name in self._tickers(column).unique() if name]
                 if len(names) == 1:
                     return str(names[0])

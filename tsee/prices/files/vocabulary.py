@@ -24,9 +24,9 @@ def _set(text: str) -> frozenset[str]:
 CURRENCIES = """USD EUR GBP GBX GBp JPY CHF CAD AUD NZD CNY HKD SGD INR KRW RUB RUR UAH PLN CZK HUF
     RON BGN SEK NOK DKK TRY BRL MXN ZAR ILS IDR THB USDT""".split()  # noqa: SIM905
 
-_DATE = _set("""date dates datetime timestamp day period month week tradedate dt datadate caldt unix
-    epoch begin datum tag handelstag jour séance fecha día data dia giorno dato dag päivämäärä dátum
-    tarih ημερομηνία дата день период 日期 日付 날짜 일자 dtyyyymmdd""")
+_DATE = _set("""date dates datetime timestamp day period month week year tradedate dt datadate caldt
+    unix epoch begin datum tag handelstag jour séance fecha día data dia giorno dato dag päivämäärä
+    dátum tarih ημερομηνία дата день период 日期 日付 날짜 일자 dtyyyymmdd""")
 _TIME = _set("""time hour tradetime zeit uhrzeit heure hora ora orario tijd czas godzina tid saat
     время час 时间 時刻""")
 _EXPIRY = _set("expiry expiration maturity")
@@ -37,14 +37,14 @@ _TICKER = _set("""ticker symbol secid security instrument isin ric permno tic co
 _ADJUSTED = _set("""adj adjusted adjclose adjustedclose closeadj bereinigt bereinigter angepasst
     ajusté ajustée ajustado ajustada aj aggiustata aggiustato rettificata rettificato aangepast
     aangepaste skorygowany skorygowane justerad скорр скорректированная скорректированное""")
-_CLOSE = _set("""close closing closeprice clsprc prccd schluss schlusskurs schlusspreis schlussstand
-    clôture fermeture cierre chiusura fechamento fecho slot slotkoers zamknięcie zamknięcia slutkurs
-    stängningskurs stängning sluttkurs lukkekurs päätöskurssi závěr závěrečný záró záróár închidere
-    kapanış κλείσιμο закрытие закрытия закр закриття 收盘 收盘价 收盤價 終値 종가""")
+_CLOSE = _set("""close closing clsprc prc prccd schluss schlusskurs schlusspreis schlussstand
+    clôture clot fermeture cierre chiusura fechamento fecho slot slotkoers zamknięcie zamknięcia
+    slutkurs stängningskurs stängning sluttkurs lukkekurs päätöskurssi závěr závěrečný záró záróár
+    închidere kapanış κλείσιμο закрытие закрытия закр закриття 收盘 收盘价 收盤價 終値 종가 closeprice""")
 _SETTLEMENT = _set("settle settlement")
 _LAST = _set("""last latest zuletzt letzter dernier último última ultimo laatste ostatnio ostatni
     senaste siste sidste viimeisin şimdi son τελευταία последняя последней посл terakhir""")
-_PRICE = _set("""price prices prc value level rate nav kurs preis wert stand indexstand cours prix
+_PRICE = _set("""price prices value level rate nav kurs preis wert stand indexstand cours prix
     precio valor cotización prezzo valore quotazione preço cotação koers prijs cena wartość pris
     hinta árfolyam preț fiyat τιμή цена курс curs значение котировка ціна""")
 _BAR = _set("""open opening high low max min eröffnung eröffn erster eröffnungskurs hoch tief
@@ -61,7 +61,8 @@ _QUANTITY = _set("""volume vol tickvol turnover trades shares quantity qty count
     flags volumen umsatz stücke stuecke geld brief volumi wolumen obrót volym hacim hac объем объём
     оборот nominal номинал 成交量 出来高 거래량""")
 _FILLER = _set(f"""px obs index daily official spot trade traded trading unadjusted of the for and
-    log simple excess in at per de di du des del do plus market сделки индекса {" ".join(CURRENCIES)}""")
+    log simple excess in at per de di du des del do plus market
+    сделки индекса {" ".join(CURRENCIES)}""")
 
 _MONTHS = """
     january february march april may june july august september october november december
@@ -147,7 +148,8 @@ _PRECEDENCE = (
     (_DATE, Role.DATE),
     (_TICKER, Role.TICKER),
 )
-_KNOWN = _FILLER.union(*(group for group, role in _PRECEDENCE if role < Role.TICKER))
+_KNOWN = _FILLER.union(*(group for group, role in _PRECEDENCE if role is not Role.TICKER))
+_KINDS_OF_INDEX = _set("index price total net gross")
 _ADJUSTED_FOR = _set("dividend dividends split splits")
 
 
@@ -165,7 +167,7 @@ def meaning(label: str) -> Meaning:
         return Meaning(Role.DATE, ())
     if found & _ADJUSTED and found & _CLOSE:
         found -= _ADJUSTED_FOR
-    if found & _RETURN and "index" in found:  # a total return index is a level
+    if "return" in found and found & _KINDS_OF_INDEX:  # "total return" often names a level
         return Meaning(Role.UNKNOWN, market)
     role = next((role for group, role in _PRECEDENCE if found & group), Role.UNKNOWN)
     return Meaning(role, market)
@@ -173,4 +175,4 @@ def meaning(label: str) -> Meaning:
 
 def count_known(text: str) -> int:
     """How many different words of ``text`` are in this vocabulary."""
-    return sum(word in _KNOWN or word in _DATE or word in MONTHS for word in set(words(text)))
+    return sum(word in _KNOWN or word in MONTHS for word in set(words(text)))

@@ -15,6 +15,7 @@ from tsee.prices.files.numbers import EXACT
 from tsee.prices.files.unpack import ZIP, unpacked_size
 
 _XLS = b"\xd0\xcf\x11\xe0"
+_LONGEST_CELL = 32_767  # Excel's own limit
 
 Sheets = Iterator[tuple[str, Iterable[Iterable[Any]]]]
 
@@ -57,7 +58,7 @@ def _text(value: Any) -> str:
         # Times are stored as fractions of a day, and come back a hair early or late.
         value += timedelta(microseconds=500)
         return value.isoformat(" ", "milliseconds").removesuffix(" 00:00:00.000")
-    return str(value).replace("\0", "")
+    return str(value)[:_LONGEST_CELL].replace("\0", "")
 
 
 def _xlsx_sheets(data: bytes) -> Sheets:
