@@ -1,6 +1,7 @@
 """Running one job for each of many series, where a series that fails does not stop the rest."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import joblib
@@ -20,14 +21,6 @@ class Failure(NamedTuple):
     reason: str
 
 
-def reason(error: BaseException) -> str:
-    """Say on one line what went wrong. A `DataError` or an `OSError` speaks for itself."""
-    message = " ".join(str(error).split())
-    if isinstance(error, DataError | OSError) and message:
-        return message
-    return f"{type(error).__name__}: {message}".removesuffix(": ")
-
-
 def run_each(
     job: Callable[[Any], _Result], inputs: Mapping[_Key, Any], n_jobs: int | None, progress: bool
 ) -> Iterator[tuple[_Key, _Result | Failure]]:
@@ -35,22 +28,26 @@ def run_each(
 
     The work goes to joblib's active backend. An input that is an exception is a failure already.
     """
-    if n_jobs == 0:
-        raise ValueError("n_jobs cannot be 0. Leave it out to use every core.")
+    keys, values = [], []
+    for key, value in inputs.items():
+        if isinstance(value, Exception):
+            yield key, Failure(_reason(value))
+        else:
+            keys.append(key)
+            values.append(value)
+    if not keys:
+        return
     backend, configured = get_active_backend()
     if hasattr(backend, "client"):
-        _check_cluster(backend.client)
-    elif n_jobs is None and configured is None:
-        # Each worker takes a second or two to start, so start none that would stay idle.
-        n_jobs = min(joblib.cpu_count(), len(inputs))
-
-    keys = list(inputs)
-    # One tuple, since joblib would scatter a bare array to a single Dask worker, and data
-    # that was scattered is lost with that worker, where data inside a task is sent again.
-    tasks = (joblib.delayed(_attempt)((job, i, inputs[key])) for i, key in enumerate(keys))
-    parallel = joblib.Parallel(n_jobs or configured or -1, return_as="generator_unordered")
-    for i, result in progress_bar(parallel(tasks), len(keys), "Fitting", progress):
-        yield keys[i], result
+        outcomes = _on_cluster(backend, job, values)
+    else:
+        if n_jobs is None:
+            # Each worker takes a second or two to start, so start none that would stay idle.
+            n_jobs = configured or min(joblib.cpu_count(), len(keys))
+        parallel = joblib.Parallel(n_jobs, return_as="generator_unordered")
+        outcomes = parallel(joblib.delayed(_attempt)(job, *item) for item in enumerate(values))
+    for position, result in progress_bar(outcomes, len(keys), "Fitting", progress):
+        yield keys[position], result
 
 
 def progress_bar(items: Any, total: int, task: str, shown: bool) -> Any:
@@ -58,18 +55,45 @@ def progress_bar(items: Any, total: int, task: str, shown: bool) -> Any:
     return tqdm(items, task, total, leave=False, unit=" series", delay=2, disable=not shown)
 
 
-def _attempt(task: tuple[Callable[[Any], _Result], int, Any]) -> tuple[int, _Result | Failure]:
-    job, position, data = task
-    if isinstance(data, Exception):
-        return position, Failure(reason(data))
+def _attempt(job: Callable[[Any], Any], position: int, data: Any) -> tuple[int, Any]:
     try:
         return position, job(data)
     except Exception as error:
-        return position, Failure(reason(error))
+        return position, Failure(_reason(error))
 
 
-def _check_cluster(client: Any) -> None:
-    """Refuse workers that lack this release: joblib waits for ever on a task they cannot load."""
+def _reason(error: Exception) -> str:
+    """Say on one line what went wrong. A `DataError` or an `OSError` speaks for itself."""
+    message = " ".join(str(error).split())
+    if isinstance(error, DataError | OSError) and message:
+        return message
+    return f"{type(error).__name__}: {message}".removesuffix(": ")
+
+
+def _on_cluster(
+    backend: Any, job: Callable[[Any], Any], values: list[Any]
+) -> Iterator[tuple[int, Any]]:
+    """Submit to the client of joblib's Dask backend, and not through that backend.
+
+    It would scatter each series to one worker, where the series is lost if the worker is, and it
+    waits for ever on a task that Dask has given up.
+    """
+    from distributed import KilledWorker, as_completed
+
+    backend.effective_n_jobs(-1)  # waits for a first worker, and raises if none comes
+    _check_release(backend.client)
+    submit = partial(backend.client.submit, _attempt, job, pure=False, **backend.submit_kwargs)
+    positions = {submit(*item): item[0] for item in enumerate(values)}
+    for future in as_completed(positions, loop=backend.client.loop):
+        position = positions.pop(future)
+        try:
+            yield future.result()
+        except KilledWorker:
+            yield position, Failure("Each Dask worker that took it died, perhaps out of memory.")
+
+
+def _check_release(client: Any) -> None:
+    """Refuse workers with another release of tsee, whose results might differ, or with none."""
 
     # Nested, so that it travels as code and runs where tsee is missing.
     def installed() -> str:

@@ -1,6 +1,6 @@
 """One table for many markets, with p-values that allow for how many were tested."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ _LAST = ["warnings", "error"]
 _ALWAYS = ["mean_beta", "last_beta", "flagged_share", "start", "end", "nobs", "llf", "converged"]
 
 
-def rank_markets(rows: Mapping[Hashable, dict[str, Any] | Failure]) -> pd.DataFrame:
+def rank_markets(rows: Mapping[Any, dict[str, Any] | Failure]) -> pd.DataFrame:
     """Tabulate `rows` in their order, ranked from the strongest evidence against efficiency.
 
     A failed series has only its error, and does not count as a test in the adjustments.

@@ -114,7 +114,12 @@ def _add_shared(parser: argparse.ArgumentParser, reps: int) -> None:
     add("--start", metavar="DATE", help="the first date to use: 2005, 2005-03 or 2005-03-14")
     add("--end", metavar="DATE", help="the last date to use")
     add("--frequency", choices=FREQUENCIES, help="of the returns (default: as in the source)")
-    add("--returns", action="store_true", dest="holds_returns", help="the file holds returns")
+    add(
+        "--returns",
+        action="store_true",
+        dest="holds_returns",
+        help="the file holds returns, not prices",
+    )
     add(
         "--column",
         action="append",

@@ -27,7 +27,7 @@ def load_markets(arguments: Namespace, progress: bool) -> dict[str, pd.Series | 
         found: dict[str, Any]
         try:
             found = load_all_returns(source, **reading_options(arguments))
-        except (DataError, OSError) as error:
+        except Exception as error:  # one file, whatever is wrong with it, must not stop the rest
             found = {Path(source).name or str(source): error}
         for name, returns in found.items():
             unique = _unused(one_line(str(name)), markets)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_triangular
+from scipy.linalg import cholesky, solve_triangular
 
 from tsee._errors import DataError, DataWarning
 from tsee._jit import Array
@@ -298,7 +298,7 @@ def _cholesky(name: str, cov: Array) -> Array:
     if (np.abs(cov - cov.T) > 1e-8 * np.outer(scale, scale)).any():
         raise DataError(f"{name} must be symmetric.")
     try:
-        return np.linalg.cholesky(cov)
+        return cholesky(cov, lower=True)
     except np.linalg.LinAlgError:
         raise DataError(
             f"{name} must be positive definite, or the Gaussian has no density."

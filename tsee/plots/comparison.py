@@ -52,8 +52,8 @@ def plot_heat_map(paths: Mapping[str, pd.DataFrame], fig: Figure) -> Figure:
     if len(paths) <= MOST_NAMED:
         _name_rows(ax, list(paths))
         for row, (x, path) in enumerate(zip(times, paths.values(), strict=True), start=1):
-            marks = np.where(path["flagged"], row + 0.3, np.nan)
-            ax.plot(x, marks, color="black", linewidth=1.3, solid_capstyle="butt")
+            marks = np.where(path["flagged"], row + 0.44, np.nan)
+            ax.plot(x, marks, color="black", linewidth=1.5, solid_capstyle="butt", zorder=3)
     else:
         ax.yaxis.set_major_locator(MaxNLocator(integer=True))
         ax.set_ylabel("Rank")
@@ -78,5 +78,6 @@ def _name_rows(ax: Axes, names: list[str]) -> None:
     short = [n if len(n) <= _LONGEST_NAME else f"{n[:13]}…{n[-8:]}" for n in names]
     ax.set_yticks(range(1, len(names) + 1), [style.literal(name) for name in short])
     ax.tick_params(axis="y", length=0)
-    for row in range(1, len(names)):
-        ax.axhline(row + 0.5, color="white", linewidth=1.5)
+    for row in range(1, len(names) + 1):
+        ax.axhspan(row + 0.32, row + 0.68, facecolor="white", zorder=2)
+    ax.set_ylim(len(names) + 0.68, 0.68)

@@ -1,7 +1,7 @@
 """The comparison of many markets, with a whole report on each in a folder of its own."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -39,7 +39,7 @@ def write_comparison(
 ) -> Record:
     """Write the comparison into `draft`, and return its record."""
     homes = {name: f"markets/{i}-{_slug(name)}" for i, name in enumerate(markets, start=1)}
-    rows: dict[Hashable, Any] = dict.fromkeys(markets)
+    rows: dict[str, Any] = dict.fromkeys(markets)
     paths, sections = {}, {}
     for name, outcome in run_each(partial(_study, settings, run), markets, n_jobs, progress):
         if isinstance(outcome, Failure):
@@ -56,10 +56,10 @@ def write_comparison(
 
     table = rank_markets(rows).sort_values("rank", kind="stable").reset_index()
     table["folder"] = [homes[name] if name in sections else None for name in table["name"]]
-    record = run | {"kind": "comparison", "ranking": plain(table)}
+    record: Record = run | {"kind": "comparison", "ranking": plain(table)}
     files, heat_map = _heat_map({name: paths[name] for name in table["name"] if name in paths})
     files["ranking.csv"] = to_csv(table)
-    files["ranking.tex"] = to_latex(ranking_table(record["ranking"], run["options"]), "Comparison")
+    files["ranking.tex"] = to_latex(ranking_table(record["ranking"], run["options"]))
     files[folder.PAGE] = page.comparison_page(record, heat_map, sections)
     folder.write_files(draft, files)
     record["files"] = sorted([*folder.files_in(draft), folder.RESULT])

@@ -26,13 +26,16 @@ class Picture(NamedTuple):
     """A figure for the page, as data URLs."""
 
     wide: str
-    narrow: str
+    narrow: str | None
 
 
 def render(
-    draw: Callable[[Figure], object], stem: str, height: float
+    draw: Callable[[Figure], object], stem: str, height: float, phone: bool = True
 ) -> tuple[dict[str, bytes], Picture]:
-    """Give the PNG and PDF files, by name, and the picture of what `draw` puts in a figure."""
+    """Give the PNG and PDF files, by name, and the picture of what `draw` puts in a figure.
+
+    With `phone`, the picture has a second, narrow layout.
+    """
     # The default style, so that a report does not depend on the user's matplotlibrc.
     with _DRAWING, matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         # A name in a script that the font lacks shows as boxes, once for each of its letters.
@@ -44,10 +47,12 @@ def render(
         fig.set_layout_engine("none")
         pdf = _saved(fig, "pdf")
 
-        fig = Figure(figsize=(_PHONE_WIDTH, height), layout="constrained")
-        draw(fig)
-        narrow = _saved(fig, "png")
-    return {f"{stem}.png": png, f"{stem}.pdf": pdf}, Picture(_data_url(png), _data_url(narrow))
+        narrow = None
+        if phone:
+            fig = Figure(figsize=(_PHONE_WIDTH, height), layout="constrained")
+            draw(fig)
+            narrow = _data_url(_saved(fig, "png"))
+    return {f"{stem}.png": png, f"{stem}.pdf": pdf}, Picture(_data_url(png), narrow)
 
 
 def _saved(fig: Figure, kind: str) -> bytes:

@@ -17,10 +17,11 @@ class Table(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     align: str  # "l" or "r" for each column
-    note: str = ""
+    note: str
 
 
 _ROWS_ON_A_PAGE = 35
+_COLUMNS_ON_A_LINE = 6
 _SYMBOLS = {"α": r"\alpha", "β": r"\beta", "γ": r"\gamma", "δ": r"\delta", "σ": r"\sigma"}
 _SYMBOLS |= {"−": "-", "×": r"\times", "≤": r"\leq", "<": "<", ">": ">", "|": "|"}
 _ESCAPES = {sign: "\\" + sign for sign in "&%$#_{}"} | {
@@ -33,6 +34,7 @@ _ESCAPES = {sign: "\\" + sign for sign in "&%$#_{}"} | {
     "]": "{]}",
     "*": "{*}",
     "–": "--",
+    "†": r"\dag{}",
 }
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
@@ -59,23 +61,28 @@ def one_line(text: str) -> str:
     return "".join(sign if sign.isprintable() else " " for sign in text)
 
 
-def to_latex(table: Table, subject: str) -> bytes:
+def to_latex(table: Table) -> bytes:
     r"""A table to ``\input``. It needs booktabs, and longtable if it is longer than a page."""
-    caption = rf"\caption{{{latex_text(f'{subject}: {table.caption}')}}}"
+    caption = rf"\caption{{{latex_text(table.caption)}}}"
+    size, columns = r"\small", table.align
+    if len(table.align) > _COLUMNS_ON_A_LINE:
+        size = r"\footnotesize\setlength{\tabcolsep}{3pt}"
+        columns = table.align.replace("l", "p{8em}")
     header, *rows = (" & ".join(map(latex_text, r)) + r" \\" for r in (table.header, *table.rows))
     head = [r"\toprule", header, r"\midrule"]
-    note = [rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {latex_text(table.note)}}}"]
-    note = note if table.note else []
+    note = (
+        rf"\par\smallskip\noindent\parbox{{\linewidth}}{{\footnotesize {latex_text(table.note)}}}"
+    )
     if len(rows) <= _ROWS_ON_A_PAGE:
         packages = "booktabs"
-        lines = [r"\begin{table}[htbp]", r"\centering", caption, r"\smallskip\small"]
-        lines += [rf"\begin{{tabular}}{{{table.align}}}", *head, *rows, r"\bottomrule"]
-        lines += [r"\end{tabular}", *note, r"\end{table}"]
+        lines = [r"\begin{table}[htbp]", r"\centering", caption, r"\smallskip", size]
+        lines += [rf"\begin{{tabular}}{{{columns}}}", *head, *rows, r"\bottomrule"]
+        lines += [r"\end{tabular}", note, r"\end{table}"]
     else:
         packages = "booktabs,longtable"
-        lines = [r"\small", rf"\begin{{longtable}}{{{table.align}}}", caption + r" \\"]
+        lines = [size, rf"\begin{{longtable}}{{{columns}}}", caption + r" \\"]
         lines += [*head, r"\endfirsthead", *head, r"\endhead", *rows, r"\bottomrule"]
-        lines += [r"\end{longtable}", r"\setlength{\parindent}{0pt}", *note, r"\par"]
+        lines += [r"\end{longtable}", note, r"\par"]
     needs = rf"% Needs \usepackage[T1]{{fontenc}} and \usepackage{{{packages}}}."
     lines = [needs, r"\begingroup", *_fallbacks("".join(lines)), *lines, r"\endgroup", ""]
     return "\n".join(lines).encode()

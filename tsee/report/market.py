@@ -28,7 +28,7 @@ def market_report(returns: pd.Series, assessment: Assessment, run: Record) -> Ma
     record = run | market_record(returns, assessment)
     files, pictures = _figures(returns, assessment)
     for stem, table in tables.market_tables(record, run["options"]).items():
-        files[f"{stem}.tex"] = to_latex(table, record["name"])
+        files[f"{stem}.tex"] = to_latex(table)
     periods = [{"band": band} | row for band, rows in record["periods"].items() for row in rows]
     files["periods.csv"] = to_csv(pd.DataFrame(periods))
     files["parameters.csv"] = to_csv(pd.DataFrame(record["parameters"]))
@@ -65,9 +65,11 @@ def _figures(
         "volatility": (lambda fig: plot_volatility(shown, variance, fig), 2.9),
         "diagnostics": (lambda fig: res.plot_diagnostics(lags=lags, fig=fig), 5.2),
     }
-    files, pictures = {}, {}
+    files: dict[str, bytes] = {}
+    pictures = {}
     for stem, (draw, height) in drawings.items():
-        saved, pictures[stem] = render(draw, stem, height)
+        # Two columns of panels cannot be made narrower.
+        saved, pictures[stem] = render(draw, stem, height, phone=stem != "diagnostics")
         files |= saved
     return files, pictures
 

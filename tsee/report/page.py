@@ -1,15 +1,20 @@
 """The HTML pages. Each is one file, with no script and nothing to fetch."""
 
+import re
 from collections.abc import Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
 import jinja2
+from markupsafe import Markup, escape
 
 from tsee.plots.comparison import MOST_NAMED
 from tsee.report import tables, wording
 from tsee.report.figures import Picture
 from tsee.report.record import Record
+
+# A p-value, a date or a flag, in text that has been escaped.
+_WHOLE = re.compile(r"\bp (=|&lt;) [\d.]+|\d{4}-\d\d-\d\d|--[a-z-]{1,12}(=[\w.-]{1,16})?")
 
 
 class Section(NamedTuple):
@@ -36,6 +41,11 @@ def _render(template: str, **values: Any) -> bytes:
     return _environment().get_template(template).render(values).encode(errors="replace")
 
 
+def _unbroken(text: str) -> Markup:
+    """Escape `text`, and keep on one line what a browser would break at a space or a hyphen."""
+    return Markup(_WHOLE.sub(r'<span class="unbroken">\g<0></span>', str(escape(text))))
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -46,4 +56,5 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(wording=wording, tables=tables, most_named=MOST_NAMED)
+    environment.filters["unbroken"] = _unbroken
     return environment

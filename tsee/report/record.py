@@ -68,7 +68,7 @@ def market_record(returns: pd.Series, assessment: Assessment) -> Record:
 
 def _test(test: BootstrapTest | None) -> Record | None:
     fields = ("null", "statistic", "pvalue", "reps", "failed")
-    return test and {name: getattr(test, name) for name in fields}
+    return {name: getattr(test, name) for name in fields} if test else None
 
 
 def _beta(assessment: Assessment) -> Record:

@@ -39,7 +39,7 @@ def _periods(market: Record, options: Record) -> Table:
     ]
     one_lag = options["lags"] == 1
     return Table(
-        f"periods by the {level(1 - options['alpha'])} bands",
+        f"Efficiency periods of {market['name']}, by the {level(1 - options['alpha'])} bands",
         ["Band", "From", "To", "Finding", "Returns", "Mean β₁" if one_lag else "Mean sum"],
         rows,
         "llllrr",
@@ -62,7 +62,7 @@ def _parameters(market: Record) -> Table:
         pvalue = probability(parameter["pvalue"]) if name in _PARAMETERS else ""
         rows.append([symbol, significant(parameter["estimate"]), se, pvalue, meaning])
     return Table(
-        "quasi-maximum-likelihood estimates",
+        f"Quasi-maximum-likelihood estimates for {market['name']}",
         ["", "Estimate", "Std. error", "p-value", "Meaning"],
         rows,
         "lrrrl",
@@ -94,16 +94,16 @@ def _tests(market: Record, options: Record) -> Table:
         for t in all_tests(market)
     ]
     distance = "|t|" if options["lags"] == 1 else "Wald distance"
-    efficiency, constancy = market["tests"]["efficiency"], market["tests"]["constancy"]
+    failed = sum(test["failed"] for test in market["tests"].values())
     return Table(
-        "tests, diagnostics and cross-checks",
+        f"Tests, diagnostics and cross-checks for {market['name']}",
         ["Test", "Statistic", "p-value", "Null hypothesis"],
         rows,
         "lrrl",
         f"The statistic for efficiency is the largest {distance} on any date, and that for "
         "constancy a likelihood ratio. Their p-values come from "
         f"{options['reps']:,} refits each on returns with random signs (seed {options['seed']}; "
-        f"{efficiency['failed']} and {constancy['failed']} failed). Errors are standardised. In "
+        f"{failed or 'none'} failed). Errors are standardised. In "
         "brackets: the lags, or the horizon.",
     )
 
@@ -121,7 +121,7 @@ def ranking_table(ranking: list[Record], options: Record) -> Table:
     rows = [
         [
             str(row["rank"]),
-            row["name"],
+            row["name"] + (" †" if row["warnings"] else ""),
             probability(row["pvalue_adjusted"]),
             probability(row["pvalue_holm"]),
             probability(row["pvalue"]),
@@ -134,7 +134,7 @@ def ranking_table(ranking: list[Record], options: Record) -> Table:
         if row["error"] is None
     ]
     return Table(
-        "markets ranked by the evidence against efficiency",
+        "Markets ranked by the evidence against efficiency",
         ["", "Market", "Adj. p", "Holm p", "Raw p", "Statistic", "Flagged", "Last β₁", "Returns"],
         rows,
         "rlrrrrrrr",
@@ -142,5 +142,6 @@ def ranking_table(ranking: list[Record], options: Record) -> Table:
         f"{options['seed']}), and ties are ranked by the statistic. Adj. p is Benjamini and "
         "Hochberg's, for the false discovery rate; Holm's is for the chance of any false "
         f"rejection. Flagged is the share of dates that the market's own "
-        f"{level(1 - options['alpha'])} simultaneous band finds inefficient.",
+        f"{level(1 - options['alpha'])} simultaneous band finds inefficient."
+        + (" † See this market's warnings." if any(row["warnings"] for row in ranking) else ""),
     )

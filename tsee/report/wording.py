@@ -79,7 +79,7 @@ def market_verdict(market: Record, options: Record, adjusted: float | None = Non
     pvalue = market["tests"]["efficiency"]["pvalue"]
     rejected = market["rejected"] if adjusted is None else adjusted <= options["alpha"]
     shown = p_is(pvalue) if adjusted is None else f"adjusted {p_is(adjusted)}"
-    paragraphs = [_evidence(market, options), _timing(market), _last_date(market, options)]
+    paragraphs = [_evidence(market, options), _timing(market), _path(market, options)]
     if market["rejected"] and not rejected:
         paragraphs.insert(0, "Among this many markets, what follows could be chance.")
     if not market["converged"]:
@@ -147,15 +147,27 @@ def _listed(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
-def _last_date(market: Record, options: Record) -> str:
-    beta, pvalue = market["beta"], market["tests"]["constancy"]["pvalue"]
+def _path(market: Record, options: Record) -> str:
+    beta = market["beta"]
     first, last = number(beta["first"]), number(beta["last"])
     path = f"is {last} at both ends" if first == last else f"starts at {first} and ends at {last}"
     return (
-        f"The slope β₁ of a return on the one before {path} (pointwise "
+        f"The slope β₁, which links a return to the one before, {path} (pointwise "
         f"{level(1 - options['alpha'])} interval on the last date: {number(beta['last_lower'])} to "
-        f"{number(beta['last_upper'])}). There is {'' if pvalue <= options['alpha'] else 'no '}"
-        f"evidence that {slopes(options['lags'])} changed over time ({p_is(pvalue)})."
+        f"{number(beta['last_upper'])}). {_change(market, options)}"
+    )
+
+
+def _change(market: Record, options: Record) -> str:
+    pvalue = market["tests"]["constancy"]["pvalue"]
+    change = f"evidence that {slopes(options['lags'])} changed over time ({p_is(pvalue)})"
+    if pvalue > options["alpha"]:
+        return f"There is no {change}."
+    if market["rejected"]:
+        return f"There is {change}."
+    return (
+        f"A separate test does find {change}. A slope that changed was not always zero, so this "
+        "points the other way, though no date can be singled out."
     )
 
 
@@ -217,7 +229,7 @@ def comparison_verdict(ranking: list[Record], options: Record) -> Verdict:
     if found:
         headline = f"{INEFFICIENT} in {len(found):,} of {markets}"
         named = found if len(found) <= 10 else [*found[:8], f"{len(found) - 8:,} others"]
-        text = f"{rule} on every date is rejected for {_listed(named)}."
+        text = f"{rule} is rejected, at least for part of the sample, for {_listed(named)}."
     else:
         headline = f"{NO_EVIDENCE} in {markets}"
         text = f"{rule} is not rejected for any of them."

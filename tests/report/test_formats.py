@@ -1,0 +1,59 @@
+"""A user's text stays text in CSV, LaTeX and JSON."""
+
+import csv
+import io
+import json
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tsee.report.formats import Table, latex_text, to_csv, to_json, to_latex
+
+NAMES = ["<script>", "=1+1", "S&P_500 $x$", r"\input{x} 5% #1 ~^", "[a]*", '"q" | é', "Индекс"]
+
+
+def test_no_text_cell_starts_a_formula_and_numbers_are_untouched():
+    names = ["=1+1", "+A1", "-A1", "@SUM(A1)", "\t=A1", 'a,"b"', "Индекс"]
+    text = to_csv(pd.DataFrame({"name": names, "beta": -1 / 3})).decode("utf-8-sig")
+    _, *rows = csv.reader(io.StringIO(text))
+    assert [name for name, _ in rows] == [f"'{name}" for name in names[:5]] + names[5:]
+    assert {float(beta) for _, beta in rows} == {-1 / 3}
+
+
+def test_json_is_strict():
+    values = [np.nan, np.inf, pd.NA, np.True_, np.int64(2), pd.Timestamp("2020-01-02")]
+    values.append(pd.Timestamp("2020-01-02 10:30"))
+    expected = [None, None, None, True, 2, "2020-01-02", "2020-01-02 10:30:00"]
+    assert json.loads(to_json({"values": values})) == {"values": expected}
+
+
+@pytest.mark.parametrize(
+    ("text", "latex"),
+    [
+        ("S&P_500 $x$", r"S\&P\_500 \$x\$"),
+        ("\\end\n\nx", r"\textbackslash{}end  x"),
+        ("σ₁² a₀ a10", r"$\sigma_{1}^{2}$ $a_{0}$ a10"),
+        ("−6.5 × 10⁻⁶", r"${-}$6.5 ${\times}$ $10^{-6}$"),
+    ],
+)
+def test_latex_text(text, latex):
+    assert latex_text(text) == latex
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.parametrize("copies", [1, 12])
+def test_short_and_long_tables_compile_with_any_name(tmp_path, copies):
+    rows = [[name, "−1.00 × 10⁻⁶"] for name in NAMES] * copies
+    table = Table(" ".join(NAMES), ["Name", "σ₁²"], rows, "lr", "† < 0.001")
+    (tmp_path / "table.tex").write_bytes(to_latex(table))
+    (tmp_path / "paper.tex").write_text(
+        r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{lmodern,booktabs,longtable}"
+        r"\begin{document}\input{table}\end{document}"
+    )
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout
+    assert "Overfull" not in done.stdout
