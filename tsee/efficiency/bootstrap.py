@@ -13,7 +13,6 @@ from tsee._jit import Array
 
 Seed = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
 
-_BATCH = 16  # replicates; enough to keep a thread in compiled code nearly all the time
 _BATCH_VALUES = 500_000  # fewer replicates a batch for long series, to bound the memory
 _PATIENCE = 2.0  # seconds before a progress bar appears
 
@@ -80,6 +79,7 @@ def seed_of(rng: Seed) -> int:
 def replicate(
     statistics: Callable[[Array], Array],
     nobs: int,
+    batch: int,
     reps: int,
     seed: int,
     n_jobs: int | None,
@@ -88,14 +88,14 @@ def replicate(
     """Stack ``statistics(signs)`` over `reps` rows of `nobs` random signs.
 
     A row's signs depend on `seed` and its number alone, so the threads cannot change the answer.
-    `statistics` returns NaN for a row whose refit failed.
+    `statistics` gets up to `batch` rows at a time, and returns NaN for one whose refit failed.
     """
     from joblib import effective_n_jobs
     from tqdm import tqdm
 
     if not isinstance(reps, Integral) or reps < 1:
         raise ValueError(f"reps must be a positive whole number, not {reps!r}.")
-    size = int(np.clip(_BATCH_VALUES // nobs, 1, _BATCH))
+    size = int(np.clip(_BATCH_VALUES // nobs, 1, batch))
 
     def run(first: int) -> Array:
         rows = range(first, min(first + size, reps))
@@ -105,9 +105,9 @@ def replicate(
     pool = ThreadPoolExecutor(effective_n_jobs(-1 if n_jobs is None else n_jobs))
     bar = tqdm(desc="Bootstrap", total=reps, delay=_PATIENCE, leave=False, disable=not progress)
     try:
-        for batch in pool.map(run, range(0, reps, size)):
-            batches.append(batch)
-            bar.update(len(batch))
+        for done in pool.map(run, range(0, reps, size)):
+            batches.append(done)
+            bar.update(len(done))
     finally:
         pool.shutdown(cancel_futures=True)
         bar.close()
@@ -129,4 +129,4 @@ def _check_failures(failed: int, reps: int) -> None:
         raise RuntimeError(f"All {reps} bootstrap refits failed. {advice}")
     if failed > 0.02 * reps:
         message = f"{failed} of {reps} bootstrap refits failed and are left out. {advice}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=5)
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)

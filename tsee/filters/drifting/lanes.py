@@ -32,14 +32,9 @@ _INT32 = ir.IntType(32)
 _INT64 = ir.IntType(64)
 
 
-def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+def block_step(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a step that LLVM must inline, so that its caller's blocks can stay in registers."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
-
-
-def constructor(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Paste a function into its callers before compiling, so that it may return new blocks."""
-    return _compile(function, _nrt=False, inline="always")
 
 
 class _LanesType(types.Type):

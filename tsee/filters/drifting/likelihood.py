@@ -10,8 +10,10 @@ from typing import NamedTuple
 from tsee._jit import Array, Indices, kernel
 from tsee.filters.drifting.lanes import (
     WIDTH,
+    Block,
+    Lanes,
+    block_step,
     if_positive,
-    inlined,
     matrix,
     split_exponent,
     vector,
@@ -49,10 +51,18 @@ class Derivatives(NamedTuple):
     information: Array  # (cases, len(θ), len(θ)): the sum of de de'/F + dF dF'/2F²
 
 
-@inlined
+@block_step
 def _loglike(squares: float, fraction: float, exponent: float) -> float:
     """The product of all the variances is fraction × 2^exponent, so one logarithm serves."""
     return -0.5 * (squares + math.log(fraction) + _LOG_2 * exponent)
+
+
+@block_step
+def _add_outer(rows: Block, lanes: Lanes, weight: float) -> None:
+    """rows += weight × lanes lanes'."""
+    weighted = weight * lanes
+    for j in range(len(rows)):
+        rows[j] += lanes[j] * weighted
 
 
 @kernel
@@ -139,11 +149,8 @@ def differentiate(
                 exponent += carry
                 score = 0.5 * (scaled * scaled - precision) * d_variance - scaled * d_error
                 gradient += score
-                by_error = precision * d_error
-                by_variance = 0.5 * precision * precision * d_variance
-                for j in range(len(theta)):
-                    information[j] += d_error[j] * by_error
-                    information[j] += d_variance[j] * by_variance
+                _add_outer(information, d_error, precision)
+                _add_outer(information, d_variance, 0.5 * precision * precision)
                 if len(scores):
                     for j in range(len(theta)):
                         scores[k, j] = score[j]

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from tsee._jit import Array, kernel, step
-from tsee.filters.drifting.lanes import Block, if_positive, inlined, matrix, vector
+from tsee.filters.drifting.lanes import Block, block_step, if_positive, matrix, vector
 from tsee.filters.drifting.steps import (
     DRIFT,
     Setup,
@@ -37,7 +37,7 @@ class Paths(NamedTuple):
     smoothed: Moments
 
 
-@inlined
+@block_step
 def _store(state: State, out: Moments, k: int) -> None:
     """Pack the mean and the factors: D on the diagonal, U above it."""
     for j in range(len(state.mean)):
@@ -47,7 +47,7 @@ def _store(state: State, out: Moments, k: int) -> None:
             out.cov[k, i, j] = state.unit[i, j]
 
 
-@inlined
+@block_step
 def _unpack(packed: Array, k: int, unit: Block, diagonal: Block) -> None:
     for j in range(len(diagonal)):
         diagonal[j] = packed[k, j, j]
@@ -86,7 +86,7 @@ def _filter_factors(setup: Setup, returns: Array, parameters: Array, out: Paths)
         time_update(state, theta, 0.0)
 
 
-@inlined
+@block_step
 def _drift_share(unit: Block, diagonal: Block, parameters: Array, share: Block) -> None:
     """J = diag(q) P⁻¹, row by row from the factors of P. A zero pivot contributes nothing."""
     size = len(diagonal)
@@ -104,7 +104,7 @@ def _drift_share(unit: Block, diagonal: Block, parameters: Array, share: Block) 
             share[row, i] = total
 
 
-@inlined
+@block_step
 def _orthogonalize(parts: tuple[Block, ...], weights: tuple[Block, ...], state: State) -> None:
     """Factor the sum of W diag(w) W' over the parts, by modified weighted Gram-Schmidt."""
     size = len(state.mean)

@@ -13,14 +13,13 @@ definite, and so stays exact at a zero pivot, where U has no derivative.
 
 from typing import NamedTuple
 
-from tsee._jit import Array
+from tsee._jit import Array, inlined
 from tsee.filters.drifting.lanes import (
     Block,
     Lanes,
     Number,
-    constructor,
+    block_step,
     if_positive,
-    inlined,
     matrix,
     vector,
     with_lane,
@@ -57,14 +56,17 @@ class Tangent(NamedTuple):
     theta: Block
 
 
-@constructor
+@inlined
 def new_state(zero: Number, setup: Setup) -> State:
-    """Return room for a state whose numbers are of the same kind as `zero`."""
+    """Return room for a state whose numbers are of the same kind as `zero`.
+
+    It is pasted into its caller, to which the blocks therefore belong.
+    """
     sized = setup.mean
     return State(vector(zero, sized), matrix(zero, sized), vector(zero, sized), vector(zero, sized))
 
 
-@inlined
+@block_step
 def start(state: State, setup: Setup, theta: Block, zero: Number) -> Number:
     """Set the state of the first period, and return its h."""
     for j in range(len(state.mean)):
@@ -75,7 +77,7 @@ def start(state: State, setup: Setup, theta: Block, zero: Number) -> Number:
     return if_positive(setup.h, setup.h, theta[A0])
 
 
-@inlined
+@block_step
 def start_tangent(tangent: Tangent, setup: Setup, d_zero: Lanes) -> Lanes:
     """Give each entry of θ its lane, and return the derivative of the first h."""
     for j in range(len(tangent.theta)):
@@ -83,7 +85,7 @@ def start_tangent(tangent: Tangent, setup: Setup, d_zero: Lanes) -> Lanes:
     return if_positive(setup.h, d_zero, tangent.theta[A0])
 
 
-@inlined
+@block_step
 def read_period(returns: Array, k: int, z: Block) -> tuple[float, bool]:
     """Fill the regressors `z` of period k. Return y[k], and whether it and its lags are known."""
     lags = len(z) - 1
@@ -95,7 +97,7 @@ def read_period(returns: Array, k: int, z: Block) -> tuple[float, bool]:
     return y, total == total
 
 
-@inlined
+@block_step
 def linear_terms(beta: Block, theta: Block, z: Block, exog: Array, k: int, h: float) -> Number:
     """Return z'β + δ h + x[k]'c. Given tangents for `beta` and `theta`, it is a tangent too."""
     total = theta[DELTA] * h
@@ -107,7 +109,7 @@ def linear_terms(beta: Block, theta: Block, z: Block, exog: Array, k: int, h: fl
     return total
 
 
-@inlined
+@block_step
 def measurement_update(state: State, z: Block, h: Number, error: Number, zero: Number) -> Number:
     """Bierman's update of the mean and the factors. Return the error's variance, z'Pz + h."""
     mean, unit, diagonal, gain = state
@@ -133,7 +135,7 @@ def measurement_update(state: State, z: Block, h: Number, error: Number, zero: N
     return variance
 
 
-@inlined
+@block_step
 def measurement_tangent(
     tangent: Tangent, gain: Block, z: Block, d_h: Lanes, d_error: Lanes, scaled_error: float
 ) -> Lanes:
@@ -157,7 +159,7 @@ def measurement_tangent(
     return d_variance
 
 
-@inlined
+@block_step
 def time_update(state: State, theta: Block, zero: Number) -> None:
     """P += diag(q), as one rank-one update (Agee and Turner's) for each coefficient."""
     unit = state.unit
@@ -182,14 +184,14 @@ def time_update(state: State, theta: Block, zero: Number) -> None:
             weight *= kept
 
 
-@inlined
+@block_step
 def time_tangent(tangent: Tangent) -> None:
     """dP += diag(dq)."""
     for i in range(len(tangent.mean)):
         tangent.cov[i, i] += tangent.theta[DRIFT + i]
 
 
-@inlined
+@block_step
 def next_variance(theta: Block, h: Number, square: Number, fell: Number) -> Number:
     """Return a0 + (a1 + γ fell) square + b1 h. Given the tangent of θ, it is a tangent too.
 

@@ -100,23 +100,12 @@ def _advance(
     unfinished = 0
     for position in range(len(cases)):
         c = cases[position]
-        point, direction, gradient = climbs.point[c], climbs.direction[c], climbs.gradient[c]
-        expected = climbs.length[c] * _dot(gradient, direction)
+        expected = climbs.length[c] * _dot(climbs.gradient[c], climbs.direction[c])
         gained = found.value[c] - climbs.value[c]
         finite = np.isfinite(found.value[c] + _dot(found.gradient[c], found.gradient[c]))
         if finite and gained > 1e-4 * expected:
-            if 0.0 < expected < 2.0 * _NEAR:
-                _bfgs(climbs, c, found.gradient[c], tableau)
-            for i in range(len(point)):
-                point[i] = climbs.trial[c, i]
-                gradient[i] = found.gradient[c, i]
-                if not 0.0 < expected < 2.0 * _NEAR:
-                    for j in range(len(point)):
-                        climbs.curvature[c, i, j] = found.information[c, i, j]
-            climbs.value[c] = found.value[c]
-            climbs.length[c] = 1.0
-            _best_step(point, gradient, climbs.curvature[c], region, tableau, direction)
-            if _dot(gradient, direction) < 2.0 * tolerance:
+            _move(climbs, c, found, 0.0 < expected < 2.0 * _NEAR, tableau)
+            if _plan_step(climbs, c, region, tableau) < tolerance:
                 climbs.status[c] = Status.CONVERGED.value
             elif climbs.iterations[c] >= maxiter:
                 climbs.status[c] = Status.ITERATION_LIMIT.value
@@ -125,19 +114,49 @@ def _advance(
         elif climbs.length[c] == 0.0:
             climbs.status[c] = Status.NOT_FINITE.value
         else:
-            # The top of the parabola through both values, kept within reason.
+            # Back off to the top of the parabola through both values, but not too far at once.
             share = 0.5 * expected / (expected - gained) if finite else 0.0
             climbs.length[c] *= share if share > 0.1 else 0.1
             if climbs.length[c] < _SHORTEST:
                 climbs.status[c] = Status.STALLED.value
         if climbs.status[c] == Status.CLIMBING.value:
-            for i in range(len(point)):
-                x = point[i] + climbs.length[c] * direction[i]
-                on_bound = x - region.lower[i] < 1e-12 * (abs(point[i]) + region.scale[i])
-                climbs.trial[c, i] = region.lower[i] if on_bound else x
+            _set_trial(climbs, c, region)
             cases[unfinished] = c
             unfinished += 1
     return unfinished
+
+
+@step
+def _move(climbs: Climbs, c: int, found: Derivatives, near: bool, work: Array) -> None:
+    """Accept the trial point."""
+    if near:
+        _bfgs(climbs, c, found.gradient[c], work)
+    climbs.value[c] = found.value[c]
+    for i in range(climbs.point.shape[1]):
+        climbs.point[c, i] = climbs.trial[c, i]
+        climbs.gradient[c, i] = found.gradient[c, i]
+        if not near:
+            for j in range(climbs.point.shape[1]):
+                climbs.curvature[c, i, j] = found.information[c, i, j]
+
+
+@step
+def _plan_step(climbs: Climbs, c: int, region: Region, tableau: Array) -> float:
+    """Aim a whole step at the top of the quadratic model, and return about what it should gain."""
+    gradient, direction = climbs.gradient[c], climbs.direction[c]
+    _best_step(climbs.point[c], gradient, climbs.curvature[c], region, tableau, direction)
+    climbs.length[c] = 1.0
+    return 0.5 * _dot(gradient, direction)
+
+
+@step
+def _set_trial(climbs: Climbs, c: int, region: Region) -> None:
+    """Take the step, and put an entry that is within rounding of its bound exactly on it."""
+    for i in range(climbs.point.shape[1]):
+        here = climbs.point[c, i]
+        there = here + climbs.length[c] * climbs.direction[c, i]
+        on_bound = there - region.lower[i] < 1e-12 * (abs(here) + region.scale[i])
+        climbs.trial[c, i] = region.lower[i] if on_bound else there
 
 
 @step

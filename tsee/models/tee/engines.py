@@ -1,6 +1,6 @@
 """What the TEE asks of a backend, and the answers of the special-case UD filter."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from tsee.filters.drifting import likelihood, paths
 from tsee.filters.drifting.likelihood import Derivatives
 from tsee.filters.drifting.paths import Moments, Paths
 from tsee.filters.drifting.steps import Setup
+from tsee.models.tee.general import GeneralEngine
 
 _FIRST = np.zeros(1, np.int64)
 
@@ -16,8 +17,10 @@ _FIRST = np.zeros(1, np.int64)
 class Engine(Protocol):
     """A filter with its start and regressors. `returns` begin with the first period's lags.
 
-    Where the filter overflows, the answers are not finite; nothing is raised.
+    Where the filter breaks down, `evaluate` and `differentiate` give a value that is not finite.
     """
+
+    batch: int  # how many series are worth refitting at a time
 
     def evaluate(self, returns: Array, thetas: Array) -> Array:
         """Return the log-likelihood of one series at each row of `thetas`."""
@@ -47,6 +50,8 @@ def _one_case(size: int) -> Derivatives:
 
 class DriftingEngine:
     """The "ud" backend."""
+
+    batch = 16  # enough to keep a thread in compiled code nearly all the time
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
@@ -82,14 +87,4 @@ class DriftingEngine:
 
 def make_engine(backend: str, setup: Setup) -> Engine:
     """Return the engine that does the work of `backend`."""
-    return DriftingEngine(setup)
-
-
-def make_representation(backend: str, k_states: int, nobs: int) -> Any:
-    """Return an empty statsmodels representation that filters and smooths with `backend`."""
-    from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
-
-    return SimulationSmoother(1, k_states, nobs=nobs, tolerance=0)
-
-
-BACKENDS = ("ud",)
+    return DriftingEngine(setup) if backend == "ud" else GeneralEngine(setup, backend)

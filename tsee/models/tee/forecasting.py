@@ -129,7 +129,7 @@ def _dynamic_origin(model: TEELikelihood, dynamic: Any, first: int) -> int:
     if dynamic is None or isinstance(dynamic, bool | np.bool_):
         return first if dynamic else model.nobs
     if not isinstance(dynamic, int | np.integer):
-        return model._get_prediction_index(dynamic, None)[0]
+        return model._period(dynamic)
     if dynamic < 0:
         raise ValueError("dynamic counts periods from start, so it cannot be negative.")
     return first + int(dynamic)

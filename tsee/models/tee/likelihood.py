@@ -13,12 +13,14 @@ from tsee._jit import Array
 from tsee.filters.drifting.likelihood import Derivatives
 from tsee.filters.drifting.paths import Paths
 from tsee.filters.drifting.steps import DELTA
-from tsee.models.tee.engines import Engine, derivatives, make_engine, make_representation
+from tsee.models.tee.engines import Engine, derivatives, make_engine
+from tsee.models.tee.general import design_matrix
 from tsee.models.tee.parameters import Layout, Space
 from tsee.models.tee.sample import Sample
 from tsee.models.tee.search import usual_starts
 from tsee.models.tee.start import Start
 from tsee.statespace.calendar import CalendarModelMixin
+from tsee.statespace.representation import FactoredRepresentation
 
 REMOVED = "The data were dropped by remove_data(). Call this before it, or fit the model again."
 _OWN_START = "Pass initial_state, initial_state_cov or initial_h to TEEModel."
@@ -119,9 +121,12 @@ class TEELikelihood(CalendarModelMixin, MLEModel):
 
     @property
     def _design(self) -> Array:
-        """The intercept and the lags of each period, as (nobs, lags + 1)."""
-        lagged = [self._returns[self.lags - lag : -lag] for lag in range(1, self.lags + 1)]
-        return np.column_stack([np.ones(self.nobs), *lagged])
+        return design_matrix(self._returns, self.lags)
+
+    def _period(self, key: Any) -> int:
+        """Return the position of the first period that a date or a number stands for."""
+        position = self._get_index_loc(key)[0]
+        return int(position.start if isinstance(position, slice) else position)
 
     def _offset(self, theta: Array, paths: Paths) -> Array:
         """Return the part of each period's mean that is not in the state: δ h + x'c."""
@@ -298,7 +303,7 @@ class TEELikelihood(CalendarModelMixin, MLEModel):
     @cached_property
     def ssm(self) -> Any:
         """The linear state-space model given h, as of the last `update`."""
-        ssm = make_representation(self.backend, self.k_states, self.nobs)
+        ssm = FactoredRepresentation(1, self.k_states, nobs=self.nobs, backend=self.backend)
         ssm.bind(np.where(self._observed, self._returns[self.lags :], np.nan)[:, None])
         ssm.initialize_known(self.initial_state, self.initial_state_cov)
         ssm["design"] = np.nan_to_num(self._design).T[None]
@@ -316,12 +321,6 @@ class TEELikelihood(CalendarModelMixin, MLEModel):
         self.ssm["state_cov"] = np.diag(theta[self._layout.drifts])
         return theta[self._layout.places]
 
-    def simulation_smoother(self, simulation_output: Any = None, **kwargs: Any) -> Any:
-        """Return a sampler of coefficient paths given the data. Call `update` first."""
-        if not self.ssm["obs_cov"].any():
-            raise ValueError("Call model.update(params) first, to set the parameters to draw at.")
-        return super().simulation_smoother(simulation_output, **kwargs)
-
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("ssm", "_engine")}
 
@@ -331,6 +330,9 @@ class TEELikelihood(CalendarModelMixin, MLEModel):
     impulse_responses = refusal(
         "impulse_responses",
         "A response depends on the state and the size of the shock; compare two runs of simulate.",
+    )
+    simulation_smoother = refusal(
+        "simulation_smoother", "Use beta_band for the uncertainty of a path, or simulate."
     )
     initialize_known = refusal("initialize_known", _OWN_START)
     initialize_stationary = refusal("initialize_stationary", _OWN_START)

@@ -8,14 +8,18 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from tsee._errors import DataError
+from tsee.filters.backends import check_backend
 from tsee.models.tee import fitting
-from tsee.models.tee.engines import BACKENDS
 from tsee.models.tee.likelihood import TEELikelihood
 from tsee.models.tee.parameters import VOLATILITIES, Layout
 from tsee.models.tee.results import TEEResults, TEEResultsWrapper
 from tsee.models.tee.sample import Sample, read_sample
 from tsee.models.tee.simulation import simulate
 from tsee.models.tee.start import choose_start
+
+# Options of `MLEModel.fit` that choose how to approximate or what to keep. Here derivatives are
+# exact and tables are built on demand, so they are accepted and have nothing to change.
+_NEEDLESS = ("optim_score", "optim_complex_step", "optim_hessian", "low_memory")
 
 
 class TEEModel(TEELikelihood):
@@ -151,6 +155,7 @@ class TEEModel(TEELikelihood):
         ConvergenceWarning
             With the reason, if the fit did not converge. `converged` is then False.
         """
+        kwargs = {name: value for name, value in kwargs.items() if name not in _NEEDLESS}
         fitting.check_estimable(self)
         start = None
         if start_params is not None:
@@ -209,5 +214,4 @@ def _check_options(lags: Any, volatility: Any, in_mean: Any, backend: Any) -> No
         raise ValueError(f"volatility must be one of {list(VOLATILITIES)}, not {volatility!r}.")
     if in_mean not in (True, False):
         raise ValueError(f"in_mean must be True or False, not {in_mean!r}.")
-    if backend not in BACKENDS:
-        raise ValueError(f"backend must be one of {list(BACKENDS)}, not {backend!r}.")
+    check_backend(backend)

@@ -1,6 +1,6 @@
 """`TEEResults`: when a market was efficient, and how sure that is."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -14,11 +14,11 @@ from tsee._jit import Array
 from tsee.efficiency import bands, bootstrap, checks
 from tsee.efficiency.bootstrap import BootstrapTest, Seed
 from tsee.models.tee import resampling
-from tsee.models.tee.filtered import FilteredResults
 from tsee.models.tee.parameters import persistence
 from tsee.models.tee.resampling import KINDS
 from tsee.models.tee.search import maximize
 from tsee.models.tee.summary import TEESummary, summarize
+from tsee.models.tee.updating import UpdatingResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 METHODS = {"plugin": "pointwise", "averaged": "averaged", "simultaneous": "simultaneous"}
 
 
-class TEEResults(FilteredResults):
+class TEEResults(UpdatingResults):
     """The results of a `TEEModel`: all that `MLEResults` has, with bands and tests of efficiency.
 
     Attributes
@@ -170,13 +170,14 @@ class TEEResults(FilteredResults):
         on returns with constant slopes and shocks of random sign. The options and the outcome are
         as in `test_efficiency`.
         """
-
-        def run(seed: int) -> BootstrapTest:
+        seed = self._seed(rng)
+        key = ("constancy", reps, seed)
+        if key not in self._memory:
             null = resampling.ConstancyNull(self.model, self._space, self._maximum)
-            draws = bootstrap.replicate(null.statistics, self.nobs, reps, seed, n_jobs, progress)
-            return bootstrap.compare(f"no drift in {self._slope_names}", null.observed, draws)
-
-        return self._remembered(("constancy", reps, self._seed(rng)), run)
+            draws = self._replicate(null, reps, seed, n_jobs, progress)
+            hypothesis = f"no drift in {self._slope_names}"
+            self._memory[key] = bootstrap.compare(hypothesis, null.observed, draws)
+        return self._memory[key]
 
     def cross_checks(self, lags: int = 10, horizons: Sequence[int] = (2, 5, 10)) -> pd.DataFrame:
         """Return the classical tests, as a table of statistic and pvalue.
@@ -328,16 +329,18 @@ class TEEResults(FilteredResults):
         return bootstrap.critical_value(draws[:, KINDS.index(kind), i or 0], alpha)
 
     def _efficiency_draws(self, reps: int, rng: Seed, n_jobs: int | None, progress: bool) -> Array:
-        def run(seed: int) -> Array:
-            null = resampling.EfficiencyNull(self.model, self._space, self._maximum)
-            return bootstrap.replicate(null.statistics, self.nobs, reps, seed, n_jobs, progress)
-
-        return self._remembered(("efficiency", reps, self._seed(rng)), run)
-
-    def _remembered(self, key: tuple[str, int, int], run: Callable[[int], Any]) -> Any:
+        seed = self._seed(rng)
+        key = ("efficiency", reps, seed)
         if key not in self._memory:
-            self._memory[key] = run(key[-1])
+            null = resampling.EfficiencyNull(self.model, self._space, self._maximum)
+            self._memory[key] = self._replicate(null, reps, seed, n_jobs, progress)
         return self._memory[key]
+
+    def _replicate(
+        self, null: Any, reps: int, seed: int, n_jobs: int | None, progress: bool
+    ) -> Array:
+        batch = self.model._engine.batch
+        return bootstrap.replicate(null.statistics, self.nobs, batch, reps, seed, n_jobs, progress)
 
     @cached_property
     def _memory(self) -> dict[tuple, Any]:

@@ -57,6 +57,8 @@ class Sample:
 def read_sample(endog: Any, exog: Any, lags: int) -> Sample:
     """Return the data of a new model, or raise a `DataError` that says what is wrong with them."""
     sample = _read(endog, exog)
+    if np.isnan(sample.returns).all():
+        raise DataError("Too few returns: the series is all NaN, so all of it is missing.")
     sample = sample[int(np.isnan(sample.returns).argmin()) :]
     usable = int(sample.observed(lags).sum())
     if usable < _FEWEST:
@@ -144,8 +146,8 @@ def _read(endog: Any, exog: Any) -> Sample:
     if returns.ndim not in (1, 2):
         raise DataError("The returns must be one series: a Series, an array or a list.")
     returns = returns.reshape(-1)
-    if np.isnan(returns).all():
-        raise DataError("Too few returns: the series is empty, or all of it is missing.")
+    if not len(returns):
+        raise DataError("Too few returns: the series is empty.")
     if isinstance(endog, pd.DataFrame):
         endog = endog.iloc[:, 0]
     labelled = isinstance(endog, pd.Series)

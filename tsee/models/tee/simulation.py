@@ -96,7 +96,7 @@ def anchor_position(model: TEELikelihood, anchor: Any) -> int:
         return 0
     if anchor == "end":
         return model.nobs
-    position = model._get_prediction_index(anchor, anchor if model.data.dates is None else None)[0]
+    position = model._period(anchor)
     if not 0 <= position <= model.nobs:
         raise ValueError("The anchor must lie in the sample, or be the period just after it.")
     return position

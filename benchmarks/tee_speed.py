@@ -1,0 +1,114 @@
+"""The TEE's speed beside arch's ARCHInMean, a simpler model, on arch's S&P 500 returns.
+
+python -m benchmarks.tee_speed
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+
+import numpy as np
+from arch.univariate import GARCH, ARCHInMean
+
+import tsee
+from tsee.models.tee.general import GeneralEngine
+
+FIRST_USE = """
+import time, numpy, tsee.models.tee
+returns = numpy.random.default_rng(0).normal(size=500)
+start = time.perf_counter()
+res = tsee.TEEModel(returns).fit()
+res.summary(), res.beta_band(method="averaged"), res.beta_band(method="simultaneous", reps=19)
+print(time.perf_counter() - start)
+"""
+
+
+def fastest(rounds, *calls):
+    """Return each call's best time. They take turns, so that all meet the same noise."""
+    times = np.empty((rounds, len(calls)))
+    for row in times:
+        for column, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            row[column] = time.perf_counter() - start
+    return times.min(axis=0)
+
+
+def against_arch(returns):
+    def peer():
+        return ARCHInMean(returns, lags=1, volatility=GARCH(), form="var").fit(disp="off")
+
+    def test(n_jobs):
+        res = tsee.TEEModel(returns).fit()
+        return lambda: res.test_efficiency(499, np.random.default_rng(0), n_jobs=n_jobs)
+
+    theirs, ours, with_summary = fastest(
+        15,
+        peer,
+        lambda: tsee.TEEModel(returns).fit(),
+        lambda: tsee.TEEModel(returns).fit().bse,
+    )
+    print(f"ARCHInMean fit, {len(returns):,} returns: {1e3 * theirs:.1f} ms")
+    print(f"TEEModel(r).fit(): {1e3 * ours:.1f} ms, {theirs / ours:.1f} times as fast")
+    print(f"  with standard errors: {1e3 * with_summary:.1f} ms, {theirs / with_summary:.1f} times")
+    one, two = fastest(5, test(1), test(2))
+    print(f"test_efficiency(reps=499), two cores: {two:.2f} s, or {two / theirs:.1f} arch fits")
+    print(f"  one core: {one:.2f} s, so two are {one / two:.2f} times as fast")
+
+
+def against_the_general_filter(returns):
+    special, general = tsee.TEEModel(returns), tsee.TEEModel(returns)
+    general._engine = GeneralEngine(special._engine.setup, "ud")
+    params = special.fit().params.to_numpy() * 0.99
+    np.testing.assert_allclose(general.score(params), special.score(params), rtol=1e-8)
+    for name in ("loglike", "score", "smooth"):
+        calls = [
+            lambda m=model, name=name: getattr(m, name)(params) for model in (special, general)
+        ]
+        ours, theirs = 1e9 * fastest(10, *calls) / special.nobs
+        print(f"{name}: {ours:.0f} ns a return, {theirs / ours:.0f} times the general UD filter")
+
+
+def growth(returns):
+    model = tsee.TEEModel(returns.to_numpy())
+    simulated = model.simulate([0.02, 0.09, 0.89, 0.02, 0, 0], 1_000_000, rng=0)
+    for nobs in (10_000, 100_000, 1_000_000):
+
+        def fit(nobs=nobs):
+            return tsee.TEEModel(simulated[:nobs]).fit()
+
+        seconds = fastest(2, fit)[0]
+        tracemalloc.start()
+        converged = fit().converged
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        print(
+            f"fit of {nobs:>9,} simulated returns: {seconds:.3f} s, {1e6 * seconds / nobs:.2f} µs "
+            f"and {peak / nobs:.0f} bytes a return{'' if converged else ', NOT CONVERGED'}"
+        )
+
+
+def first_use():
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        command = [sys.executable, "-c", FIRST_USE]
+        cold, warm = (float(subprocess.check_output(command, env=environment)) for _ in range(2))
+    print(
+        f"first fit, summary and bands: {cold:.1f} s after install, {warm:.1f} s in a later process"
+    )
+
+
+def main():
+    """Print every figure."""
+    returns = tsee.log_returns(tsee.load_prices("sp500"))
+    against_arch(returns)
+    against_the_general_filter(returns)
+    growth(returns)
+    first_use()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,56 @@
+"""The special-case UD filter against the general engine, in every backend."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.models.tee.support import PARAMS, RICH_PARAMS, market, rich_model
+from tsee import DataError, TEEModel
+from tsee.filters.backends import BACKENDS
+from tsee.filters.drifting import likelihood, paths
+from tsee.models.tee import search
+from tsee.models.tee.general import GeneralEngine
+
+pytestmark = pytest.mark.filterwarnings("error")
+PATHS = [
+    f"{kind}_state{part}" for kind in ("predicted", "filtered", "smoothed") for part in ("", "_cov")
+]
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_the_general_engine_agrees(backend):
+    special, general = rich_model(), rich_model(backend=backend)
+    general._engine = GeneralEngine(special._engine.setup, backend)
+    for method in ("loglike", "loglikeobs", "score", "score_obs", "information"):
+        found, expected = (getattr(model, method)(RICH_PARAMS) for model in (general, special))
+        assert_allclose(found, expected, rtol=1e-8, atol=1e-11)
+    found, expected = general.smooth(RICH_PARAMS), special.smooth(RICH_PARAMS)
+    for name in (*PATHS, "forecasts", "forecasts_error_cov", "conditional_variance"):
+        assert_allclose(getattr(found, name), getattr(expected, name), atol=1e-11)
+
+
+@pytest.mark.parametrize("volatility", ["garch", "constant"])
+def test_another_backend_does_all_the_work(volatility, monkeypatch):
+    def answers(backend):
+        res = TEEModel(market(120), volatility=volatility, backend=backend).fit()
+        tests = res.test_efficiency(3, 0).draws, res.test_constancy(2, 0).draws
+        return np.r_[res.llf, res.bse, res.beta_band(method="averaged")["upper"], *tests]
+
+    monkeypatch.setattr(search, "_wide_starts", lambda space, nobs: search.usual_starts(space))
+    expected = answers("ud")
+    for module, name in (likelihood, "evaluate"), (likelihood, "differentiate"), (paths, "smooth"):
+        monkeypatch.delattr(module, name)
+    assert_allclose(answers("svd"), expected, rtol=1e-5, atol=1e-7)
+
+
+def test_statsmodels_output_is_that_of_the_same_model():
+    res = rich_model().smooth(RICH_PARAMS)
+    assert_allclose(res.filter_results.llf, res.llf, rtol=1e-12)
+    assert_allclose(res.smoother_results.smoothed_state, res.smoothed_state, atol=1e-11)
+    assert_allclose(res.smoothed_state_disturbance[:, :-1], np.diff(res.smoothed_state), atol=1e-11)
+
+
+def test_an_information_filter_refuses_a_known_state():
+    model = TEEModel(market(100), backend="information-ud", initial_state_cov=np.zeros((2, 2)))
+    with pytest.raises(DataError, match="singular initial_state_cov"):
+        model.loglike(PARAMS)
