@@ -10,20 +10,23 @@ from tests.prices.samples import assert_same, render, simulate
 pytestmark = pytest.mark.filterwarnings("error::tsee.DataWarning")
 
 
-def test_the_table_of_expected_exports(reference_data, subtests):
+def test_the_table_of_expected_exports(reference_data):
     table = pd.read_csv(reference_data / "exports_expected.csv", keep_default_na=False)
     assert len(table) >= 15
     for expected in table.to_dict("records"):
-        with subtests.test(expected["file"]):
-            path = reference_data / "exports" / expected["file"]
-            prices = tsee.read_prices(path, column=expected["column"] or None)
-            assert len(prices) == expected["prices"]
-            assert prices.index.is_monotonic_increasing
-            assert prices.index[0] == pd.Timestamp(expected["first"])
-            assert prices.index[-1] == pd.Timestamp(expected["last"])
-            assert prices.iloc[0] == pytest.approx(expected["first_price"], rel=1e-14)
-            assert prices.iloc[-1] == pytest.approx(expected["last_price"], rel=1e-14)
-            assert prices.sum() == pytest.approx(expected["sum"], abs=1e-4)
+        path = reference_data / "exports" / expected["file"]
+        prices = tsee.read_prices(path, column=expected["column"] or None)
+        assert prices.index.is_monotonic_increasing, path
+        assert expected == {
+            "file": path.name,
+            "column": expected["column"],
+            "prices": len(prices),
+            "first": prices.index[0].isoformat().removesuffix("T00:00:00"),
+            "last": prices.index[-1].isoformat().removesuffix("T00:00:00"),
+            "first_price": pytest.approx(prices.iloc[0], rel=1e-14),
+            "last_price": pytest.approx(prices.iloc[-1], rel=1e-14),
+            "sum": pytest.approx(prices.sum(), abs=1e-4),
+        }
 
 
 def test_the_damaged_workbook_is_repaired_with_a_warning(reference_data):

@@ -89,7 +89,7 @@ def returns_as_given(returns: pd.Series, frequency: str | None) -> pd.Series:
         ends = _ends_period(returns.index, frequency)
         firsts = np.flatnonzero(np.concatenate([[True], ends[:-1]]))
         sums = np.add.reduceat(returns.to_numpy(), firsts)
-        returns = returns[ends]
+        returns = returns[ends].copy()
         returns[:] = sums
         kind = f"{frequency} sums of those in the file"
         messages.append(f"The {frequency} returns are sums, which is exact only for log returns.")

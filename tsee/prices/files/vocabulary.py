@@ -37,10 +37,11 @@ _TICKER = _set("""ticker symbol secid security instrument isin ric permno tic co
 _ADJUSTED = _set("""adj adjusted adjclose adjustedclose closeadj bereinigt bereinigter angepasst
     ajusté ajustée ajustado ajustada aj aggiustata aggiustato rettificata rettificato aangepast
     aangepaste skorygowany skorygowane justerad скорр скорректированная скорректированное""")
-_CLOSE = _set("""close closing clsprc prc prccd schluss schlusskurs schlusspreis schlussstand
-    clôture clot fermeture cierre chiusura fechamento fecho slot slotkoers zamknięcie zamknięcia
-    slutkurs stängningskurs stängning sluttkurs lukkekurs päätöskurssi závěr závěrečný záró záróár
-    închidere kapanış κλείσιμο закрытие закрытия закр закриття 收盘 收盘价 收盤價 終値 종가 closeprice""")
+_CLOSE = _set("""close closing clsprc prc prccd schluss schlusskurs schlusspreis
+    schlussstand clôture clot fermeture cierre chiusura fechamento fecho slot slotkoers
+    zamknięcie zamknięcia slutkurs stängningskurs stängning sluttkurs lukkekurs
+    päätöskurssi závěr závěrečný záró záróár închidere kapanış κλείσιμο закрытие закрытия
+    закр закриття 收盘 收盘价 收盤價 終値 종가 closeprice""")
 _SETTLEMENT = _set("settle settlement")
 _LAST = _set("""last latest zuletzt letzter dernier último última ultimo laatste ostatnio ostatni
     senaste siste sidste viimeisin şimdi son τελευταία последняя последней посл terakhir""")
