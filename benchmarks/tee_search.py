@@ -26,6 +26,8 @@ def every_series(files):
     prices |= {Path(file).name: tsee.load_prices(file) for file in files}
     for name, closes in prices.items():
         returns = tsee.log_returns(closes).to_numpy()
+        if len(returns) < 250:
+            continue
         yield "whole", name, returns
         if len(returns) > 2000:
             yield "weekly", name, returns[: len(returns) // 5 * 5].reshape(-1, 5).sum(axis=1)

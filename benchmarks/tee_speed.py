@@ -42,8 +42,8 @@ def against_arch(returns):
         return ARCHInMean(returns, lags=1, volatility=GARCH(), form="var").fit(disp="off")
 
     def test(n_jobs):
-        res = tsee.TEEModel(returns).fit()
-        return lambda: res.test_efficiency(499, np.random.default_rng(0), n_jobs=n_jobs)
+        # A new fit each time, since results keep their replicates.
+        return lambda: tsee.TEEModel(returns).fit().test_efficiency(499, 0, n_jobs=n_jobs)
 
     theirs, ours, with_summary = fastest(
         15,

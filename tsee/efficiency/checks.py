@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from statsmodels.tsa.stattools import acf, q_stat
 
 from tsee._errors import DataError
 from tsee._jit import Array
@@ -11,17 +12,23 @@ from tsee._jit import Array
 
 def residual_checks(standardized: Array, lags: int) -> pd.DataFrame:
     """Test standardised residuals for leftover autocorrelation and leftover ARCH."""
-    from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
+    from statsmodels.stats.diagnostic import het_arch
 
     z = standardized[~np.isnan(standardized)]
     if not 1 <= lags < len(z) / 3:
         raise DataError(f"{len(z)} residuals cannot be tested at {lags} lags. Use fewer lags.")
     rows = {
-        f"Ljung-Box ({lags})": acorr_ljungbox(z, [lags]).iloc[0].tolist(),
-        f"Ljung-Box, squares ({lags})": acorr_ljungbox(z**2, [lags]).iloc[0].tolist(),
+        f"Ljung-Box ({lags})": _ljung_box(z, lags),
+        f"Ljung-Box, squares ({lags})": _ljung_box(z**2, lags),
         f"ARCH-LM ({lags})": het_arch(z, lags, result_object=True)[:2],
     }
     return _table(rows)
+
+
+def _ljung_box(values: Array, lags: int) -> tuple[float, float]:
+    # Not `acorr_ljungbox`, which finds every autocorrelation and so takes quadratic time.
+    statistics, pvalues = q_stat(acf(values, nlags=lags, fft=True)[1:], len(values))
+    return statistics[-1], pvalues[-1]
 
 
 def variance_ratios(returns: Array, horizons: Sequence[int]) -> pd.DataFrame:

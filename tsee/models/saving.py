@@ -7,13 +7,13 @@ import json
 import os
 import uuid
 from datetime import timedelta, timezone
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tsee import __version__
 from tsee._errors import DataError
 from tsee.models.tee import TEEModel, TEEResults
 from tsee.models.tee.sample import Sample
@@ -93,7 +93,7 @@ def _describe(results: TEEResults) -> dict[str, Any]:
     return {
         "kind": _KIND,
         "format": FORMAT,
-        "version": __version__,
+        "version": version("tsee"),
         "options": model._options,
         "params": dict(zip(model.param_names, results.params.tolist(), strict=True)),
         "fixed": results.fixed_params,

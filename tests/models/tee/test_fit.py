@@ -63,6 +63,13 @@ def test_no_start_of_another_optimiser_does_better(seed):
     assert model.fit().llf > -best * model.nobs - 1e-3
 
 
+def test_slopes_that_change_daily_are_found_without_a_garch(reference_data):
+    model = TEEModel(reference_returns(reference_data, "thin_stock"), volatility="constant")
+    res = model.fit()
+    assert res.converged
+    assert res.llf > model.fit([12, 1e-6, 0.3], method="bfgs").llf - 1e-4
+
+
 @pytest.mark.parametrize("unit", [1e-4, 1e-2, 100])
 def test_the_unit_of_the_returns_does_not_matter(unit):
     scaled = TEEModel(market(1200, slope=0.15, slope_drift=1e-4) * unit).fit()

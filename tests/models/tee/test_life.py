@@ -125,6 +125,14 @@ def test_gaps_at_the_seam_are_kept(cut):
     assert np.isfinite(first.forecast(2, exog=exog[cut : cut + 2])).all()
 
 
+def test_regressors_are_matched_by_name():
+    res = rich_model().smooth(RICH_PARAMS)
+    row = pd.Series({"rate": 2.0, "oil": 1.0})
+    assert_series_equal(res.forecast(exog=row), res.forecast(exog=[1.0, 2.0]))
+    with pytest.raises(DataError, match="exog has the columns"):
+        res.forecast(exog=pd.DataFrame({"oil": [1.0], "gold": [2.0]}))
+
+
 def test_a_day_without_a_return():
     res = TEEModel(Y.iloc[:-3]).smooth(PARAMS)
     holed = Y.iloc[-3:] * [np.nan, 1, 1]

@@ -204,7 +204,8 @@ def _best_step(
     for i in range(size):
         for j in range(size):
             tableau[i, j] = curvature[i, j]
-        tableau[i, i] += _RIDGE * (curvature[i, i] + 1.0 / (region.scale[i] * region.scale[i]))
+        typical = region.scale[i] + abs(point[i])
+        tableau[i, i] += _RIDGE * (curvature[i, i] + 1.0 / (typical * typical))
         tableau[i, last] = -gradient[i]
         out[i] = 0.0
     for i in range(size, last):

@@ -253,7 +253,7 @@ class TEELikelihood(CalendarModelMixin, MLEModel):
         if method != "approx":
             raise ValueError(f'method must be "approx", "oim" or "opg", not {method!r}.')
         # Second-order differences of the exact score, upward only, so as to stay within bounds.
-        steps = 1e-4 / np.sqrt(np.diag(information) + self._scale**-2.0 * 1e-4)
+        steps = 1e-4 / np.sqrt(np.diag(information) + 1e-4 / (self._scale + np.abs(theta)) ** 2)
         hessian = np.zeros_like(information)
         for place in self._layout.places:
             move = steps[place] * np.eye(len(theta))[place]

@@ -119,6 +119,8 @@ class TEEResults(UpdatingResults):
             mean of the slope, or of the slopes' sum.
         """
         self._check_band(1 if i is None else i, kind, alpha, method)
+        if i == 0:
+            raise ValueError("Efficiency says nothing of beta0. For its path use beta_band(0).")
         chosen = self._slopes(i)
         paths = [self._path(j, kind, method) for j in chosen]
         mean, variance = np.transpose(paths, (1, 2, 0))

@@ -102,6 +102,8 @@ def aligned_exog(sample: Sample, exog: Any, rows: int) -> Array:
         return np.zeros((rows, len(names)))
     if not names:
         raise DataError("The model has no regressors, so it cannot take exog.")
+    if isinstance(exog, pd.Series) and set(exog.index) == set(names):
+        exog = exog.to_frame().T  # one row of a table
     if isinstance(exog, pd.DataFrame) and sample.exog_names != _default_names(len(names)):
         exog = exog.rename(columns=str)
         if sorted(exog.columns) != sorted(names):

@@ -83,6 +83,11 @@ def maximize(
     """Return the highest peak for one series. `start` is tried besides the usual starts."""
     search = _Search(engine, returns[None], space, maxiter)
     starts = usual_starts(space)
+    if not space.is_free[A1]:
+        # Without a GARCH, slopes that change every day can take over its job.
+        restless = starts[0].copy()
+        restless[space.layout.drifts[1:]] = 0.1
+        starts = np.vstack([starts, space.admit(restless)])
     if start is not None:
         starts = np.vstack([space.admit(start), starts])
     if maxiter == 0:
