@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import signal
 import socket
 import subprocess
 import sys
@@ -161,6 +162,13 @@ def test_a_run_that_fails_late_leaves_the_earlier_report(run, tmp_path, monkeypa
     monkeypatch.setattr(comparison.page, "comparison_page", fail)
     found, _, err = run("report a.csv a.csv --reps 19 -o out -j1 -q")
     assert (found, err.count("\n")) == (status, 1)
+    assert contents(tmp_path) == before
+
+
+def test_termination_cleans_up_like_an_interruption(run, tmp_path, monkeypatch):
+    before = contents(tmp_path)
+    monkeypatch.setattr(commands, "load_markets", lambda *_: signal.raise_signal(signal.SIGTERM))
+    assert run("report a.csv -o out") == (130, "", "tsee: interrupted\n")
     assert contents(tmp_path) == before
 
 

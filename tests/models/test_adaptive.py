@@ -1,6 +1,8 @@
 """The Kullback-Leibler filters against the paper's figures and its equations in plain NumPy."""
 
+import runpy
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -247,3 +249,21 @@ def test_the_divergence_of_close_gaussians_does_not_cancel():
 def test_the_divergence_refuses_a_bad_covariance(cov, cause):
     with pytest.raises(DataError, match=cause):
         symmetric_divergence([0, 0], np.eye(2), [0, 0], cov)
+
+
+@pytest.fixture(scope="module")
+def example():
+    return runpy.run_path(str(Path(__file__).parents[2] / "examples/kullback_leibler.py"))
+
+
+def test_the_papers_kalman_steady_states_to_the_digits_printed(example):
+    local_level, ar1 = example["steady_states"]().to_numpy()
+    assert list(map(round, local_level, (3, 4, 3))) == [19.314, 0.8284, 23.314]
+    assert list(map(round, ar1, (4, 5, 4))) == [13.0957, 0.34178, 14.0957]
+
+
+def test_the_example_puts_the_adaptive_filter_just_behind_the_kalman_filter(example):
+    errors = example["compare"](200_000)[0]["error variance"]
+    # Three standard errors of a variance from this many points.
+    assert_allclose(errors, [0.929, 0.950, 1], rtol=3 * np.sqrt(2 / 200_000))
+    assert errors.is_monotonic_increasing

@@ -83,7 +83,12 @@ class Assessment:
             self.results = settings.model(returns).fit()
         self.warnings += [str(w.message) for w in caught if issubclass(w.category, DataWarning)]
         if not self.results.converged:
-            self.warnings.append(f"The fit did not converge. {self.results.mle_retvals['message']}")
+            # The rest of the message names arguments of fit(), which are out of reach from here.
+            cause = self.results.mle_retvals["message"].split(". ")[0]
+            self.warnings.append(
+                f"The fit did not converge. {cause}. Look for outliers and runs of equal returns, "
+                "or try a longer sample or a simpler model."
+            )
         self.efficiency = self._test(self.results.test_efficiency, "efficiency")
 
     @cached_property

@@ -1,8 +1,11 @@
 """The ``tsee`` command."""
 
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from tsee._errors import DataError
 from tsee.cli.arguments import build_parser
@@ -24,7 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Only now: the libraries behind the commands take a second or two to import.
         from tsee.cli.commands import run
 
-        run(arguments)
+        with _interrupted_by_termination():
+            run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("tsee: interrupted", file=sys.stderr)
@@ -39,6 +43,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"tsee: error: {_describe(error)}", file=sys.stderr)
         return 1
     return 0
+
+
+@contextmanager
+def _interrupted_by_termination() -> Iterator[None]:
+    """Treat ``kill`` like Ctrl-C, so that the workers stop and the unfinished files are removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
 
 
 def _describe(error: Exception) -> str:

@@ -51,8 +51,18 @@ def render(
         if phone:
             fig = Figure(figsize=(_PHONE_WIDTH, height), layout="constrained")
             draw(fig)
+            _fold_legends(fig)
             narrow = _data_url(_saved(fig, "png"))
     return {f"{stem}.png": png, f"{stem}.pdf": pdf}, Picture(_data_url(png), narrow)
+
+
+def _fold_legends(fig: Figure) -> None:
+    """Set each legend under the figure in two columns, since three would be cut off."""
+    for legend in list(fig.legends):
+        handles = [handle for handle in legend.legend_handles if handle]
+        labels = [text.get_text() for text in legend.texts]
+        legend.remove()
+        fig.legend(handles, labels, loc="outside lower center", ncols=2, frameon=False, fontsize=9)
 
 
 def _saved(fig: Figure, kind: str) -> bytes:

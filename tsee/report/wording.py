@@ -137,10 +137,15 @@ def _flagged(periods: list[Record]) -> str:
     if _share(periods) == 1:
         return "throughout"
     flagged = [p for p in periods if not p["efficient"]]
-    spans = [f"from {when(p['start'])} to {when(p['end'])}" for p in flagged]
+    spans = [_span(period) for period in flagged]
     if len(spans) > _MOST_LISTED:
         spans = [f"in {len(spans)} periods, the last {spans[-1]}"]
     return f"{_listed(spans)} ({percent(_share(periods))} of the sample)"
+
+
+def _span(period: Record) -> str:
+    start, end = when(period["start"]), when(period["end"])
+    return f"on {start}" if start == end else f"from {start} to {end}"
 
 
 def _listed(items: list[str]) -> str:
