@@ -62,6 +62,8 @@ def plot_heat_map(paths: Mapping[str, pd.DataFrame], fig: Figure) -> Figure:
     ax.set_xlim(edges[0], edges[-1])
     ax.spines[:].set_visible(False)
     ax.tick_params(labelsize=9, color=style.GREY)
+    if fig.get_figwidth() < style.WIDTH:
+        ax.tick_params(axis="x", labelrotation=45)
     bar = fig.colorbar(image, ax=ax, location="bottom", extend="both", shrink=0.7, aspect=35)
     bar.set_label(r"Smoothed $\beta_1$", fontsize=9)
     bar.ax.tick_params(labelsize=8)

@@ -135,7 +135,7 @@ def ranking_table(ranking: list[Record], options: Record) -> Table:
     ]
     return Table(
         "Markets ranked by the evidence against efficiency",
-        ["", "Market", "Adj. p", "Holm p", "Raw p", "Statistic", "Flagged", "Last β₁", "Returns"],
+        ["", "Market", "Adj. p", "Holm p", "Raw p", "Statistic", "Flagged", "Last β₁", "Obs."],
         rows,
         "rlrrrrrrr",
         f"Raw p-values come from {options['reps']:,} bootstrap refits of each market (seed "
