@@ -1,4 +1,4 @@
-"""The one way that kernels are compiled."""
+"""The ways that kernels are compiled. All are cached on disk and release the GIL."""
 
 import warnings
 from collections.abc import Callable
@@ -7,11 +7,41 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import compiler, compiler_machinery, lowering, typed_passes
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class _CompactLower(lowering.Lower):
+    def setup_function(self, fndesc: Any) -> None:
+        super().setup_function(fndesc)
+        self.function.attributes.add("optsize")
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _CompactLowering(typed_passes.NativeLowering):
+    _name = "tsee_compact_lowering"
+    lowering_class = _CompactLower
+
+
+class _CompactCompiler(compiler.CompilerBase):
+    """numba's compiler, asking LLVM not to unroll or vectorise loops.
+
+    The engine's loops are short and state their own SIMD, so that would gain nothing, and would
+    take two fifths of the time to compile.
+    """
+
+    def define_pipelines(self) -> list[Any]:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [
+            (_CompactLowering if stage is typed_passes.NativeLowering else stage, description)
+            for stage, description in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]
 
 
 def _cached(build: Callable[..., Any], **options: Any) -> Any:
@@ -31,11 +61,6 @@ def _cached(build: Callable[..., Any], **options: Any) -> Any:
 def _compile(function: _Function, **options: Any) -> _Function:
     build = partial(numba.njit, function, no_cfunc_wrapper=True)
     return cast(_Function, _cached(build, **options))
-
-
-def callback(function: Callable[..., Any], signature: Any) -> Any:
-    """Compile a `kernel` now, as a C function that other kernels call by its address."""
-    return _cached(lambda **options: numba.cfunc(signature, **options)(function), _nrt=False)
 
 
 def kernel(function: _Function) -> _Function:
@@ -60,13 +85,19 @@ def allocating_kernel(function: _Function) -> _Function:
     return _compile(function)
 
 
-def routine(function: _Function) -> _Function:
-    """Compile a `kernel` once for every array layout and integer constant.
+def sweep(function: _Function) -> _Function:
+    """Compile a `kernel` of the engine, which Python calls to run `routine`s over the sample."""
+    return _compile(function, _nrt=False, pipeline_class=_CompactCompiler)
 
-    Left alone, numba compiles a matrix product again for each mix of whole arrays, slices and
-    transposes that it is called with.
+
+def routine(function: _Function, **options: Any) -> _Function:
+    """Compile a part of a `sweep`, once for every array layout. Python cannot call it.
+
+    Left alone, numba compiles a matrix product again for each mix of whole arrays, slices,
+    transposes and integer constants that it is called with.
     """
-    dispatcher: Any = kernel(function)
+    options |= {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": _CompactCompiler}
+    dispatcher: Any = _compile(function, **options)
     compile_for = dispatcher.compile
     dispatcher.compile = lambda arguments: compile_for(tuple(map(_widen, arguments)))
     return cast(_Function, dispatcher)
@@ -78,6 +109,17 @@ def _widen(kind: Any) -> Any:
     return numba.types.unliteral(kind)
 
 
+def inner_loop(function: _Function) -> _Function:
+    """Compile a `routine` so short that a call would cost as much as its work, into its callers."""
+    return routine(function, forceinline=True)
+
+
+def callback(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile a `routine` now, as a C function that sweeps call by its address."""
+    options = {"_nrt": False, "pipeline_class": _CompactCompiler}
+    return _cached(lambda **settings: numba.cfunc(signature, **settings)(function), **options)
+
+
 def inlined(function: _Function) -> _Function:
-    """Paste a one-line function into its callers, so that it may return a slice."""
+    """Paste a short function into its callers before they are typed."""
     return _compile(function, _nrt=False, inline="always")

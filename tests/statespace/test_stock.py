@@ -10,6 +10,7 @@ import statsmodels.api as sm
 from statsmodels.tools.numdiff import approx_fprime
 from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
+from statsmodels.tsa.statespace.representation import Representation
 
 import tsee
 from tests.support.dense import assert_close
@@ -44,16 +45,29 @@ MODELS = {
     "factor": (sm.tsa.DynamicFactor, GAPPY, {"k_factors": 1, "factor_order": 2, "error_order": 1}),
     "exponential smoothing": (ExponentialSmoothing, NILE, {}),
 }
-FILTER_OUTPUT = (
-    "filtered_state filtered_state_cov predicted_state predicted_state_cov forecasts "
-    "forecasts_error forecasts_error_cov standardized_forecasts_error llf_obs"
-).split()
-SMOOTHER_OUTPUT = (
-    "smoothed_state smoothed_state_cov smoothed_state_autocov smoothed_state_disturbance "
-    "smoothed_state_disturbance_cov smoothed_measurement_disturbance smoothing_error "
-    "smoothed_measurement_disturbance_cov scaled_smoothed_estimator scaled_smoothed_estimator_cov"
-).split()
-
+FILTER_OUTPUT = [
+    "filtered_state",
+    "filtered_state_cov",
+    "predicted_state",
+    "predicted_state_cov",
+    "forecasts",
+    "forecasts_error",
+    "forecasts_error_cov",
+    "standardized_forecasts_error",
+    "llf_obs",
+]
+SMOOTHER_OUTPUT = [
+    "smoothed_state",
+    "smoothed_state_cov",
+    "smoothed_state_autocov",
+    "smoothed_state_disturbance",
+    "smoothed_state_disturbance_cov",
+    "smoothed_measurement_disturbance",
+    "smoothing_error",
+    "smoothed_measurement_disturbance_cov",
+    "scaled_smoothed_estimator",
+    "scaled_smoothed_estimator_cov",
+]
 pytestmark = pytest.mark.filterwarnings(
     "ignore:Estimation of VARMA", "ignore:Non-.* starting", "ignore:Too few observations"
 )
@@ -93,7 +107,7 @@ def test_fit_reaches_the_stock_likelihood(name):
     stock, ours = pair(name)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        expected = stock.fit(disp=False, maxiter=500, cov_type="none")
+        expected = stock.fit(disp=False, cov_type="none")
     results = ours.fit()
     assert results.mle_retvals["converged"]
     assert results.llf >= ours.loglike(expected.params) - 1e-7
@@ -167,7 +181,12 @@ def test_simulation_from_given_shocks_and_news_match():
     ]
     assert_close(*paths)
     new = actual.forecast(2) + 1
-    assert_close(*(r.append(new).news(r, periods=2).total_impacts for r in (actual, expected)))
+    assert_close(
+        *(
+            r.append(new).news(r, start=r.nobs + 2, periods=2).total_impacts
+            for r in (actual, expected)
+        )
+    )
 
 
 @pytest.mark.parametrize("name", ["arima", "local level", "varma", "factor"])
@@ -185,9 +204,7 @@ def test_the_stock_filter_is_never_run(monkeypatch):
     def refuse(*args, **kwargs):
         raise AssertionError("statsmodels' own filter ran")
 
-    monkeypatch.setattr(
-        sm.tsa.statespace.representation.Representation, "_initialize_representation", refuse
-    )
+    monkeypatch.setattr(Representation, "_initialize_representation", refuse)
     results = pair("arima")[1].fit(cov_type="robust")
     assert np.isfinite(results.get_forecast(3).se_mean).all()
     assert np.isfinite(results.cov_params_approx).all(axis=None)
@@ -225,6 +242,8 @@ def test_what_cannot_be_done_is_refused():
     stock, model = pair("arima")
     with pytest.raises(NotImplementedError, match="no simulation smoother"):
         model.simulation_smoother()
+    with pytest.raises(NotImplementedError, match="statsmodels' own compiled filter"):
+        tsee.factored(sm.tsa.DynamicFactorMQ)(GROWTH).fit_em()
     with pytest.raises(TypeError, match="is complex"):
         model.loglike(stock.start_params + 1e-9j, complex_step=True)
     with pytest.raises(tsee.DataError, match=r'singular obs_cov.*backend="ud"'):

@@ -8,7 +8,7 @@ from tsee.filters.problem import Problem
 from tsee.filters.runs import InformationRun, Run
 from tsee.linalg import householder, ldl, mwgs, svd
 
-_BACKENDS = {
+_BACKENDS: dict[str, partial[Run]] = {
     "ud": partial(Run, method=mwgs.factorize),
     "svd": partial(Run, method=svd.factorize),
     "cholesky": partial(Run, method=householder.factorize),

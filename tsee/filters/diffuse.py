@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, Indices, kernel, routine
+from tsee._jit import Array, Indices, routine, sweep
 from tsee.filters.problem import Matrices, at_periods
-from tsee.filters.recursion import entry
+from tsee.filters.recursion import at
 from tsee.linalg.dense import add_row, copy, set_identity
 
 # A loading that has cancelled to this fraction of its terms is taken to be exactly zero.
@@ -83,13 +83,13 @@ def _use_row(phase: DiffusePhase, t: int, row: int, joint: Array, mirror: Array)
     phase.normalizer[t] += math.log(2 * math.pi) + 2 * math.log(norm)
 
 
-@kernel
+@sweep
 def _trace(endog: Array, dynamics: Array, phase: DiffusePhase, joint: Array, mirror: Array) -> int:
     """Follow δ until it is known or `phase` is full. Returns the number of periods."""
     m = endog.shape[1]
     s, k = joint.shape
     for t in range(phase.used.shape[0]):
-        current = entry(dynamics, t)
+        current = dynamics[at(dynamics, t)]
         for i in range(s):
             for j in range(k):
                 value = 0.0
@@ -132,7 +132,7 @@ def trace_diffuse(endog: Array, dynamics: Array, loadings: Array) -> DiffusePhas
         periods = _trace(endog, dynamics, phase, np.empty((s, k)), np.empty(k))
         if room == nobs or not phase.loadings[periods].any():
             rest = (array[:periods] for array in phase[1:])
-            return DiffusePhase(phase.loadings[: periods + 1], *rest)
+            return DiffusePhase._make([phase.loadings[: periods + 1], *rest])
         room = min(nobs, 8 * room)
 
 

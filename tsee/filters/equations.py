@@ -147,7 +147,7 @@ class InformationForm:
 def _start_precision(problem: Problem, start: Factors) -> Array:
     diffuse = np.zeros(len(start.weights), dtype=bool)
     if problem.diffuse is not None:
-        diffuse = problem.diffuse.any(axis=1)
+        diffuse = abs(problem.diffuse).sum(axis=1) > 0
         if diffuse.sum() != problem.diffuse.any(axis=0).sum() or start.weights[diffuse].any():
             raise _refuse("a start that is diffuse along a combination of states")
     if (start.weights[~diffuse] == 0).any():

@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, Indices, kernel, routine
+from tsee._jit import Array, Indices, routine, sweep
 from tsee.filters.garch import Garch, next_variance, next_variance_tangent
 from tsee.filters.problem import Breakdown
-from tsee.filters.recursion import build_rows, entry
+from tsee.filters.recursion import at, build_rows
 from tsee.linalg.dense import apply_add, copy, multiply, scale_columns
 from tsee.linalg.derivatives import factorize_tangent
 from tsee.linalg.factorization import Factorization, allocate, invert
@@ -130,7 +130,7 @@ def _update(
         copy(step.d_scales[:size, :size], state.d_weights)
         factorize_tangent(
             step.d_weights,
-            arrays.rows,
+            arrays.rows[:, : step.d_rows.shape[1]],
             arrays.inverse,
             arrays.scales,
             step.d_rows,
@@ -148,7 +148,7 @@ def _observe(
     """Put the whitened forecast error in the last row. Linear in `model`, so also its tangent."""
     case = layout.case[t]
     n, m = mean.shape[0], error.shape[0]
-    target = entry(model.target, t)
+    target = model.target[at(model.target, t)]
     for i in range(m):
         error[i] = -target[i]
         rows[n, i] = 0.0
@@ -207,7 +207,7 @@ def _forecast_tangent(state: _State, inverse: Array, design: Array) -> float:
     return value
 
 
-@kernel
+@sweep
 def _filter(
     model: Equations,
     layout: Layout,
@@ -271,13 +271,15 @@ def _filter(
         filtered, forcing = state.vectors[1, :n], state.vectors[2, :n]
         for j in range(n):
             filtered[j] = mean[j] - measure.arrays.inverse[n, j]
-            out.mean[t + 1, j] = entry(model.drift, t)[j]
-            forcing[j] = entry(d_model.drift, t)[j]
+            out.mean[t + 1, j] = model.drift[at(model.drift, t), j]
+            forcing[j] = d_model.drift[at(d_model.drift, t), j]
         apply_add(out.mean[t + 1], model.transition[case], filtered)
         if differentiate:
             apply_add(forcing, d_model.transition[case], filtered)
             _time_update_tangent(advance, state, model, d_model, case, forcing)
         _update(advance, state, model.pullback[case], layout.lower, vague, differentiate)
+        if _is_singular(state) and not vague:
+            return t + 1
         shocks, d_shocks = _log_pivots(advance.arrays.weights, advance.d_weights, 0, q)
         before = after - model.spread[case] - shocks
         if differentiate:
@@ -291,7 +293,7 @@ def _blank_step(height: int, size: int, extra: int) -> _Step:
     width = size + extra
     shapes = (height, extra), (height, width), (width, width), (height, height)
     scratch = np.zeros((height + width, max(height, width)))
-    return _Step(allocate(height, width), *map(np.zeros, shapes), scratch)
+    return _Step._make([allocate(height, width), *map(np.zeros, shapes), scratch])
 
 
 def run_information(
@@ -317,7 +319,7 @@ def run_information(
     )
     state.basis[:n, :n] = layout.start_basis
     kept = 2 * nobs + 1 if record else 0
-    shapes = (4, nobs), nobs + 1, (nobs + 1, n), (kept, n, n), (kept, n), (kept, n, n)
+    shapes = (4, nobs), (nobs + 1,), (nobs + 1, n), (kept, n, n), (kept, n), (kept, n, n)
     out = Trace(*map(np.zeros, shapes))
     out.mean[0] = mean
     out.variance[0] = garch.initial_h

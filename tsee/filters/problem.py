@@ -61,6 +61,8 @@ def at_periods(array: Array, periods: int, axis: int = 0) -> Array:
 
 def by_entry(array: Array, entries: int) -> Array:
     """The adjoint of `at_periods`: add up the periods that share each entry."""
+    if len(array) == entries:
+        return array
     out = array[:entries].copy()
-    out[-1] += array[entries:].sum(axis=0)
+    out[-1] += np.einsum("t...->...", array[entries:])
     return out

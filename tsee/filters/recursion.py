@@ -14,13 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, Indices, inlined, kernel, routine
+from tsee._jit import Array, Indices, inner_loop, routine, sweep
 from tsee.filters.garch import Garch, next_variance
 from tsee.filters.problem import Breakdown, Factors
-from tsee.linalg.dense import apply_add, clear, copy, multiply, weighted_dot
+from tsee.linalg.dense import clear, combine_rows, copy, multiply, transpose, weighted_dot
 from tsee.linalg.derivatives import SETTLED
 from tsee.linalg.dispatch import factorize
-from tsee.linalg.factorization import Factorization, allocate
+from tsee.linalg.factorization import WORKSHOP, Factorization
+from tsee.linalg.lanes import LANES, fused, load, repeat, store
 
 LOG_2PI = math.log(2 * math.pi)
 
@@ -71,10 +72,10 @@ class Tape(NamedTuple):
     order: Indices  # (slots, s)
 
 
-@inlined
-def entry(array: Array, t: int) -> Array:
-    """The entry of a system array for period t."""
-    return array[min(t, array.shape[0] - 1)]
+@inner_loop
+def at(array: Array, t: int) -> int:
+    """The entry of a system array that period t uses."""
+    return min(t, array.shape[0] - 1)
 
 
 @routine
@@ -84,7 +85,7 @@ def build_rows(
     """Fill the pre-array and the size of each row. Returns the sum of the sizes."""
     n = basis.shape[0]
     multiply(arrays.rows[:, :n], dynamics, basis)
-    copy(arrays.rows[:, n:], loading)
+    copy(arrays.rows[:, n : n + loading.shape[1]], loading)
     for j in range(n):
         variances[j] = weighted_dot(basis, j, j, arrays.scales, n)
     extent = 0.0
@@ -115,7 +116,7 @@ def _factors_settled(arrays: Factorization, basis: Array, variances: Array) -> b
     return True
 
 
-@routine
+@inner_loop
 def _same_gaps(endog: Array, t: int) -> bool:
     for i in range(endog.shape[1]):
         if math.isnan(endog[t, i]) != math.isnan(endog[t - 1, i]):
@@ -139,7 +140,7 @@ def _record(tape: Tape, slot: int, arrays: Factorization, basis: Array) -> None:
     copy(tape.rows[slot], arrays.rows)
     copy(tape.factor[slot], arrays.factor)
     copy(tape.inverse[slot], arrays.inverse)
-    for j in range(arrays.scales.shape[0]):
+    for j in range(tape.scales.shape[1]):
         tape.scales[slot, j] = arrays.scales[j]
     for i in range(arrays.weights.shape[0]):
         tape.weights[slot, i] = arrays.weights[i]
@@ -148,34 +149,38 @@ def _record(tape: Tape, slot: int, arrays: Factorization, basis: Array) -> None:
 
 @routine
 def _update_means(
-    system: System, path: Path, arrays: Factorization, first: int, stop: int, joint: Array
+    system: System, path: Path, arrays: Factorization, first: int, stop: int, work: Array
 ) -> None:
     """Update and predict the state's mean over periods that share the factors in `arrays`."""
-    m = system.endog.shape[1]
-    dynamics = entry(system.dynamics, first)
-    gain = arrays.factor[m:, :m]
+    m, n = system.endog.shape[1], path.mean.shape[1]
+    joint, dynamics, gain = work[0], work[1 : n + 1], work[n + 1 :]
+    transpose(dynamics[:, : m + n], system.dynamics[at(system.dynamics, first)])
+    transpose(gain[:, m : m + n], arrays.factor[m:, :m])
     for t in range(first, stop):
-        intercept = entry(system.intercept, t)
-        for i in range(joint.shape[0]):
-            joint[i] = intercept[i] - system.endog[t, i] if i < m else intercept[i]
-        joint[0] += system.garch.delta * path.variance[t]
-        apply_add(joint, dynamics, path.mean[t])
+        for k in range(0, m + n, LANES):
+            # The observation goes in first, to cancel the forecast before small terms are rounded.
+            sums = load(system.intercept, at(system.intercept, t), k, m + n - k)
+            sums = fused(repeat(-1.0), load(system.endog, t, k, m - k), sums)
+            store(joint, 0, k, LANES, combine_rows(sums, path.mean[t], dynamics, k))
+        in_mean = system.garch.delta * path.variance[t]
         mahalanobis = 0.0
         for i in range(m):
             innovation = 0.0
             if arrays.weights[i] > 0.0:
                 for j in range(m):
                     if arrays.weights[j] > 0.0:
-                        innovation -= arrays.inverse[i, j] * joint[j]
+                        innovation -= arrays.inverse[i, j] * (joint[j] + in_mean)
                 mahalanobis += innovation * innovation / arrays.weights[i]
             path.innovation[t, i] = innovation
         path.mahalanobis[t] = mahalanobis
-        apply_add(joint[m:], gain, path.innovation[t])
-        for i in range(gain.shape[0]):
+        for k in range(0, m + n, LANES):
+            sums = combine_rows(load(joint, 0, k, LANES), path.innovation[t], gain, k)
+            store(joint, 0, k, LANES, sums)
+        for i in range(n):
             path.mean[t + 1, i] = joint[m + i]
 
 
-@kernel
+@sweep
 def _filter(
     method: int,
     system: System,
@@ -188,7 +193,7 @@ def _filter(
     """Filter from the factors in the last block of `arrays`. Returns a status and its period."""
     nobs, m = system.endog.shape
     n = path.mean.shape[1]
-    basis, variances, joint = scratch[:n, :n], scratch[n, :n], scratch[n + 1]
+    basis, variances, work = scratch[:n, :n], scratch[n, :n], scratch[n + 1 :]
     capacity = tape.rows.shape[0]
     has_garch = system.garch.initial_h > 0.0
     constant_from = max(system.dynamics.shape[0], system.loading.shape[0]) - 1
@@ -204,13 +209,16 @@ def _filter(
             weights = given.weights[t - given.first]
             copy(basis, given.basis[t - given.first])
             copy(path.mean[t : t + 1], given.mean[t - given.first :])
-        noise_weights = entry(system.noise_weights, t)
-        for j in range(arrays.scales.shape[0]):
+        noise_weights = system.noise_weights[at(system.noise_weights, t)]
+        for j in range(n + noise_weights.shape[0]):
             arrays.scales[j] = weights[j] if j < n else noise_weights[j - n]
         if has_garch:
             arrays.scales[n] = path.variance[t]
 
-        dynamics, loading = entry(system.dynamics, t), entry(system.loading, t)
+        dynamics, loading = (
+            system.dynamics[at(system.dynamics, t)],
+            system.loading[at(system.loading, t)],
+        )
         if not math.isfinite(build_rows(arrays, basis, dynamics, loading, variances)):
             return _OVERFLOW, t
         for i in range(m):
@@ -232,7 +240,7 @@ def _filter(
         for period in range(t, stop):
             path.slot[period] = slot
             path.normalizer[period] = normalizer
-        _update_means(system, path, arrays, t, stop, joint)
+        _update_means(system, path, arrays, t, stop, work)
         if has_garch:
             error = path.innovation[t, 0] if arrays.weights[0] > 0.0 else math.nan
             path.variance[t + 1] = next_variance(system.garch, path.variance[t], error)
@@ -282,11 +290,11 @@ def run_filter(
     path.variance[0] = system.garch.initial_h
     status, capacity = _TAPE_FULL, _FIRST_CAPACITY
     while status == _TAPE_FULL:
-        arrays = allocate(m + n, n + g, m)
+        arrays = WORKSHOP.factorization(m + n, n + g, m)
         arrays.factor[m:, m:] = start.basis
         arrays.weights[m:] = start.weights
         tape = _blank_tape(min(nobs, capacity), m, n, g) if record else _NO_TAPE
-        scratch = np.empty((n + 2, m + n))
+        scratch = WORKSHOP.zeros(2 * n + m + 2, m + n)
         status, where = _filter(method, system, given, arrays, path, tape, scratch)
         capacity *= 16
     if status == _SINGULAR:
@@ -301,4 +309,4 @@ def run_filter(
             f"The state covariance overflows in period {where}. Check that transition is not "
             "explosive, and rescale the data."
         )
-    return path, Tape(*(array[:where] for array in tape)) if record else tape
+    return path, Tape._make([array[:where] for array in tape]) if record else tape

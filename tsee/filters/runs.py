@@ -60,7 +60,8 @@ class Run:
         if self.phase is not None:
             endog, matrices = substitute(self.phase, endog, matrices)
         garch = self.problem.garch or NO_GARCH
-        return System(endog, *matrices[:3], self.start.noise.weights, garch)
+        arrays = map(np.ascontiguousarray, (endog, *matrices[:3], self.start.noise.weights))
+        return System._make([*arrays, garch])
 
     @property
     def method(self) -> int:
@@ -206,6 +207,7 @@ class InformationRun(Run):
         tape.inverse[ending, m:] = change @ tape.inverse[ending, m:]
         tape.factor[ending, m:, m:] = bases
         tape.weights[ending, m:] = weights
+        tape.order[ending, m:] = m + np.argsort(-weights, axis=1)
         return path, tape
 
     @property
@@ -229,10 +231,24 @@ class InformationRun(Run):
         d_weights = np.array([trace.d_weights[periods] for trace in traces])
         matrix = Factors(unit, diagonal).covariance()
         d_matrix = unit @ d_weights @ unit.mT
-        d_unit, d_diagonal = split_tangent(unit, diagonal, d_weights, self._lower)
-        wrong_side = np.triu(unit, 1) if self._lower else np.tril(unit, -1)
-        blank = np.where(diagonal.all(axis=1) & ~wrong_side.any(axis=(1, 2)), 1.0, np.nan)[:, None]
-        square = blank[:, None]
-        return InformationMatrices(
-            matrix, unit * square, diagonal * blank, d_matrix, d_unit * square, d_diagonal * blank
-        )
+        unit, diagonal = unit.copy(), diagonal.copy()
+        # The start, and any update while the matrix was singular, were factored with pivoting.
+        for t in np.flatnonzero(
+            (np.triu(unit, 1) if self._lower else np.tril(unit, -1)).any((1, 2))
+        ):
+            if diagonal[t].all():
+                pivoted = Factors(unit[t].copy(), diagonal[t])
+                unit[t], diagonal[t] = _triangular(pivoted, self._lower)
+                change = np.linalg.solve(unit[t], pivoted.basis)
+                d_weights[:, t] = change @ d_weights[:, t] @ change.T
+        singular = ~diagonal.all(axis=1)
+        unit[singular], diagonal[singular], d_weights[:, singular] = np.nan, np.nan, np.nan
+        d_factors = split_tangent(unit, diagonal, d_weights, self._lower)
+        return InformationMatrices(matrix, unit, diagonal, d_matrix, *d_factors)
+
+
+def _triangular(factors: Factors, lower: bool) -> Factors:
+    """The same regular matrix, with a unit triangular basis."""
+    flip = slice(None, None, 1 if lower else -1)
+    root = np.linalg.qr((factors.basis * np.sqrt(factors.weights))[flip].T).R.T[flip, flip]
+    return Factors(root / root.diagonal(), root.diagonal() ** 2)

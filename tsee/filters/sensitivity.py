@@ -14,12 +14,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, kernel, routine
+from tsee._jit import Array, routine, sweep
 from tsee.filters.garch import Garch, next_variance_tangent
 from tsee.filters.problem import Matrices
-from tsee.filters.recursion import Path, System, Tape, entry
-from tsee.linalg.dense import apply_add, copy, multiply, multiply_add, transpose
+from tsee.filters.recursion import Path, System, Tape, at
+from tsee.linalg.dense import (
+    add_scaled,
+    apply_add,
+    combine_rows,
+    copy,
+    multiply,
+    multiply_add,
+    transpose,
+)
 from tsee.linalg.derivatives import factorize_adjoint, factorize_tangent, has_settled
+from tsee.linalg.lanes import LANES, repeat, store
 
 
 class Sensitivity(NamedTuple):
@@ -54,8 +63,8 @@ def _weights_tangent(tape: Tape, slot: int, d_system: Matrices, t: int, d: _Tang
     """Carry the covariance's tangent through one period. Returns whether it has settled."""
     n = tape.basis.shape[1]
     m = d.weights.shape[0] - n
-    multiply(d.rows[:, :n], entry(d_system.dynamics, t), tape.basis[slot])
-    copy(d.rows[:, n:], entry(d_system.loading, t))
+    multiply(d.rows[:, :n], d_system.dynamics[at(d_system.dynamics, t)], tape.basis[slot])
+    copy(d.rows[:, n:], d_system.loading[at(d_system.loading, t)])
     rows, inverse, scales = tape.rows[slot], tape.inverse[slot], tape.scales[slot]
     factorize_tangent(d.weights, rows, inverse, scales, d.rows, d.scales, d.scratch)
     settled = has_settled(d.weights[m:, m:], d.scales[:n, :n], scales[:n], 0.5, d.vectors[3])
@@ -88,7 +97,7 @@ def _observe_tangent(
             d_joint[j] += d_weights[i, j] * scaled
 
 
-@kernel
+@sweep
 def _sweep_forward(
     garch: Garch,
     path: Path,
@@ -110,18 +119,18 @@ def _sweep_forward(
     for t in range(nobs):
         slot = path.slot[t]
         if not (settled and slot == path.slot[t - 1]):
-            copy(d.scales[n:, n:], entry(d_system.noise_cov, t))
+            copy(d.scales[n:, n:], d_system.noise_cov[at(d_system.noise_cov, t)])
             d.scales[n, n] += d_variance
             settled = _weights_tangent(tape, slot, d_system, t, d)
 
-        d_intercept = entry(d_system.intercept, t)
+        d_intercept = d_system.intercept[at(d_system.intercept, t)]
         for j in range(n):
             out.mean[t, j] = d_joint[m + j]
         for i in range(m + n):
             d_forcing[i] = d_intercept[i]
             d_joint[i] = 0.0
         d_forcing[0] += d_garch.delta * path.variance[t] + garch.delta * d_variance
-        apply_add(d_forcing, entry(d_system.dynamics, t), path.mean[t])
+        apply_add(d_forcing, d_system.dynamics[at(d_system.dynamics, t)], path.mean[t])
         apply_add(d_joint, tape.inverse[slot], d_forcing)
         apply_add(d_joint, tape.rows[slot, :, :n], out.mean[t])
         _observe_tangent(path.innovation[t], tape.weights[slot], d.weights, d_joint, t, out)
@@ -175,8 +184,9 @@ def _means_adjoint(
             joint_bar[t, i] = innovations[t, i] / weights[i] if weights[i] > 0.0 else 0.0
         for j in range(mean_bar.shape[0]):
             joint_bar[t, m + j] = mean_bar[j]
-            mean_bar[j] = 0.0
-        apply_add(mean_bar, state_rows.T, joint_bar[t])
+        for k in range(0, mean_bar.shape[0], LANES):
+            sums = combine_rows(repeat(0.0), joint_bar[t], state_rows, k)
+            store(mean_bar, 0, k, mean_bar.shape[0] - k, sums)
 
 
 @routine
@@ -189,8 +199,7 @@ def _weights_adjoint(
     it settles going backward just as the factors do going forward.
     """
     n = tape.basis.shape[1]
-    s = bar.weights.shape[0]
-    m = s - n
+    m = bar.weights.shape[0] - n
     state_rows = tape.rows[slot, :, :n]
     future, earlier = bar.curvature[m:, m:], bar.square[:n]
     for i in range(m):
@@ -204,19 +213,15 @@ def _weights_adjoint(
             earlier, future, tape.scales[slot], -0.5, bar.square[n]
         ):
             repeats = stop - first
-        for i in range(s):
-            for j in range(s):
-                bar.weights[i, j] -= repeats * bar.curvature[i, j]
+        add_scaled(bar.weights, -1.0 * repeats, bar.curvature)
         for t in range(stop - repeats, min(stop, curvatures.shape[0])):
             copy(curvatures[t], future)
         copy(future, earlier)
         stop -= repeats
-    for i in range(s):
-        for j in range(s):
-            bar.weights[i, j] *= 0.5
+    add_scaled(bar.weights, -0.5, bar.weights)
 
 
-@kernel
+@sweep
 def _sweep_reverse(
     path: Path, tape: Tape, bar: _AdjointArrays, out: Matrices, curvatures: Array
 ) -> None:
@@ -232,20 +237,20 @@ def _sweep_reverse(
         innovations = path.innovation[first:stop]
         _means_adjoint(innovations, tape.weights[slot], rows[:, :n], joint_bar, out.start_mean)
         _weights_adjoint(tape, slot, first, stop, bar, curvatures)
-        noise_bar = entry(out.noise_cov, first)
+        noise_bar = out.noise_cov[at(out.noise_cov, first)]
         factorize_adjoint(
             bar.rows, noise_bar, rows, inverse, tape.scales[slot], bar.weights, bar.scratch
         )
 
-        intercept_bar, dynamics_bar = out.intercept[first:stop], entry(out.dynamics, first)
+        intercept_bar, dynamics_bar = (
+            out.intercept[first:stop],
+            out.dynamics[at(out.dynamics, first)],
+        )
         multiply(intercept_bar, joint_bar, inverse)
         multiply_add(dynamics_bar, intercept_bar.T, path.mean[first:stop])
         transpose(bar.square[:n], tape.basis[slot])
         multiply_add(dynamics_bar, bar.rows[:, :n], bar.square[:n])
-        loading_bar = entry(out.loading, first)
-        for i in range(m + n):
-            for j in range(loading_bar.shape[1]):
-                loading_bar[i, j] += bar.rows[i, n + j]
+        add_scaled(out.loading[at(out.loading, first)], 1.0, bar.rows[:, n:])
         stop = first
 
     for i in range(n):

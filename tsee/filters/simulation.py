@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from tsee._jit import Array, kernel
-from tsee.filters.recursion import entry
+from tsee._jit import Array, sweep
+from tsee.filters.recursion import at
 from tsee.linalg.dense import apply_add
 
 
-@kernel
+@sweep
 def _advance(dynamics: Array, joint: Array, start: Array) -> None:
     m = joint.shape[1] - start.shape[0]
     for t in range(joint.shape[0]):
-        apply_add(joint[t], entry(dynamics, t), joint[t - 1, m:] if t else start)
+        apply_add(joint[t], dynamics[at(dynamics, t)], joint[t - 1, m:] if t else start)
 
 
 def simulate(dynamics: Array, forcing: Array, start: Array) -> tuple[Array, Array]:

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, kernel, routine
-from tsee.filters.recursion import Path, Tape, entry
+from tsee._jit import Array, Indices, routine, sweep
+from tsee.filters.recursion import Path, Tape, at
 from tsee.linalg.dense import (
     add_row,
     apply_add,
@@ -81,7 +81,7 @@ def _regress(rest: Array, gain: Array, tape: Tape, slot: int, count: int, unit: 
             gain[i, pivot] = product / math.sqrt(norm)
 
 
-@kernel
+@sweep
 def _regress_each(tape: Tape, roots: Array, gains: Array, unit: Array) -> None:
     for slot in range(roots.shape[0]):
         _regress(roots[slot], gains[slot], tape, slot, gains.shape[2], unit)
@@ -107,14 +107,14 @@ def _step_back(t: int, errors: Array, resolution: Resolution, work: _Arrays, out
     multiply(work.root[:, r:], work.gain[:, m:], out.root[t + 1, :n])
     for i in range(out.mean.shape[1]):
         out.mean[t, i] = work.mean[i] if i < n else resolution.mean[t, i - n]
-    apply_add(out.mean[t, n:], entry(resolution.rows, t), work.mean)
-    apply_add(out.mean[t, n:], entry(resolution.rotation, t), out.mean[t + 1, n:])
+    apply_add(out.mean[t, n:], resolution.rows[at(resolution.rows, t)], work.mean)
+    apply_add(out.mean[t, n:], resolution.rotation[at(resolution.rotation, t)], out.mean[t + 1, n:])
 
 
-@kernel
+@sweep
 def _smooth(
     method: int,
-    slots: Array,
+    slots: Indices,
     errors: Array,
     tape: Tape,
     noise_roots: Array,
@@ -126,7 +126,7 @@ def _smooth(
     r, s = work.gain.shape
     n = s - errors.shape[1]
     g, c = r - n, out.mean.shape[1]
-    rows = arrays.rows
+    rows = arrays.rows[:, : r + c]
     for t in range(errors.shape[0] - 1, -1, -1):
         if t == errors.shape[0] - 1 or slots[t] != slots[t + 1]:
             set_identity(work.root[:, :r])
@@ -134,15 +134,17 @@ def _smooth(
         _step_back(t, errors[t], resolution, work, out)
 
         noise = work.scratch[:g]
-        multiply(noise, entry(noise_roots, t), work.root[n:])
-        apply_add(out.noise_mean[t], entry(noise_roots, t), work.mean[n:])
+        multiply(noise, noise_roots[at(noise_roots, t)], work.root[n:])
+        apply_add(out.noise_mean[t], noise_roots[at(noise_roots, t)], work.mean[n:])
         for i in range(g):
             for j in range(i + 1):
                 out.noise_cov[t, i, j] = out.noise_cov[t, j, i] = dot(noise, i, noise, j, r + c)
 
         copy(rows[:n], work.root[:n])
-        multiply(rows[n:], entry(resolution.rows, t), work.root)
-        multiply_add(rows[n:, r:], entry(resolution.rotation, t), out.root[t + 1, n:])
+        multiply(rows[n:], resolution.rows[at(resolution.rows, t)], work.root)
+        multiply_add(
+            rows[n:, r:], resolution.rotation[at(resolution.rotation, t)], out.root[t + 1, n:]
+        )
         transpose(work.scratch[:c, :c], rows[:, r:])
         multiply(out.autocov[t], out.root[t + 1], work.scratch[:c, :c])
 

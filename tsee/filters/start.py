@@ -22,7 +22,7 @@ def factor_noise(noise_cov: Array, m: int) -> Factors:
     joint = noise_cov[period : period + 1]
     name = "The joint covariance of state_cov, obs_cov and cross_cov"
     for block_name, block in ("state_cov", joint[:, m:, m:]), ("obs_cov", joint[:, :m, :m]):
-        block_fault = factor_covariances(block.copy())[2]
+        block_fault = factor_covariances(block)[2]
         if block_fault != VALID:
             name, fault = block_name, block_fault
     raise Breakdown(
@@ -32,8 +32,6 @@ def factor_noise(noise_cov: Array, m: int) -> Factors:
 
 
 def _factor_start(cov: Array) -> Factors:
-    if not cov.any():
-        return Factors(np.eye(len(cov)), np.zeros(len(cov)))
     basis, weights, fault, _ = factor_covariances(cov[None])
     if fault != VALID:
         raise Breakdown(
@@ -49,7 +47,7 @@ class Start:
     def __init__(self, problem: Problem, method: int) -> None:
         self._original = matrices = problem.matrices
         self.noise = factor_noise(matrices.noise_cov, problem.endog.shape[1])
-        self.matrices = matrices._replace(loading=matrices.loading @ self.noise.basis)
+        self.matrices = Matrices(*matrices[:2], matrices.loading @ self.noise.basis, *matrices[3:])
         self.mean = matrices.start_mean.copy()
         self.factors = problem.start_factors or _factor_start(matrices.start_cov)
         self._blocks = [

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, Indices, kernel
+from tsee._jit import Array, Indices, sweep
 from tsee.filters.problem import Breakdown, Factors, Matrices
 from tsee.linalg.dense import clear, copy, multiply
 from tsee.linalg.dispatch import factorize
-from tsee.linalg.factorization import EPSILON, Factorization, allocate, measure_rows
+from tsee.linalg.factorization import EPSILON, WORKSHOP, Factorization, measure_rows
 
 # Enough for a root within 2e-12 of the unit circle.
 _MAX_DOUBLINGS = 46
@@ -27,7 +27,7 @@ class StationaryBlock(NamedTuple):
     factors: Factors
 
 
-@kernel
+@sweep
 def _double(method: int, arrays: Factorization, powers: Array) -> int:
     """Sum from the rows in `arrays`. Returns the number of powers used, or 0 if they diverge."""
     k = powers.shape[1]
@@ -39,7 +39,7 @@ def _double(method: int, arrays: Factorization, powers: Array) -> int:
         for i in range(k):
             for j in range(k):
                 extent += abs(power[i, j])
-        if extent <= EPSILON**2:
+        if extent <= EPSILON:
             return max(count, 1)
         clear(arrays.rows)
         copy(arrays.rows[:, :k], arrays.factor)
@@ -59,7 +59,7 @@ def solve_stationary(
     rows = _state_rows(matrices, states)
     powers = np.empty((_MAX_DOUBLINGS + 1, k, k))
     powers[0] = matrices.dynamics[0][rows[:, None], states]
-    arrays = allocate(k, max(2 * k, g))
+    arrays = WORKSHOP.factorization(k, max(2 * k, g), 0)
     arrays.rows[:, :g] = matrices.loading[0, rows] @ noise.basis[0]
     arrays.scales[:g] = noise.weights[0]
     count = _double(method, arrays, powers)
@@ -71,7 +71,8 @@ def solve_stationary(
     mean = matrices.intercept[0, rows]
     if mean.any():
         mean = np.linalg.solve(np.eye(k) - powers[0], mean)
-    return StationaryBlock(states, powers[:count], mean, Factors(arrays.factor, arrays.weights))
+    factors = Factors(arrays.factor.copy(), arrays.weights.copy())
+    return StationaryBlock(states, powers[:count], mean, factors)
 
 
 def _state_rows(matrices: Matrices, states: Indices) -> Indices:

@@ -4,8 +4,8 @@ At the sizes of a state-space model a call to BLAS costs more than its arithmeti
 be slices. Those that are read or written by the lane must have contiguous rows.
 """
 
-from tsee._jit import Array, routine
-from tsee.linalg.lanes import LANES, fused, load, repeat, store, total
+from tsee._jit import Array, inner_loop, routine
+from tsee.linalg.lanes import LANES, Lanes, fused, load, product, repeat, store, total
 
 
 @routine
@@ -47,11 +47,18 @@ def scale_columns(out: Array, source: Array, scales: Array) -> None:
     for i in range(out.shape[0]):
         for j in range(0, out.shape[1], LANES):
             count = out.shape[1] - j
-            scaled = fused(load(source, i, j, count), load(scales, 0, j, count), repeat(0.0))
+            scaled = product(load(source, i, j, count), load(scales, 0, j, count))
             store(out, i, j, count, scaled)
 
 
 @routine
+def add_scaled(out: Array, multiple: float, source: Array) -> None:
+    """``out += multiple * source``."""
+    for i in range(out.shape[0]):
+        add_row(out, i, multiple, source, i, out.shape[1])
+
+
+@inner_loop
 def dot(left: Array, i: int, right: Array, j: int, width: int) -> float:
     """``left[i, :width] · right[j, :width]``."""
     sums = repeat(0.0)
@@ -60,17 +67,17 @@ def dot(left: Array, i: int, right: Array, j: int, width: int) -> float:
     return total(sums)
 
 
-@routine
+@inner_loop
 def weighted_dot(rows: Array, i: int, j: int, scales: Array, width: int) -> float:
     """``rows[i] diag(scales) rows[j]ᵀ``, over the first `width` columns."""
     sums = repeat(0.0)
     for k in range(0, width, LANES):
-        weighted = fused(load(rows, i, k, width - k), load(scales, 0, k, width - k), repeat(0.0))
+        weighted = product(load(rows, i, k, width - k), load(scales, 0, k, width - k))
         sums = fused(weighted, load(rows, j, k, width - k), sums)
     return total(sums)
 
 
-@routine
+@inner_loop
 def add_row(out: Array, i: int, multiple: float, source: Array, j: int, width: int) -> None:
     """``out[i, :width] += multiple * source[j, :width]``."""
     for k in range(0, width, LANES):
@@ -79,7 +86,7 @@ def add_row(out: Array, i: int, multiple: float, source: Array, j: int, width: i
         store(out, i, k, count, result)
 
 
-@routine
+@inner_loop
 def apply_add(out: Array, matrix: Array, vector: Array) -> None:
     """``out += matrix @ vector``, for a matrix of any layout.
 
@@ -91,6 +98,14 @@ def apply_add(out: Array, matrix: Array, vector: Array) -> None:
         for j in range(matrix.shape[1]):
             value += matrix[i, j] * vector[j]
         out[i] = value
+
+
+@inner_loop
+def combine_rows(sums: Lanes, vector: Array, matrix: Array, column: int) -> Lanes:
+    """``sums + vector @ matrix[:, column:]`` for one set of lanes: `apply_add` in a register."""
+    for k in range(vector.shape[0]):
+        sums = fused(repeat(vector[k]), load(matrix, k, column, matrix.shape[1] - column), sums)
+    return sums
 
 
 @routine

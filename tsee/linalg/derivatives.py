@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from tsee._jit import Array, routine
-from tsee.linalg.dense import multiply, multiply_add, scale_columns, transpose
+from tsee.linalg.dense import add_scaled, multiply, multiply_add, scale_columns, transpose
 from tsee.linalg.factorization import EPSILON
 
 # A recursion has settled when a step changes it by no more than the step's own rounding error.
@@ -41,9 +41,7 @@ def factorize_tangent(
     columns = scratch[height:, :height]
     scale_columns(d_rows, d_rows, scales)
     multiply(half, rows, d_scales)
-    for i in range(height):
-        for j in range(width):
-            half[i, j] *= 0.5
+    add_scaled(half, -0.5, half)
     multiply_add(half, inverse, d_rows)
     transpose(columns, rows)
     multiply(d_weights, half, columns)
@@ -67,13 +65,11 @@ def factorize_adjoint(
 
     `scales_bar` covers as many of the last columns as it has room for. `scratch` is (s, r).
     """
-    height, width = rows.shape
-    skipped = width - scales_bar.shape[0]
+    skipped = rows.shape[1] - scales_bar.shape[0]
     multiply(scratch, weights_bar, rows)
     multiply_add(scales_bar, rows[:, skipped:].T, scratch[:, skipped:])
-    for i in range(height):
-        for j in range(width):
-            scratch[i, j] *= 2 * scales[j]
+    scale_columns(scratch, scratch, scales)
+    add_scaled(scratch, 1.0, scratch)
     multiply(rows_bar, inverse.T, scratch)
 
 

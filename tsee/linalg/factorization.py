@@ -9,12 +9,15 @@ R is invertible and block lower triangular, with its first block of size `split`
 `split` entries of v can be observed, and the lower right block factors what is left unknown.
 """
 
+import threading
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from tsee._jit import Array, Indices, routine
 from tsee.linalg.dense import add_row, set_identity, weighted_dot
+from tsee.linalg.lanes import LANES
 
 EPSILON = float(np.finfo(np.float64).eps)
 
@@ -29,7 +32,7 @@ LARGEST_MULTIPLIER = 4.0
 
 
 class Factorization(NamedTuple):
-    """The arrays of one factorization of an (s, r) matrix."""
+    """The arrays of one factorization of an (s, r) matrix. Zero columns pad r to whole lanes."""
 
     rows: Array  # (s, r): A on entry, W on return
     scales: Array  # (r,)
@@ -38,22 +41,65 @@ class Factorization(NamedTuple):
     factor: Array  # (s, s): R
     inverse: Array  # (s, s): R⁻¹, or as much of its leading block as is asked for
     weights: Array  # (s,)
-    scratch: Array  # (s, max(r, s))
+    scratch: Array  # (s + 1, max(r, s))
+
+
+def padded(width: int) -> int:
+    """`width`, rounded up to whole lanes."""
+    return -(-width // LANES) * LANES
+
+
+def aligned(height: int, width: int) -> Array:
+    """Zeros that start on a cache line, so that no lane of a padded row straddles two."""
+    memory = np.zeros(height * width + LANES)
+    first = -memory.ctypes.data // 8 % LANES
+    return memory[first : first + height * width].reshape(height, width)
 
 
 def allocate(height: int, width: int, split: int = 0) -> Factorization:
     """Arrays for a factorization whose blocks start out upper triangular, as in U D Uᵀ."""
     order = [*range(split - 1, -1, -1), *range(height - 1, split - 1, -1)]
     return Factorization(
-        np.zeros((height, width)),
-        np.zeros(width),
+        aligned(height, padded(width)),
+        np.zeros(padded(width)),
         np.zeros(height),
         np.array(order, dtype=np.int64),
         np.zeros((height, height)),
         np.zeros((height, height)),
         np.zeros(height),
-        np.zeros((height, max(height, width))),
+        np.zeros((height + 1, padded(max(height, width)))),
     )
+
+
+class Workshop(threading.local):
+    """Work arrays that each thread keeps between calls, since making them costs as much as a
+    short filter. They are handed out as new, and must not outlive the call that took them.
+    """
+
+    def __init__(self) -> None:
+        self._factorization = lru_cache(maxsize=16)(self._make)
+        self._zeros = lru_cache(maxsize=16)(aligned)
+
+    @staticmethod
+    def _make(height: int, width: int, split: int) -> tuple[Factorization, Indices]:
+        arrays = allocate(height, width, split)
+        return arrays, arrays.order.copy()
+
+    def factorization(self, height: int, width: int, split: int) -> Factorization:
+        arrays, first_order = self._factorization(height, width, split)
+        arrays.order[:] = first_order
+        arrays.rows.fill(0.0)
+        arrays.scales.fill(0.0)
+        return arrays
+
+    def zeros(self, height: int, width: int) -> Array:
+        """Aligned, and padded to whole lanes."""
+        array = self._zeros(height, padded(width))
+        array.fill(0.0)
+        return array
+
+
+WORKSHOP = Workshop()
 
 
 @routine

@@ -42,7 +42,7 @@ def _reflect(arrays: Factorization, roots: Array, position: int) -> None:
 def factorize(arrays: Factorization, split: int, inverted: int) -> None:
     """The `cholesky` backend. The Cholesky factor is ``R diag(weights)^½``."""
     height, width = arrays.rows.shape
-    roots = arrays.scratch[:, :width]
+    roots = arrays.scratch[:height, :width]
     for k in range(width):
         deviation = math.sqrt(arrays.scales[k])
         for i in range(height):

@@ -1,4 +1,4 @@
-"""Four doubles as one value, so that kernels state their SIMD instead of hoping for it.
+"""Eight doubles as one value, so that kernels state their SIMD instead of hoping for it.
 
 LLVM's own vectoriser aims at long loops and leaves a row of 5 to 30 entries to scalar code.
 These few operations become AVX, SSE or NEON instructions, whichever the machine has.
@@ -11,29 +11,32 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
 
-LANES = 4
+LANES = 8
 
 _INDEX = ir.IntType(64)
 _LANE = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _MASK = ir.VectorType(ir.IntType(1), LANES)
 _ALIGNMENT = 8
+_SUFFIX = f"v{LANES}f64"
 
 _Lowering = tuple[Any, Callable[..., Any]]
 
 
-class _Lanes(types.Type):
+class Lanes(types.Type):
+    """The type of such a value, inside a kernel."""
+
     def __init__(self) -> None:
         super().__init__(name="Lanes")
 
 
-@register_model(_Lanes)
+@register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes_type: _Lanes) -> None:
+    def __init__(self, manager: Any, lanes_type: Lanes) -> None:
         super().__init__(manager, lanes_type, _VECTOR)
 
 
-_lanes = _Lanes()
+_lanes = Lanes()
 
 
 def _repeat(builder: Any, value: Any) -> Any:
@@ -43,7 +46,8 @@ def _repeat(builder: Any, value: Any) -> Any:
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}")
+    return builder.call(function, arguments)
 
 
 def _address(context: Any, builder: Any, matrix_type: Any, matrix: Any, *index: Any) -> Any:
@@ -59,15 +63,32 @@ def _mask(builder: Any, count: Any) -> Any:
     return builder.icmp_signed("<", positions, _repeat(builder, count))
 
 
+def _access(context: Any, builder: Any, count: Any, access: Callable[[Any], None]) -> None:
+    """Emit `access(mask)`. Without AVX a mask costs a branch a lane, so avoid it when full."""
+    if "+avx" in context.codegen().magic_tuple()[2]:
+        access(_mask(builder, count))
+        return
+    with builder.if_else(builder.icmp_signed(">=", count, _INDEX(LANES))) as (full, partial):
+        with full:
+            access(_MASK([1] * LANES))
+        with partial:
+            access(_mask(builder, count))
+
+
 @intrinsic
 def load(_: Any, matrix: Any, row: Any, column: Any, count: Any) -> _Lowering:
     """Read ``matrix[row, column:]``, with zeros after `count` entries. Rows must be contiguous."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature.args[0], *arguments[:3])
-        mask = _mask(builder, arguments[3])
-        name = "llvm.masked.load.v4f64.p0"
-        return _call(builder, name, _VECTOR, address, _LANE(_ALIGNMENT), mask, _VECTOR(None))
+        result = cgutils.alloca_once(builder, _VECTOR)
+
+        def read(mask: Any) -> None:
+            operands = address, _LANE(_ALIGNMENT), mask, _VECTOR(None)
+            builder.store(_call(builder, f"masked.load.{_SUFFIX}.p0", _VECTOR, *operands), result)
+
+        _access(context, builder, arguments[3], read)
+        return builder.load(result)
 
     return _lanes(matrix, types.int64, types.int64, types.int64), lower
 
@@ -78,9 +99,12 @@ def store(_: Any, matrix: Any, row: Any, column: Any, count: Any, value: Any) ->
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature.args[0], *arguments[:3])
-        mask = _mask(builder, arguments[3])
-        name = "llvm.masked.store.v4f64.p0"
-        _call(builder, name, ir.VoidType(), arguments[4], address, _LANE(_ALIGNMENT), mask)
+
+        def write(mask: Any) -> None:
+            operands = arguments[4], address, _LANE(_ALIGNMENT), mask
+            _call(builder, f"masked.store.{_SUFFIX}.p0", ir.VoidType(), *operands)
+
+        _access(context, builder, arguments[3], write)
         return context.get_dummy_value()
 
     return types.void(matrix, types.int64, types.int64, types.int64, _lanes), lower
@@ -101,9 +125,19 @@ def fused(_: Any, left: Any, right: Any, addend: Any) -> _Lowering:
     """``left * right + addend``, lane by lane."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _call(builder, "llvm.fmuladd.v4f64", _VECTOR, *arguments)
+        return _call(builder, f"fmuladd.{_SUFFIX}", _VECTOR, *arguments)
 
     return _lanes(_lanes, _lanes, _lanes), lower
+
+
+@intrinsic
+def product(_: Any, left: Any, right: Any) -> _Lowering:
+    """``left * right``, lane by lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fmul(*arguments)
+
+    return _lanes(_lanes, _lanes), lower
 
 
 @intrinsic
@@ -111,7 +145,11 @@ def total(_: Any, value: Any) -> _Lowering:
     """The sum of the lanes."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        a, b, c, d = (builder.extract_element(arguments[0], _LANE(i)) for i in range(LANES))
-        return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
+        value, width = arguments[0], LANES
+        while width > 1:
+            width //= 2
+            upper = ir.VectorType(_LANE, LANES)([(i + width) % LANES for i in range(LANES)])
+            value = builder.fadd(value, builder.shuffle_vector(value, value, upper))
+        return builder.extract_element(value, _LANE(0))
 
     return types.float64(_lanes), lower

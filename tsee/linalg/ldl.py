@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from tsee._jit import Array, kernel, routine
+from tsee._jit import Array, routine, sweep
 from tsee.linalg.dense import add_row, copy, set_identity, weighted_dot
 from tsee.linalg.factorization import (
     COVARIANCE_FLOOR,
+    WORKSHOP,
     Factorization,
-    allocate,
     invert,
     promote_pivot,
     substitute,
@@ -67,7 +67,7 @@ def _inspect(cov: Array) -> int:
     return VALID
 
 
-@kernel
+@sweep
 def _factor_each(
     covs: Array, split: int, arrays: Factorization, bases: Array, weights: Array
 ) -> tuple[int, int]:
@@ -76,7 +76,7 @@ def _factor_each(
         fault = _inspect(covs[t])
         if fault != VALID:
             return fault, t
-        copy(arrays.scratch, covs[t])
+        copy(arrays.scratch[:size, :size], covs[t])
         for i in range(size):
             arrays.sizes[i] = covs[t, i, i]
         _eliminate(arrays, split)
@@ -95,7 +95,9 @@ def factor_covariances(covs: Array, split: int = 0) -> tuple[Array, Array, int, 
 
     Returns the bases, the weights, a fault or `VALID`, and which covariance has the fault.
     """
+    covs = np.ascontiguousarray(covs)
     bases = np.empty(covs.shape)
     weights = np.empty(covs.shape[:2])
     size = covs.shape[1]
-    return bases, weights, *_factor_each(covs, split, allocate(size, size, split), bases, weights)
+    arrays = WORKSHOP.factorization(size, size, split)
+    return bases, weights, *_factor_each(covs, split, arrays, bases, weights)

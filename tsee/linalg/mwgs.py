@@ -3,53 +3,92 @@
 Backward `order` gives an upper triangular R (MWGS-UD) and forward order a lower one (MWGS-LD).
 """
 
-from tsee._jit import Array, routine
-from tsee.linalg.dense import add_row, set_identity, weighted_dot
+from tsee._jit import Array, Indices, inner_loop, routine
+from tsee.linalg.dense import set_identity
 from tsee.linalg.factorization import FACTORED_FLOOR, LARGEST_MULTIPLIER, Factorization, invert
+from tsee.linalg.lanes import LANES, fused, load, product, repeat, store, total
 
 
-@routine
-def _extent(rows: Array, i: int) -> int:
-    """The length of a row without its trailing zeros, of which a noise block has many."""
-    width = rows.shape[1]
-    while width > 0 and rows[i, width - 1] == 0.0:
-        width -= 1
-    return width
+@inner_loop
+def _weigh(weighted: Array, rows: Array, pivot: int, scales: Array) -> tuple[float, int]:
+    """Scale the pivot row. Returns its squared norm, and its length without trailing zeros.
+
+    The rows of a noise block are mostly zeros, which no later operation needs to visit.
+    """
+    sums = repeat(0.0)
+    width = 0
+    for k in range(0, rows.shape[1], LANES):
+        entries = load(rows, pivot, k, LANES)
+        scaled = product(entries, load(scales, 0, k, LANES))
+        store(weighted, 0, k, LANES, scaled)
+        sums = fused(entries, scaled, sums)
+        if total(product(entries, entries)) != 0.0:
+            width = k + LANES
+    return total(sums), width
+
+
+@inner_loop
+def _project(out: Array, rows: Array, later: Indices, weighted: Array, width: int) -> None:
+    """The inner product of each later row with the pivot, two at a time to overlap the sums."""
+    for first in range(0, later.shape[0], 2):
+        second = min(first + 1, later.shape[0] - 1)
+        first_sums = second_sums = repeat(0.0)
+        for k in range(0, width, LANES):
+            scaled = load(weighted, 0, k, LANES)
+            first_sums = fused(load(rows, later[first], k, LANES), scaled, first_sums)
+            second_sums = fused(load(rows, later[second], k, LANES), scaled, second_sums)
+        out[first] = total(first_sums)
+        out[second] = total(second_sums)
+
+
+@inner_loop
+def _subtract(rows: Array, later: Indices, multipliers: Array, pivot: int, width: int) -> None:
+    for k in range(0, width, LANES):
+        entries = load(rows, pivot, k, LANES)
+        for i in range(later.shape[0]):
+            row = later[i]
+            store(
+                rows,
+                row,
+                k,
+                LANES,
+                fused(repeat(-multipliers[i]), entries, load(rows, row, k, LANES)),
+            )
 
 
 @routine
 def orthogonalize(arrays: Factorization, split: int, pivoting: bool) -> None:
     """Make the rows orthogonal in the weighted inner product, each against those before it."""
-    rows, scales, order, factor = arrays.rows, arrays.scales, arrays.order, arrays.factor
+    rows, order, factor = arrays.rows, arrays.order, arrays.factor
     height = rows.shape[0]
-    multipliers = arrays.scratch[0]
+    weighted, multipliers = arrays.scratch[0], arrays.scratch[1]
     set_identity(factor)
     position = 0
     while position < height:
-        pivot = order[position]
-        width = _extent(rows, pivot)
-        weight = weighted_dot(rows, pivot, pivot, scales, width)
+        pivot, later = order[position], order[position + 1 :]
+        weight, width = _weigh(weighted, rows, pivot, arrays.scales)
         if weight <= FACTORED_FLOOR * arrays.sizes[pivot]:
             arrays.weights[pivot] = 0.0
             position += 1
             continue
 
-        rival = position
-        largest = LARGEST_MULTIPLIER
+        _project(multipliers, rows, later, weighted, width)
+        rival = -1
+        largest = LARGEST_MULTIPLIER * weight
         block_end = split if position < split else height
-        for later in range(position + 1, height):
-            multipliers[later] = weighted_dot(rows, pivot, order[later], scales, width) / weight
-            if abs(multipliers[later]) > largest and later < block_end:
-                rival = later
-                largest = abs(multipliers[later])
-        if pivoting and rival != position:
-            order[position], order[rival] = order[rival], pivot
+        for i in range(block_end - position - 1 if pivoting else 0):
+            if abs(multipliers[i]) > largest:
+                rival = i
+                largest = abs(multipliers[i])
+        if rival >= 0:
+            order[position], later[rival] = later[rival], pivot
             continue
 
         arrays.weights[pivot] = weight
-        for later in range(position + 1, height):
-            factor[order[later], pivot] = multipliers[later]
-            add_row(rows, order[later], -multipliers[later], rows, pivot, width)
+        for i in range(later.shape[0]):
+            multipliers[i] /= weight
+            factor[later[i], pivot] = multipliers[i]
+        _subtract(rows, later, multipliers, pivot, width)
         position += 1
 
 

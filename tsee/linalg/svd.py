@@ -6,10 +6,10 @@ when rows or columns differ widely in scale.
 
 import math
 
-from tsee._jit import Array, routine
+from tsee._jit import Array, Indices, routine
 from tsee.linalg.dense import add_row, set_identity, transpose, weighted_dot
 from tsee.linalg.factorization import EPSILON, FACTORED_FLOOR, Factorization
-from tsee.linalg.lanes import LANES, fused, load, repeat, store
+from tsee.linalg.lanes import LANES, fused, load, product, repeat, store
 
 _MAX_SWEEPS = 60
 
@@ -20,8 +20,8 @@ def _rotate(rows: Array, i: int, j: int, cosine: float, sine: float) -> None:
         count = rows.shape[1] - k
         upper = load(rows, i, k, count)
         lower = load(rows, j, k, count)
-        shrunk_upper = fused(repeat(cosine), upper, repeat(0.0))
-        shrunk_lower = fused(repeat(cosine), lower, repeat(0.0))
+        shrunk_upper = product(repeat(cosine), upper)
+        shrunk_lower = product(repeat(cosine), lower)
         store(rows, i, k, count, fused(repeat(-sine), lower, shrunk_upper))
         store(rows, j, k, count, fused(repeat(sine), upper, shrunk_lower))
 
@@ -42,11 +42,11 @@ def _diagonalize(arrays: Factorization, first: int, stop: int) -> None:
         rotated = False
         for i in range(first, stop):
             for j in range(i + 1, stop):
-                product = weighted_dot(rows, i, j, arrays.scales, rows.shape[1])
+                overlap = weighted_dot(rows, i, j, arrays.scales, rows.shape[1])
                 bound = 2 * EPSILON * math.sqrt(weights[i]) * math.sqrt(weights[j])
-                if bound == 0.0 or abs(product) <= bound:
+                if bound == 0.0 or abs(overlap) <= bound:
                     continue
-                gap = (weights[j] - weights[i]) / (2 * product)
+                gap = (weights[j] - weights[i]) / (2 * overlap)
                 slope = math.copysign(1.0, gap) / (abs(gap) + math.hypot(1.0, gap))
                 cosine = 1 / math.sqrt(1 + slope * slope)
                 sine = cosine * slope
@@ -60,6 +60,15 @@ def _diagonalize(arrays: Factorization, first: int, stop: int) -> None:
                 rotated = True
         if not rotated:
             return
+
+
+@routine
+def _sort(order: Indices, weights: Array) -> None:
+    """Largest first, as the smoother needs: a small row holds the rounding errors of the large."""
+    for position in range(1, order.shape[0]):
+        while position > 0 and weights[order[position]] > weights[order[position - 1]]:
+            order[position], order[position - 1] = order[position - 1], order[position]
+            position -= 1
 
 
 def factorize(arrays: Factorization, split: int, inverted: int) -> None:
@@ -81,5 +90,7 @@ def factorize(arrays: Factorization, split: int, inverted: int) -> None:
                 add_row(rows, row, -gain, rows, pivot, width)
                 add_row(inverse, row, -gain, inverse, pivot, split)
     _diagonalize(arrays, split, height)
+    _sort(arrays.order[:split], arrays.weights)
+    _sort(arrays.order[split:], arrays.weights)
     transpose(factor[:split, :split], inverse[:split, :split])
     transpose(factor[split:, split:], inverse[split:, split:])

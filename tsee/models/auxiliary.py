@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.iolib.summary2 import Summary
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from tsee._errors import DataError
@@ -112,7 +113,7 @@ class AuxiliaryIndex:
         errors = np.hstack(
             [(endog[j : j + periods] - joints[j][:, :m])[:, rows[j]] for j in range(len(rows))]
         )
-        usable = np.isfinite(errors).all(axis=1)
+        usable = np.isfinite(errors.sum(axis=1))
         usable[: max(evaluation.burn, run.diffuse_periods)] = False
         if not usable.any():
             raise DataError(f"The auxiliary index needs {len(rows)} observed periods in a row.")
@@ -129,7 +130,7 @@ class AuxiliaryIndex:
         return _index(*self._errors(params)[:2])
 
     def fit(self, start_params: Any = None, *, maxiter: int = 2000) -> "AuxiliaryResults":
-        """Minimise the index, within the model's constraints, from a value of all the parameters."""
+        """Minimise the index within the model's constraints, from `start_params` (all of them)."""
         model = self.model
         start = model._start_position(start_params, True, True)
         if not len(start):
@@ -141,11 +142,12 @@ class AuxiliaryIndex:
         params = model._actual(fitted.params, transformed=False)
         free = list(model._free_params_index if model._has_fixed_params else range(len(params)))
         names = [model.param_names[i] for i in free]
-        lost = unidentified(criterion.curvature(params)[np.ix_(free, free)], names)
+        _, curvature = criterion.gradient_and_curvature(params)
+        lost = unidentified(curvature[np.ix_(free, free)], names)
         if lost:
             warnings.warn(
-                f"The auxiliary index does not identify: {', '.join(lost)}. It sees only the ratios "
-                "of variances, so hold one fixed.",
+                f"The auxiliary index does not identify: {', '.join(lost)}. It sees only the "
+                "ratios of variances, so hold one fixed.",
                 EstimationWarning,
                 stacklevel=2,
             )
@@ -170,9 +172,10 @@ class _Criterion:
         value, gradient = _index(errors, d_errors)
         return -len(errors) / 2 * np.log(value), -len(errors) / 2 * gradient / value
 
-    def curvature(self, params: Array) -> Array:
+    def gradient_and_curvature(self, params: Array) -> tuple[Array, Array]:
         errors, d_errors, _ = self._index._errors(params, self._rows)
-        return np.tensordot(d_errors, d_errors, [(1, 2)] * 2) * len(errors) / (errors**2).sum()
+        weighted = d_errors * len(errors) / (errors**2).sum()
+        return -np.tensordot(weighted, errors), np.tensordot(weighted, d_errors, ((1, 2), (1, 2)))
 
 
 class AuxiliaryResults:
@@ -201,8 +204,6 @@ class AuxiliaryResults:
 
     def summary(self) -> Summary:
         """The estimate and how it was reached, as text, HTML or LaTeX."""
-        summary = Summary()
-        summary.add_title("Auxiliary Performance Index Results")
         facts = {
             "Model:": type(self.model).__name__,
             "Backend:": self.model.backend,
@@ -211,11 +212,18 @@ class AuxiliaryResults:
             "Index:": f"{self.value:.6g}",
             "Converged:": f"{'yes' if self.converged else 'no'}, {self._iterations} iterations",
         }
-        summary.add_dict(facts)
-        table = pd.DataFrame({"estimate": self.params, "gradient": self.gradient})
-        table = table.rename(lambda name: name if name in self._free else f"{name} (fixed)")
-        summary.add_df(table.map("{:.6g}".format))
-        summary.add_text("The index gives no standard errors. For those, use model.fit().")
+        names = [name if name in self._free else f"{name} (fixed)" for name in self.params.index]
+        rows = [[f"{x:.6g}" for x in row] for row in zip(self.params, self.gradient, strict=True)]
+        summary = Summary()
+        summary.tables += [
+            SimpleTable(
+                [[fact] for fact in facts.values()],
+                stubs=list(facts),
+                title="Auxiliary Index Results",
+            ),
+            SimpleTable(rows, ["estimate", "gradient"], names),
+        ]
+        summary.add_extra_txt(["The index gives no standard errors; model.fit() does."])
         return summary
 
     def plot_criterion(
@@ -253,4 +261,5 @@ class AuxiliaryResults:
                     raise
                 continue
             points.append((value, index, gradient[position]))
-        return plot_criterion(*np.transpose(points), param, estimate, fig, figsize)
+        grid, indexes, slopes = np.transpose(points)
+        return plot_criterion(grid, indexes, slopes, param, estimate, fig, figsize)

@@ -12,10 +12,22 @@ from tsee.filters.estimates import Estimates
 from tsee.statespace.evaluation import Evaluation
 from tsee.statespace.snapshot import SYSTEM_MATRICES
 
-_DESCRIPTION = (
-    "k_endog k_states k_posdef nobs time_invariant endog initialization initial_variance "
-    "filter_method inversion_method stability_method filter_timing tolerance initial_lag"
-).split()
+_DESCRIPTION = [
+    "k_endog",
+    "k_states",
+    "k_posdef",
+    "nobs",
+    "time_invariant",
+    "endog",
+    "initialization",
+    "initial_variance",
+    "filter_method",
+    "inversion_method",
+    "stability_method",
+    "filter_timing",
+    "tolerance",
+    "initial_lag",
+]
 
 
 def _time_last(array: Array, *keep: slice) -> Array:
@@ -24,6 +36,9 @@ def _time_last(array: Array, *keep: slice) -> Array:
 
 class FactoredFilterResults(SmootherResults):
     """`SmootherResults` that also keep the factors, so that a forecast can resume from them."""
+
+    obs_intercept: Array
+    state_intercept: Array
 
     def __init__(self, ssm: Any, evaluation: Evaluation, smooth: bool) -> None:
         for name in self._attributes + self._filter_attributes:

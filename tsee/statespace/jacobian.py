@@ -1,7 +1,7 @@
 """How a model's matrices depend on its parameters.
 
 For a model that only has an `update` method, the dependence is found by a complex step through
-that method alone, and checked against real differences every time, because `abs`, `float` or a
+that method alone, and checked against real differences, because `abs`, `float` or a
 real buffer lose the imaginary part without a word.
 """
 
@@ -47,13 +47,13 @@ class Jacobian(NamedTuple):
             yield {name: part.reshape(-1, *shape) for (name, shape), part in parts}
 
 
-def disjoint_groups(reach: Array) -> list[Indices]:
+def disjoint_groups(reach: Any) -> list[Indices]:
     """Group the rows of a boolean matrix so that no two in a group share a column.
 
     The inputs of a group can be stepped together, and their effects still told apart.
     """
     groups: list[list[int]] = []
-    covered: list[Array] = []
+    covered: list[Any] = []
     for row, columns in enumerate(reach):
         free = next((i for i, taken in enumerate(covered) if not (taken & columns).any()), None)
         if free is None:
@@ -70,10 +70,15 @@ def _flatten(named: Named) -> Array:
 
 
 class _Pattern(NamedTuple):
-    size: int
     entries: Indices
     reach: Array  # (k_params, entries): which parameter moves which entry
     groups: list[Indices]
+
+
+class _Memory(NamedTuple):
+    params: Array
+    center: Array  # the matrices there, laid end to end
+    jacobian: Jacobian
 
 
 class UpdateDifferentiator:
@@ -82,52 +87,77 @@ class UpdateDifferentiator:
     def __init__(self) -> None:
         self._takes_complex = True
         self._pattern: _Pattern | None = None
+        self._last: _Memory | None = None
 
-    def __call__(self, update: Update, params: Array) -> Jacobian:
-        """The Jacobian at `params`. The model is left updated to them."""
-        try:
-            return self._differentiate(update, params)
-        finally:
-            update(params)
+    def __call__(self, update: Update, params: Array, *, check: bool = True) -> Jacobian:
+        """The Jacobian at `params`. The model is left updated to them.
 
-    def _differentiate(self, update: Update, params: Array) -> Jacobian:
+        Between the steps of an optimiser, which checks at its start and near its end, `check`
+        can be left off. Then matrices that have moved in a straight line cost no further update.
+        """
         named = update(params)
         shapes = {name: array.shape for name, array in named.items()}
         center = _flatten(named).real
+        if self._last is None or self._last.jacobian.shapes != shapes:
+            self._pattern, check = None, True
+        elif not check and _is_straight(self._last, params, center):
+            return self._last.jacobian
+        try:
+            jacobian = Jacobian(shapes, *self._differentiate(update, params, center, check))
+        finally:
+            update(params)
+        self._last = _Memory(params.copy(), center, jacobian)
+        return jacobian
+
+    def _differentiate(
+        self, update: Update, params: Array, center: Array, check: bool
+    ) -> tuple[Indices, Array]:
         if self._takes_complex:
-            probe = _Probe(update, params, center)
+            probe = _Probe(update, params, center) if check else None
             for attempt in self._step_groups, self._step_each:
-                found = _quietly(attempt, update, params, len(center))
-                if found is not None and probe.confirms(*found):
-                    return Jacobian(shapes, *found)
+                found = _quietly(attempt, update, params)
+                if found is not None and (probe is None or probe.confirms(*found)):
+                    return found
             self._takes_complex = False
             warnings.warn(
                 "update() does not carry complex parameters through to the matrices (abs, float, "
                 "a real array or a library call drops the imaginary part). Its derivatives come "
                 "from central differences instead, which are slower and good to about 9 digits.",
                 PrecisionWarning,
-                stacklevel=5,
+                stacklevel=6,
             )
-        rows = [_difference(update, params, center, i) for i in range(len(params))]
-        return Jacobian(shapes, *_compress(rows))
+        return _compress([_difference(update, params, center, i) for i in range(len(params))])
 
-    def _step_each(self, update: Update, params: Array, size: int) -> tuple[Indices, Array]:
+    def _step_each(self, update: Update, params: Array) -> tuple[Indices, Array]:
         entries, values = _compress([_complex_step(update, params, i) for i in range(len(params))])
-        self._pattern = _Pattern(size, entries, values != 0, disjoint_groups(values != 0))
+        # A parameter at zero hides the reach of those that it multiplies.
+        reach = values != 0
+        self._pattern = _Pattern(entries, reach, disjoint_groups(reach)) if params.all() else None
         return entries, values
 
-    def _step_groups(
-        self, update: Update, params: Array, size: int
-    ) -> tuple[Indices, Array] | None:
-        pattern = self._pattern
-        if pattern is None or pattern.size != size:
+    def _step_groups(self, update: Update, params: Array) -> tuple[Indices, Array] | None:
+        if self._pattern is None:
             return None
-        values = np.zeros(pattern.reach.shape)
-        for group in pattern.groups:
-            values[group] = (
-                pattern.reach[group] * _complex_step(update, params, group)[pattern.entries]
-            )
-        return pattern.entries, values
+        entries, reach, groups = self._pattern
+        values = np.zeros(reach.shape)
+        for group in groups:
+            change = _complex_step(update, params, group)
+            values[group] = reach[group] * change[entries]
+            if np.count_nonzero(change) != np.count_nonzero(values[group]):
+                return None
+        return entries, values
+
+
+def _is_straight(last: _Memory, params: Array, center: Array) -> bool:
+    """Whether the last Jacobian explains, to rounding, a move that is far larger than rounding."""
+    _, entries, values = last.jacobian
+    step = params - last.params
+    moved = step != 0
+    if (abs(step[moved]) < 1e-5 * abs(params[moved])).any():
+        return False
+    error = center - last.center
+    error[entries] -= step @ values
+    return not (abs(error) > 8 * EPSILON * (abs(center) + abs(last.center))).any()
 
 
 def _quietly(attempt: Callable[..., Any], *arguments: Any) -> Any:
@@ -157,7 +187,7 @@ def _scales(params: Array) -> Array:
 
 
 def _difference(update: Update, params: Array, center: Array, i: int) -> Array:
-    """Central if it can be. At zero, where a variance has its bound, one-sided of the same order."""
+    """Central, or at zero, where a variance has its bound, one-sided of the same order."""
     step = np.zeros(len(params))
     step[i] = _REAL_STEP * _scales(params)[i]
     above = _flatten(update(params + step)).real

@@ -3,11 +3,12 @@
 The map is linear, so the one table places values and tangents, and collects adjoints.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from tsee._errors import DataError
 from tsee._jit import Array, Indices
 from tsee.filters.problem import Matrices
 
@@ -29,7 +30,7 @@ class Sizes(NamedTuple):
 class _Place(NamedTuple):
     name: str
     target: int  # the field of `Matrices`
-    index: tuple[Any, ...]
+    where: tuple[Any, ...]
     transposed: bool = False
 
 
@@ -43,26 +44,30 @@ class Layout:
         m, n, q, lag_in_state = self.sizes = sizes
         self._periods = periods
         series, states, lags = slice(m), slice(m, m + n), slice(m + n, None)
-        own, shocks = slice(n), slice(m, None)
+        own, shocks, time = slice(n), slice(m, None), slice(None)
         self._series_rows = [series, lags] if lag_in_state else [series]
         self._places = [
-            _Place("transition", _DYNAMICS, (..., states, own)),
-            _Place("state_intercept", _INTERCEPT, (..., states)),
-            _Place("selection", _LOADING, (..., states, shocks)),
-            _Place("obs_cov", _NOISE_COV, (..., series, series)),
-            _Place("state_cov", _NOISE_COV, (..., shocks, shocks)),
-            _Place("cross_cov", _NOISE_COV, (..., shocks, series)),
-            _Place("cross_cov", _NOISE_COV, (..., series, shocks), transposed=True),
+            _Place("transition", _DYNAMICS, (..., states, own, time)),
+            _Place("state_intercept", _INTERCEPT, (..., states, time)),
+            _Place("selection", _LOADING, (..., states, shocks, time)),
+            _Place("obs_cov", _NOISE_COV, (..., series, series, time)),
+            _Place("state_cov", _NOISE_COV, (..., shocks, shocks, time)),
+            _Place("cross_cov", _NOISE_COV, (..., shocks, series, time)),
+            _Place("cross_cov", _NOISE_COV, (..., series, shocks, time), transposed=True),
             _Place("initial_state", _START_MEAN, (..., own)),
             _Place("initial_state_cov", _START_COV, (..., own, own)),
         ]
         for rows in self._series_rows:
-            self._places.append(_Place("design", _DYNAMICS, (..., rows, own)))
-            self._places.append(_Place("obs_intercept", _INTERCEPT, (..., rows)))
+            self._places.append(_Place("design", _DYNAMICS, (..., rows, own, time)))
+            self._places.append(_Place("obs_intercept", _INTERCEPT, (..., rows, time)))
             if lag_in_state:
-                self._places.append(_Place("obs_feedback", _DYNAMICS, (..., rows, slice(n, None))))
+                self._places.append(
+                    _Place("obs_feedback", _DYNAMICS, (..., rows, slice(n, None), time))
+                )
         if lag_in_state:
-            self._places.append(_Place("state_feedback", _DYNAMICS, (..., states, slice(n, None))))
+            self._places.append(
+                _Place("state_feedback", _DYNAMICS, (..., states, slice(n, None), time))
+            )
 
         width = n + m * lag_in_state
         blocks = (m + width, width), (m + width,), (m + width, m + q), (m + q, m + q)
@@ -78,9 +83,10 @@ class Layout:
         """The linear part of `value`, behind any leading axes. `lags` are the known y[t−1]."""
         leading = named["initial_state"].shape[:-1]
         out = [np.zeros(leading + shape) for shape in self._shapes]
+        views = _time_last(out)
         for name, target, index, transposed in self._places:
-            block = _time_first(named[name], target)
-            out[target][index] = block.mT if transposed else block
+            block = named[name].swapaxes(-2, -3) if transposed else named[name]
+            views[target][index] = block
         if lags is not None:
             feedback = np.concatenate([named["obs_feedback"], named["state_feedback"]], axis=-3)
             out[_INTERCEPT] = out[_INTERCEPT] + lags @ feedback[..., 0].mT
@@ -95,12 +101,11 @@ class Layout:
     def adjoint(self, bar: Matrices, lags: Array | None) -> dict[str, Array]:
         """The adjoint of each named matrix, in its own shape."""
         named: dict[str, Array] = {}
+        views = _time_last(bar)
         for name, target, index, transposed in self._places:
-            block = bar[target][index].mT if transposed else bar[target][index]
-            if target < _START_MEAN:
-                if len(block) > self._periods[name]:
-                    block = block.sum(axis=0, keepdims=True)
-                block = block.T if target == _INTERCEPT else block.transpose(1, 2, 0)
+            block = views[target][index].swapaxes(0, 1) if transposed else views[target][index]
+            if target < _START_MEAN and block.shape[-1] > self._periods[name]:
+                block = block.sum(axis=-1, keepdims=True)
             named[name] = named[name] + block if name in named else block
         if lags is not None:
             feedback = (bar.intercept.T @ lags)[..., None]
@@ -108,10 +113,16 @@ class Layout:
         return named
 
 
-def _time_first(matrix: Array, target: int) -> Array:
-    if target >= _START_MEAN:
-        return matrix
-    return matrix.mT if target == _INTERCEPT else matrix.mT.swapaxes(-2, -3)
+def _time_last(matrices: Sequence[Array]) -> list[Array]:
+    """Views of the joint matrices with their axes in statsmodels' order."""
+    dynamics, intercept, loading, noise_cov, *start = matrices
+    return [
+        dynamics.swapaxes(-2, -3).mT,
+        intercept.mT,
+        loading.swapaxes(-2, -3).mT,
+        noise_cov.swapaxes(-2, -3).mT,
+        *start,
+    ]
 
 
 class StartBlocks(NamedTuple):
@@ -123,31 +134,38 @@ class StartBlocks(NamedTuple):
     diffuse: list[int]
 
 
-def read_initialization(initialization: Any) -> StartBlocks:
+def read_initialization(initialization: Any, k_states: int) -> StartBlocks:
     """Walk statsmodels' nested blocks. Complex values stay complex, for the complex step."""
-    leaves = _leaves(initialization, np.arange(initialization.k_states))
-    values = [array for _, leaf in leaves for array in (leaf.constant, leaf.stationary_cov)]
-    dtype = complex if any(value.dtype.kind == "c" for value in values) else float
-    mean = np.zeros(initialization.k_states, dtype)
-    cov = np.zeros((len(mean), len(mean)), dtype)
-    stationary, diffuse = [], []
-    for states, leaf in leaves:
+    leaves = [] if initialization is None else _leaves(initialization, 0)
+    if sum([leaf.k_states for _, leaf in leaves]) != k_states:
+        raise DataError(
+            "The model does not say how every state starts. Pass initialization= 'known', "
+            "'stationary', 'diffuse' or 'approximate_diffuse', or an Initialization."
+        )
+    kinds = [leaf.constant.dtype.kind + leaf.stationary_cov.dtype.kind for _, leaf in leaves]
+    dtype = complex if "c" in "".join(kinds) else float
+    mean, cov = np.zeros(k_states, dtype), np.zeros((k_states, k_states), dtype)
+    stationary: list[Indices] = []
+    diffuse: list[int] = []
+    for first, leaf in leaves:
+        states = range(first, first + leaf.k_states)
         if leaf.initialization_type == "stationary":
-            stationary.append(states)
+            stationary.append(np.arange(first, states.stop))
             continue
-        block = slice(states[0], states[-1] + 1)
+        block = slice(first, states.stop)
         mean[block] = leaf.constant
         if leaf.initialization_type == "known":
             cov[block, block] = leaf.stationary_cov
         elif leaf.initialization_type == "diffuse":
             diffuse.extend(states)
         else:
-            cov[states, states] = leaf.approximate_diffuse_variance
+            np.fill_diagonal(cov[block, block], leaf.approximate_diffuse_variance)
     return StartBlocks(mean, cov, tuple(stationary), diffuse)
 
 
-def _leaves(initialization: Any, states: Indices) -> list[tuple[Indices, Any]]:
+def _leaves(initialization: Any, first: int) -> list[tuple[int, Any]]:
+    """Each innermost block, with its first state."""
     if initialization.initialization_type is not None:
-        return [(states, initialization)]
+        return [(first, initialization)]
     blocks = initialization.blocks.items()
-    return [leaf for index, block in blocks for leaf in _leaves(block, states[list(index)])]
+    return [leaf for index, block in blocks for leaf in _leaves(block, first + int(index[0]))]

@@ -19,20 +19,19 @@ class Likelihood:
 
     def __init__(self, model: Any) -> None:
         self._model = model
-        self._last_curvature: tuple[Array, Array] | None = None
+        self._checked = False
 
     def value(self, params: Array) -> float:
         return self._model.loglike(params, includes_fixed=True)
 
     def value_and_gradient(self, params: Array) -> tuple[float, Array]:
-        evaluation, jacobian = self._model._linearize(params)
+        evaluation, jacobian = self._model._linearize(params, check=not self._checked)
+        self._checked = True
         return evaluation.loglike, evaluation.score(jacobian)
 
-    def curvature(self, params: Array) -> Array:
-        if self._last_curvature is None or not np.array_equal(params, self._last_curvature[0]):
-            scores = self._model.score_obs(params, includes_fixed=True)
-            self._last_curvature = params, scores.T @ scores
-        return self._last_curvature[1]
+    def gradient_and_curvature(self, params: Array) -> tuple[Array, Array]:
+        scores = self._model.score_obs(params, includes_fixed=True)
+        return scores.sum(axis=0), scores.T @ scores
 
 
 def difference_hessian(score: Callable[[Array], Array], params: Array, scores: Array) -> Array:

@@ -23,6 +23,8 @@ from tsee.statespace.results import factored_results
 from tsee.statespace.snapshot import read_matrices
 from tsee.statespace.transform import Transform
 
+_MODEL_OPTIONS = ("concentrate_scale", "enforce_stationarity", "enforce_invertibility")
+
 
 def _taking_backend(initialize: Callable[..., None]) -> Callable[..., None]:
     @wraps(initialize)
@@ -112,7 +114,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
     def _actual(self, params: Any, transformed: bool = True, includes_fixed: bool = False) -> Array:
         return self.handle_params(params, transformed=transformed, includes_fixed=includes_fixed)
 
-    def _jacobian(self, params: Array) -> Jacobian:
+    def _jacobian(self, params: Array, check: bool) -> Jacobian:
         """Update the model to `params`, and say how its matrices depend on them there."""
 
         def update(moved: Array) -> dict[str, Array]:
@@ -120,10 +122,10 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
             self.update(moved, transformed=True, includes_fixed=True, complex_step=step)
             return read_matrices(self.ssm)[0]
 
-        return self._differentiate_update(update, params)
+        return self._differentiate_update(update, params, check=check)
 
-    def _linearize(self, params: Array) -> tuple[Evaluation, Jacobian]:
-        jacobian = self._jacobian(params)
+    def _linearize(self, params: Array, check: bool = True) -> tuple[Evaluation, Jacobian]:
+        jacobian = self._jacobian(params, check)
         return self.ssm.evaluate(), jacobian
 
     def _chain(self, params: Any, transformed: bool, includes_fixed: bool) -> Array:
@@ -264,12 +266,16 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
             "approx" uses central differences of the likelihood in place of the analytic score.
         low_memory : bool
             Skip the smoother.
+        full_output, optim_complex_step, optim_hessian, flags
+            Accepted so that existing calls run. There is nothing for them to choose.
 
         Notes
         -----
         A trial point at which the model has no likelihood is a rejected step.
         """
         start = self._start_position(start_params, transformed, includes_fixed)
+        # ARIMA hands its own options on to this method.
+        kwargs = {name: value for name, value in kwargs.items() if name not in _MODEL_OPTIONS}
         fitted = Bunch(params=start, mle_retvals=None, mle_settings=None)
         if len(start):
             objective = Objective(self, Likelihood(self), start, optim_score == "approx")

@@ -17,7 +17,9 @@ from tsee.statespace.transform import Transform
 
 # What a model's own code may raise at a wild trial point. `Breakdown` is a ValueError.
 _REJECTIONS = (ValueError, ArithmeticError)
-_SCOUTING_ITERATIONS = 100
+_SCOUTING_EVALUATIONS = 22
+
+Callback = Callable[[Array], None] | None
 
 
 class Criterion(Protocol):
@@ -27,8 +29,8 @@ class Criterion(Protocol):
 
     def value_and_gradient(self, params: Array) -> tuple[float, Array]: ...
 
-    def curvature(self, params: Array) -> Array:
-        """A positive semi-definite stand-in for minus the Hessian."""
+    def gradient_and_curvature(self, params: Array) -> tuple[Array, Array]:
+        """The curvature is a positive semi-definite stand-in for minus the Hessian."""
 
 
 class Objective:
@@ -37,42 +39,44 @@ class Objective:
     def __init__(self, model: Any, criterion: Criterion, start: Array, numerical: bool) -> None:
         self._criterion, self._numerical = criterion, numerical
         self._transform = Transform(lambda x: model.handle_params(x, transformed=False), start)
-        self.evaluations = 0
+        self._expansion: tuple[Point, tuple[Array, Array, Array]] | None = None
+        self.evaluations = self.rejections = 0
         # Outside any guard: if the start has no value, the user must see why.
-        self.best = self._evaluate(start, centered=True)
+        self.best = self._evaluate(start)
 
-    def _evaluate(self, position: Array, centered: bool) -> Point:
+    def _evaluate(self, position: Array) -> Point:
         self.evaluations += 1
         if self._numerical:
             gradient = approx_fprime(position, self._value, centered=True)
             return Point(position.copy(), self._value(position), np.ravel(gradient))
         params = self._transform.function(position)
         value, gradient = self._criterion.value_and_gradient(params)
-        jacobian = self._transform.jacobian(position, params, centered=centered)
+        jacobian = self._transform.jacobian(position, params, centered=False)
         return Point(position.copy(), value, jacobian @ gradient)
 
     def _value(self, position: Array) -> float:
         return self._criterion.value(self._transform.function(position))
 
-    def __call__(self, position: Array, centered: bool = True) -> Point:
+    def __call__(self, position: Array) -> Point:
         try:
             with np.errstate(all="ignore"):
-                point = self._evaluate(position, centered)
+                point = self._evaluate(position)
         except _REJECTIONS:
             point = None
         if point is None or not np.isfinite(point.gradient).all():
+            self.rejections += 1
             return Point(position, -np.inf, np.zeros(len(position)))
         if point.value > self.best.value:
             self.best = point
         return point
 
-    def softened(self, position: Array, centered: bool = True) -> Point:
-        """For optimisers that cannot take −inf: a rejected point lies on a slope that leads back."""
-        point = self(position, centered)
+    def softened(self, position: Array) -> Point:
+        """For optimisers that cannot take −inf: put a rejected point on a slope leading back."""
+        point = self(position)
         if point.value > -np.inf:
             return point
         away = position - self.best.position
-        drop = 1 + abs(self.best.gradient @ away)
+        drop = 1 + abs(float(self.best.gradient @ away))
         return Point(position, self.best.value - drop, -2 * drop * away / (away @ away))
 
     def _second_order(self, point: Point) -> tuple[Array, Array, Array]:
@@ -80,13 +84,15 @@ class Objective:
 
         The last array is the fourth-order term that stops a climb along that bending.
         """
+        if self._expansion is not None and self._expansion[0] is point:
+            return self._expansion[1]
         params = self._transform.function(point.position)
-        curvature = self._criterion.curvature(params)
-        _, gradient = self._criterion.value_and_gradient(params)
+        gradient, curvature = self._criterion.gradient_and_curvature(params)
         jacobian = self._transform.jacobian(point.position, params)
         bending = self._transform.bending(point.position, params)
         quartic = np.einsum("ij,ij->i", bending @ curvature, bending)
-        return jacobian @ curvature @ jacobian.T, bending @ gradient, quartic
+        self._expansion = point, (jacobian @ curvature @ jacobian.T, bending @ gradient, quartic)
+        return self._expansion[1]
 
     def curvature(self, point: Point) -> Array:
         """Where a variance is the square of a parameter near zero, the bending is all there is."""
@@ -107,9 +113,7 @@ class Objective:
         return next((trial for trial in trials if trial.value > point.value), point)
 
 
-def maximize(
-    objective: Objective, nobs: int, maxiter: int, callback: Callable[[Array], None] | None
-) -> Bunch:
+def maximize(objective: Objective, nobs: int, maxiter: int, callback: Callback) -> Bunch:
     """Scout with L-BFGS, then climb to the top.
 
     The scout takes the path of statsmodels' default fit, so that where a likelihood has several
@@ -117,29 +121,38 @@ def maximize(
     """
 
     def loss(position: Array) -> tuple[float, Array]:
-        point = objective.softened(position, centered=False)
+        point = objective.softened(position)
         return -point.value / nobs, -point.gradient / nobs
 
-    options = {"maxiter": min(maxiter, _SCOUTING_ITERATIONS)}
+    options = {"maxiter": maxiter, "maxfun": _SCOUTING_EVALUATIONS}
     start = objective.best.position
     scout = minimize(loss, start, jac=True, method="L-BFGS-B", callback=callback, options=options)
-    left = max(maxiter - scout.nit, 0)
-    point = objective(objective.best.position)
-    point = objective.off_saddle(point) if left else point
+    position, retvals = _finish(objective, nobs, maxiter, scout.nit, callback)
+    settings = {"optimizer": "lbfgs, then bfgs", "start_params": start, "maxiter": maxiter}
+    return Bunch(params=position, mle_retvals=retvals, mle_settings=settings)
+
+
+def _finish(
+    objective: Objective, nobs: int, maxiter: int, taken: int, callback: Callback
+) -> tuple[Array, dict[str, Any]]:
+    """Climb from the best point so far, with the iterations that are left."""
+    left = max(maxiter - taken, 0)
+    point = objective.off_saddle(objective.best) if left else objective.best
     summit = climb(objective, objective.curvature, point, left, callback)
     if summit.trouble:
-        message = f"The fit did not converge: {summit.trouble}."
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    retvals = {
+        _warn(summit.trouble)
+    return summit.point.position, {
         "fopt": -summit.point.value / nobs,
         "gopt": -summit.point.gradient / nobs,
         "fcalls": objective.evaluations,
-        "iterations": scout.nit + summit.iterations,
+        "iterations": taken + summit.iterations,
         "warnflag": int(bool(summit.trouble)),
         "converged": not summit.trouble,
     }
-    settings = {"optimizer": "lbfgs, then bfgs", "start_params": start, "maxiter": maxiter}
-    return Bunch(params=summit.point.position, mle_retvals=retvals, mle_settings=settings)
+
+
+def _warn(trouble: str) -> None:
+    warnings.warn(f"The fit did not converge: {trouble}.", ConvergenceWarning, stacklevel=4)
 
 
 class _Adapter(LikelihoodModel):
@@ -163,18 +176,32 @@ class _Adapter(LikelihoodModel):
         return self._at(params).gradient
 
     def hessian(self, params: Array) -> Array:
-        point = self._objective(params)
-        return -self._objective.curvature(point if point.value > -np.inf else self._objective.best)
+        """Differences of the gradient where the surface is concave, and else the stand-in."""
+        objective = self._objective
+        point = objective(params)
+        point = point if point.value > -np.inf else objective.best
+        curvature = objective.curvature(point)
+        sizes = 1e-4 / np.sqrt(np.where(curvature.diagonal() > 0, curvature.diagonal(), 1.0))
+        moved = np.array([objective(point.position + step).gradient for step in np.diag(sizes)])
+        hessian = (moved - point.gradient) / sizes[:, None]
+        hessian = (hessian + hessian.T) / 2
+        is_concave = (np.linalg.eigvalsh(hessian * np.outer(sizes, sizes)) < 0).all()
+        return hessian if is_concave else -curvature
 
 
 def maximize_with(method: str, objective: Objective, nobs: int, **options: Any) -> Bunch:
-    """Run one of statsmodels' optimisers on the analytic gradient."""
-    start = objective.best.position
+    """Run one of statsmodels' optimisers on the analytic gradient.
+
+    Their line searches give up at the edge of the valid parameters, so a run that has met a
+    rejected point is finished by the climb.
+    """
     if method == "lbfgs":
         options.setdefault("approx_grad", False)
-    fitted = _Adapter(objective, nobs).fit(start, method=method, skip_hessian=True, **options)
-    position = np.atleast_1d(fitted.params)
-    if objective(position).value == -np.inf:
-        position = objective.best.position
-    retvals = getattr(fitted, "mle_retvals", None)
+    options |= {"method": method, "skip_hessian": True, "warn_convergence": False}
+    fitted = _Adapter(objective, nobs).fit(objective.best.position, **options)
+    position, retvals = np.atleast_1d(fitted.params), fitted.mle_retvals
+    if objective.rejections:
+        position, retvals = _finish(objective, nobs, options["maxiter"], 0, options["callback"])
+    elif not retvals["converged"]:
+        _warn(f"{method} stopped early. See mle_retvals, or leave out method")
     return Bunch(params=position, mle_retvals=retvals, mle_settings=fitted.mle_settings)

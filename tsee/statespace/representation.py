@@ -105,7 +105,7 @@ class FactoredRepresentation(SimulationSmoother):
     def filter(self, **kwargs: Any) -> FactoredFilterResults:
         return FactoredFilterResults(self, self.evaluate(**kwargs), smooth=False)
 
-    def smooth(self, **kwargs: Any) -> FactoredFilterResults:
+    def smooth(self, smoother_output: int | None = None, **kwargs: Any) -> FactoredFilterResults:
         return FactoredFilterResults(self, self.evaluate(**kwargs), smooth=True)
 
     def simulate(
@@ -146,6 +146,14 @@ class FactoredRepresentation(SimulationSmoother):
         if self.initial_lag is not None:
             at_rest.initial_lag = np.zeros(self.k_endog)
         return SimulationSmoother.impulse_responses(at_rest, *args, **kwargs)
+
+    def _initialize_representation(self, prefix: str | None = None) -> Any:
+        raise NotImplementedError(
+            "This operation reaches into statsmodels' own compiled filter, which a tsee backend "
+            "replaces. Use the statsmodels class itself for it."
+        )
+
+    _kalman_filter = _kalman_smoother = property(_initialize_representation)
 
     def simulation_smoother(self, *args: Any, **kwargs: Any) -> Any:
         raise NotImplementedError(

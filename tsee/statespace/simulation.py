@@ -16,7 +16,7 @@ from tsee.statespace.snapshot import Snapshot
 Given = tuple[Any, bool]  # values or None, and whether they are scaled already
 
 
-def _draw(factors: Factors, count: int, rng: Any, given: dict[str, tuple[Given, Array]]) -> Array:
+def _draw(factors: Factors, count: int, rng: Any, given: dict[str, tuple[Given, Any]]) -> Array:
     """(count, size) Gaussian vectors. Entries that are given stay; the rest follow them."""
     basis, weights = factors
     normal = rng.standard_normal((count, weights.shape[-1]))

@@ -28,15 +28,7 @@ _STORED_AS = [(name, f"_{name}") for name in SYSTEM_MATRICES]
 
 def read_matrices(ssm: Any) -> tuple[dict[str, Array], StartBlocks]:
     """Every array that parameters can reach, by name, and the kinds of start. Nothing is copied."""
-    initialization = ssm.initialization
-    if initialization is None or not (
-        initialization.initialization_type or initialization.initialized
-    ):
-        raise DataError(
-            "The model does not say how every state starts. Pass initialization= 'known', "
-            "'stationary', 'diffuse' or 'approximate_diffuse', or an Initialization."
-        )
-    start = read_initialization(initialization)
+    start = read_initialization(ssm.initialization, ssm.k_states)
     stored = vars(ssm)
     named = {name: stored[attribute] for name, attribute in _STORED_AS}
     named["initial_state"], named["initial_state_cov"] = start.mean, start.cov
@@ -64,7 +56,9 @@ class Snapshot:
 
     def __init__(self, ssm: Any, lag_in_state: bool = False) -> None:
         named, start = read_matrices(ssm)
-        self.named = {name: _real(name, array) for name, array in named.items()}
+        self.named = named
+        for name in [name for name, array in named.items() if array.dtype.kind == "c"]:
+            named[name] = _real(name, named[name])
         endog = np.ascontiguousarray(_real("endog", ssm.endog).T, dtype=float)
         checkpoint: Checkpoint | None = getattr(ssm.initialization, "checkpoint", None)
         self._resumed = checkpoint is not None

@@ -1,5 +1,6 @@
 """Linear models given by their matrices: LTI MIMO and pairwise Markov."""
 
-from tsee.models.linear.model import LTIMIMOModel, PairwiseMarkovModel
+from tsee.models.linear.mimo import LTIMIMOModel
+from tsee.models.linear.pairwise import PairwiseMarkovModel
 
 __all__ = ["LTIMIMOModel", "PairwiseMarkovModel"]

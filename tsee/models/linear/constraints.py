@@ -21,7 +21,7 @@ def joint_covariance(patterns: Mapping[str, Pattern]) -> Pattern:
     n, m = len(patterns["state_cov"].values), len(patterns["obs_cov"].values)
 
     def join(field: int, blank: float) -> Array:
-        def part(name: str, shape: tuple[int, int]) -> Array:
+        def part(name: str, shape: tuple[int, int]) -> Any:
             return patterns[name][field][..., 0] - blank if name in patterns else np.zeros(shape)
 
         cross = part("cross_cov", (n, m))
@@ -53,8 +53,8 @@ class Constraints:
             elif len(block) > 1:
                 tied |= members
         self._tied = Pattern(values[np.ix_(tied, tied)], index[np.ix_(tied, tied)])
-        loose = np.setdiff1d(self._tied.index, [FIXED, *self._variances, *held])
-        self._is_loose = np.isin(self._tied.index, loose)
+        loose = np.setdiff1d(self._tied.params, [FIXED, *self._variances, *held])
+        self._is_loose = np.isin(self._tied.params, loose)
         self._held = list(held)
 
     def _split(self, params: Array) -> tuple[Array, Array]:
@@ -76,7 +76,7 @@ class Constraints:
         """Turn free correlations into covariances, or back."""
         deviations = np.sqrt(self._split(params)[0].diagonal())
         products = np.outer(deviations, deviations)[self._is_loose]
-        index = self._tied.index[self._is_loose]
+        index = self._tied.params[self._is_loose]
         params[index] *= np.where(products > 0, products, np.inf if power < 0 else 0.0) ** power
 
     def constrain(self, position: Array) -> Array:
@@ -88,7 +88,7 @@ class Constraints:
             root = np.tril(position[block]) * np.sqrt(self._units[block.diagonal()])[:, None]
             params[block] = root @ root.T
         if self._is_loose.any():
-            loose = self._tied.index[self._is_loose]
+            loose = self._tied.params[self._is_loose]
             params[loose] = position[loose]
             self._rescale(params, 1)
             params[loose] *= abs(np.sinc(self._reach(params) / np.pi))
@@ -102,11 +102,12 @@ class Constraints:
             root = _cholesky(params[block]) / np.sqrt(self._units[block.diagonal()])[:, None]
             position[block] = root + np.tril(root, -1).T
         if self._is_loose.any():
-            loose, reach = self._tied.index[self._is_loose], self._reach(params)
+            loose, reach = self._tied.params[self._is_loose], self._reach(params)
             correlations = params.copy()
             self._rescale(correlations, -1)
             angle = np.arcsin(reach if reach > 1 + 1e-9 else min(reach, 1.0))
             position[loose] = correlations[loose] / np.sinc(angle / np.pi)
+        position[self._held] = params[self._held]
         return position
 
 
@@ -115,5 +116,5 @@ def _cholesky(cov: Array) -> Array:
     basis, weights, fault, _ = factor_covariances(cov[None])
     if fault:
         return np.full(cov.shape, np.nan)
-    root = np.linalg.qr((basis[0] * np.sqrt(weights[0])).T, mode="r").T
+    root = np.linalg.qr((basis[0] * np.sqrt(weights[0])).T).R.T
     return root * np.where(root.diagonal() < 0, -1.0, 1.0)

@@ -63,7 +63,7 @@ class Pattern(NamedTuple):
     """A matrix, with time last."""
 
     values: Array  # zero where free
-    index: Indices  # the parameter in each entry, or FIXED
+    params: Indices  # the parameter in each entry, or FIXED
 
 
 class Entries:
@@ -77,7 +77,7 @@ class Entries:
         }
         self.names = list(self._positions)
         self._free = {
-            name: (np.nonzero(index != FIXED), index[index != FIXED])
+            name: (np.flatnonzero(index != FIXED), index[index != FIXED])
             for name, (_, index) in self.patterns.items()
             if (index != FIXED).any()
         }
@@ -118,7 +118,7 @@ class Entries:
         out = {}
         for name, (cells, index) in self._free.items():
             out[name] = self.patterns[name].values.astype(params.dtype)
-            out[name][cells] = params[index]
+            out[name].put(cells, params[index])
         return out
 
 

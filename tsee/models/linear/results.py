@@ -23,7 +23,7 @@ class LinearResults(FactoredResultsMixin, MLEResults):
         """
         self._check_inputs(exog)
         for name, given in getattr(self.model._source, "given", {}).items():
-            if np.ndim(given) == 3 and np.shape(kwargs.get(name))[2:] == (len(endog),):
+            if np.ndim(given) == 3 and np.shape(kwargs.get(name, ()))[2:] == (len(endog),):
                 kwargs[name] = np.concatenate([given, kwargs[name]], axis=2)
         start = self.model.ssm.initialization
         if start is self.model._start:

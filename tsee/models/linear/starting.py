@@ -7,7 +7,7 @@ import numpy as np
 from tsee._jit import Array
 from tsee.linalg.ldl import factor_covariances
 from tsee.models.linear.constraints import joint_covariance
-from tsee.models.linear.entries import FIXED, Entries, Pattern
+from tsee.models.linear.entries import COVARIANCES, FIXED, Entries, Pattern
 
 
 def _regress(endog: Array, inputs: Array, pattern: Pattern | None) -> tuple[Array, Array]:
@@ -15,7 +15,7 @@ def _regress(endog: Array, inputs: Array, pattern: Pattern | None) -> tuple[Arra
     if pattern is None:
         return np.zeros((endog.shape[1], inputs.shape[1])), endog
     coefficients = pattern.values[..., 0].copy()
-    for i, free in enumerate(pattern.index[..., 0] != FIXED):
+    for i, free in enumerate(pattern.params[..., 0] != FIXED):
         target = endog[:, i] - inputs @ coefficients[i]
         rows = np.isfinite(target)
         coefficients[i, free] = np.linalg.lstsq(inputs[rows][:, free], target[rows])[0]
@@ -79,11 +79,10 @@ def starting_point(entries: Entries, endog: Array, inputs: Array) -> tuple[Array
         "initial_state_cov": (np.outer(states, states), np.eye(n)),
     }
     start, units = np.zeros(len(entries.names)), np.ones(len(entries.names))
-    # A shared name takes its value from a variance if it is one, and else from its first use.
-    for name in sorted(
-        reversed(patterns), key=lambda name: name.endswith("_cov") - (name == "cross_cov")
-    ):
-        index = patterns[name].index
+    # A shared name takes its value from a covariance if it is in one, and else from its first use.
+    variances = [name for name in patterns if name in COVARIANCES]
+    for name in [*reversed(patterns), *variances]:
+        index = patterns[name].params
         unit, relative = units_and_starts[name]
         cells = tuple(np.argwhere(index != FIXED)[::-1].T)
         units[index[cells]] = unit[cells[:-1]]
@@ -97,7 +96,7 @@ def _make_valid(entries: Entries, start: Array) -> None:
     values, index = joint_covariance(entries.patterns)
     variances = np.setdiff1d(index.diagonal(), [FIXED])
     transition = entries.patterns["transition"]
-    roots = np.setdiff1d(transition.index, [FIXED])
+    roots = np.setdiff1d(transition.params, [FIXED])
     for _ in range(60 if len(variances) else 0):
         if not factor_covariances(np.where(index == FIXED, values, start[index])[None])[2]:
             break

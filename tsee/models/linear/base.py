@@ -1,4 +1,4 @@
-"""`LTIMIMOModel` and `PairwiseMarkovModel`."""
+"""What the LTI MIMO and pairwise models share: everything but their input."""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -16,7 +16,7 @@ from tsee._jit import Array
 from tsee.models.linear.constraints import Constraints
 from tsee.models.linear.entries import AXES, FIXED, MAY_VARY, Entries, Function, count_states
 from tsee.models.linear.results import LinearResults
-from tsee.models.linear.starting import spectral_radius, starting_point
+from tsee.models.linear.starting import starting_point
 from tsee.statespace.jacobian import Jacobian
 from tsee.statespace.likelihood import unidentified
 from tsee.statespace.model import FactoredMLEModel
@@ -25,7 +25,7 @@ from tsee.statespace.snapshot import read_matrices
 _STARTS = ("known", "stationary", "diffuse", "approximate_diffuse")
 
 
-def _table(name: str, data: Any) -> Array:
+def read_table(name: str, data: Any) -> Array:
     """`data` as floats, a row for each period."""
     try:
         table = np.asarray(data, dtype=float)
@@ -42,8 +42,8 @@ def _table(name: str, data: Any) -> Array:
     return table.reshape(len(table), -1)
 
 
-class _LinearModel(FactoredMLEModel):
-    """What the two models share. They differ in what their input is."""
+class LinearModel(FactoredMLEModel):
+    """A model given by its matrices. A subclass says what its input is, and where that goes."""
 
     _input_targets: Mapping[str, str]
 
@@ -58,7 +58,7 @@ class _LinearModel(FactoredMLEModel):
         backend: str = "ud",
         **options: Any,
     ) -> None:
-        table = _table("endog", endog)
+        table = read_table("endog", endog)
         inputs = self._read_inputs(table, exog, matrices, **options)
         n = count_states(matrices)
         sizes = {
@@ -97,7 +97,8 @@ class _LinearModel(FactoredMLEModel):
             initialization = "known" if given else self._default_start(matrices["transition"])
         if not isinstance(initialization, Initialization) and initialization not in _STARTS:
             raise DataError(
-                f"initialization must be one of {_STARTS} or an Initialization, not {initialization!r}."
+                f"initialization must be one of {_STARTS} or an Initialization, "
+                f"not {initialization!r}."
             )
         if initialization == "known":
             if not given:
@@ -120,9 +121,14 @@ class _LinearModel(FactoredMLEModel):
             elif name == "initial_state_cov":
                 self._start.stationary_cov = matrix[..., 0]
             elif name in self._input_targets and self.k_exog:
-                setattr(self.ssm, self._input_targets[name], matrix[..., 0] @ self._inputs.T)
+                self._store(self._input_targets[name], matrix[..., 0] @ self._inputs.T)
             else:
-                setattr(self.ssm, self._input_targets.get(name, name), matrix)
+                self._store(self._input_targets.get(name, name), matrix)
+
+    def _store(self, name: str, matrix: Array) -> None:
+        # The shape was checked on reading. Checking again would take a tenth of a likelihood.
+        setattr(self.ssm, "_" + name, matrix)
+        self.ssm.shapes[name] = matrix.shape
 
     @classmethod
     def from_function(
@@ -232,9 +238,9 @@ class _LinearModel(FactoredMLEModel):
         self._assign(self._source(params))
         return params
 
-    def _jacobian(self, params: Array) -> Jacobian:
+    def _jacobian(self, params: Array, check: bool) -> Jacobian:
         if isinstance(self._source, Function):
-            return super()._jacobian(params)
+            return super()._jacobian(params, check)
         self.update(params, includes_fixed=True)
         owns_start = self.ssm.initialization is self._start
         if owns_start not in self._jacobians:
@@ -294,160 +300,9 @@ class _LinearModel(FactoredMLEModel):
         if exog is None or np.size(exog) != out_of_sample * self.k_exog:
             raise DataError(
                 f"{' and '.join(used)} need the inputs from period {self.nobs} on. Pass exog= with "
-                f"shape {(out_of_sample, self.k_exog)}; got {None if exog is None else np.shape(exog)}."
+                f"shape {(out_of_sample, self.k_exog)}."
             )
-        inputs = _table("exog", np.reshape(np.asarray(exog), (out_of_sample, self.k_exog)))
+        inputs = read_table("exog", np.reshape(np.asarray(exog), (out_of_sample, self.k_exog)))
         return kwargs | {
             self._input_targets[name]: matrices[name][..., 0] @ inputs.T for name in used
         }
-
-
-class LTIMIMOModel(_LinearModel):
-    """A linear system with inputs, several outputs and correlated noises.
-
-    ::
-
-        α[k+1] = T α[k] + B x[k] + η[k]      cov(η) = Q,  cov(η[k], ε[k]) = S
-        y[k]   = Z α[k] + D x[k] + ε[k]      cov(ε) = H
-
-    In each matrix a number is fixed, NaN is a free parameter, and a string names a parameter,
-    shared wherever the string recurs. Parameters are ordered by argument, then row by row; the
-    two halves of a covariance are one parameter. See also `from_function`.
-
-    Parameters
-    ----------
-    endog : array_like, (nobs, k_endog)
-        The observations y. NaN is a missing value.
-    exog : array_like, (nobs, k_exog), optional
-        The inputs x.
-    transition, design, state_cov, obs_cov, cross_cov : array_like
-        T, Z, Q, H and S. A third axis of length nobs makes one vary in time.
-    state_input, obs_input : array_like, optional
-        B and D.
-    initial_state, initial_state_cov : array_like, optional
-        The state of the first observation, before it is seen. The one left out is zero.
-    initialization : str or Initialization, optional
-        "known", "stationary", "diffuse" or "approximate_diffuse". The default is known if a start
-        is given; else stationary if T is stable with its free entries at zero; else diffuse.
-    backend : str
-        See `FactoredMLEModel`.
-    """
-
-    _input_targets: Mapping[str, str] = {
-        "state_input": "state_intercept",
-        "obs_input": "obs_intercept",
-    }
-
-    def __init__(
-        self,
-        endog: Any,
-        exog: Any = None,
-        *,
-        transition: Any,
-        design: Any,
-        state_cov: Any,
-        obs_cov: Any,
-        cross_cov: Any = None,
-        state_input: Any = None,
-        obs_input: Any = None,
-        initial_state: Any = None,
-        initial_state_cov: Any = None,
-        initialization: Any = None,
-        backend: str = "ud",
-    ) -> None:
-        matrices = {name: value for name, value in locals().items() if name in AXES}
-        self._set_up(endog, exog, matrices, initialization=initialization, backend=backend)
-
-    def _read_inputs(self, endog: Array, exog: Any, matrices: Mapping[str, Any]) -> Array:  # type: ignore[override]
-        used = [name for name in self._input_targets if matrices.get(name) is not None]
-        if exog is None:
-            if used:
-                raise DataError(f"{used[0]} needs inputs from period 0 on. Pass them as exog.")
-            return np.empty((len(endog), 0))
-        if not used:
-            raise DataError("exog enters through state_input or obs_input. Give one of them.")
-        inputs = _table("exog", exog)
-        if len(inputs) != len(endog):
-            raise DataError(f"exog has {len(inputs)} periods and endog {len(endog)}. Align them.")
-        return inputs
-
-    def _default_start(self, transition: Array) -> str:
-        return "stationary" if spectral_radius(np.nan_to_num(transition)) < 1 - 1e-4 else "diffuse"
-
-
-class PairwiseMarkovModel(_LinearModel):
-    """A pairwise Markov model: `LTIMIMOModel` with the previous observation as its input.
-
-    ::
-
-        α[k+1] = T α[k] + B y[k−1] + η[k]
-        y[k]   = Z α[k] + D y[k−1] + ε[k]
-
-    Where a lag is missing or lies in the future, its uncertainty is carried forward exactly.
-
-    Parameters
-    ----------
-    endog, transition, design, state_cov, obs_cov, cross_cov, initial_state, initial_state_cov
-        As for `LTIMIMOModel`.
-    state_input, obs_input : array_like, optional
-        B (k_states, k_endog) and D (k_endog, k_endog).
-    initialization : str or Initialization, optional
-        The default is known if a start is given, and else diffuse. "stationary" is the joint
-        stationary law of the state and the lag, so it takes no `initial_lag`.
-    initial_lag : array_like, optional
-        y[−1]. The default is zero.
-    backend : str
-        See `FactoredMLEModel`.
-    """
-
-    _input_targets: Mapping[str, str] = {
-        "state_input": "state_feedback",
-        "obs_input": "obs_feedback",
-    }
-
-    def __init__(
-        self,
-        endog: Any,
-        *,
-        transition: Any,
-        design: Any,
-        state_cov: Any,
-        obs_cov: Any,
-        cross_cov: Any = None,
-        state_input: Any = None,
-        obs_input: Any = None,
-        initial_state: Any = None,
-        initial_state_cov: Any = None,
-        initialization: Any = None,
-        initial_lag: Any = None,
-        backend: str = "ud",
-    ) -> None:
-        matrices = {name: value for name, value in locals().items() if name in AXES}
-        options = {"initialization": initialization, "initial_lag": initial_lag, "backend": backend}
-        self._set_up(endog, None, matrices, **options)
-
-    def _read_inputs(  # type: ignore[override]
-        self, endog: Array, exog: Any, matrices: Mapping[str, Any], initial_lag: Any = None
-    ) -> Array:
-        if exog is not None:
-            raise DataError("A pairwise model's input is its own lag. For exog use LTIMIMOModel.")
-        lag = (
-            np.zeros(endog.shape[1])
-            if initial_lag is None
-            else _table("initial_lag", np.ravel(initial_lag))
-        )
-        if lag.size != endog.shape[1]:
-            raise DataError(f"initial_lag has {lag.size} values, for {endog.shape[1]} series.")
-        return np.vstack([lag.ravel(), endog[:-1]])
-
-    def initialize_statespace(self, **kwargs: Any) -> None:
-        if (
-            self._options["initialization"] == "stationary"
-            and self._options.get("initial_lag") is not None
-        ):
-            raise DataError("A stationary start draws the lag too. Leave out initial_lag.")
-        super().initialize_statespace(**kwargs)
-        self.ssm.initial_lag = self._inputs[0]
-
-    def _default_start(self, transition: Array) -> str:
-        return "diffuse"
