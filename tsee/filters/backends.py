@@ -1,23 +1,21 @@
 """The backends by name, and the one way to run them."""
 
-from functools import partial
-
 import numpy as np
 
 from tsee.filters.problem import Problem
 from tsee.filters.runs import InformationRun, Run
 from tsee.linalg import householder, ldl, mwgs, svd
 
-_BACKENDS: dict[str, partial[Run]] = {
-    "ud": partial(Run, method=mwgs.factorize),
-    "svd": partial(Run, method=svd.factorize),
-    "cholesky": partial(Run, method=householder.factorize),
-    "conventional": partial(Run, method=ldl.factorize),
-    "information-ud": partial(InformationRun, method=mwgs.factorize, lower=False),
-    "information-ld": partial(InformationRun, method=mwgs.factorize, lower=True),
+# A covariance backend is a factorization and nothing else.
+_FACTORIZATIONS = {
+    "ud": mwgs.factorize,
+    "svd": svd.factorize,
+    "cholesky": householder.factorize,
+    "conventional": ldl.factorize,
 }
+_INFORMATION_IS_LOWER = {"information-ud": False, "information-ld": True}
 
-BACKENDS = tuple(_BACKENDS)
+BACKENDS = (*_FACTORIZATIONS, *_INFORMATION_IS_LOWER)
 
 
 def check_backend(name: str) -> str:
@@ -29,8 +27,10 @@ def check_backend(name: str) -> str:
 
 def solve(problem: Problem, backend: str, *, record: bool = True) -> Run:
     """Filter a problem. Without `record`, the run has a likelihood but no derivatives or states."""
-    build = _BACKENDS[backend]
-    if build.func is InformationRun and np.isnan(problem.endog).all():
+    if backend in _FACTORIZATIONS:
+        return Run(problem, method=_FACTORIZATIONS[backend], record=record)
+    if np.isnan(problem.endog).all():
         # A forecast has nothing to be informed by: it only carries the factors on, by MWGS.
-        return Run(problem, method=build.keywords["method"], record=record)
-    return build(problem, record=record)
+        return Run(problem, method=mwgs.factorize, record=record)
+    lower = _INFORMATION_IS_LOWER[backend]
+    return InformationRun(problem, method=mwgs.factorize, lower=lower, record=record)

@@ -6,6 +6,7 @@ reaches its boundary, so a variance of zero or a correlation of one can be estim
 """
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
