@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from tests.support.dense import assert_close
 from tsee.linalg import householder, ldl, mwgs, svd
 from tsee.linalg.dense import multiply
-from tsee.linalg.derivatives import factorize_adjoint, factorize_tangent
+from tsee.linalg.derivatives import factorize_tangent, rows_adjoint, scales_adjoint
 from tsee.linalg.dispatch import address, factorize
 from tsee.linalg.factorization import allocate
 
@@ -29,9 +29,10 @@ def call_multiply(out, left, right):
 
 
 @numba.njit
-def call_rules(tangent, adjoint):
+def call_rules(tangent, rows, scales):
     factorize_tangent(*tangent)
-    factorize_adjoint(*adjoint)
+    rows_adjoint(*rows)
+    scales_adjoint(*scales)
 
 
 def factor(module, rows, scales, split):
@@ -83,7 +84,8 @@ def test_the_tangent_and_the_adjoint(module, case):
     common = found.rows, found.inverse, scales
     call_rules(
         (d_weights, *common, d_rows.copy(), d_scales, np.zeros((s + r, max(s, r)))),
-        (rows_bar, scales_bar, *common, weights_bar, np.zeros((s, r))),
+        (rows_bar, *common, weights_bar, np.zeros((s, r))),
+        (scales_bar, found.rows, weights_bar, np.zeros((s, r))),
     )
     half = d_rows * scales @ rows.T
     assert_close(

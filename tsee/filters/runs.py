@@ -80,15 +80,20 @@ class Run:
         """Whether `gradient` is available. `score` always is."""
         return self.phase is None and self.problem.garch is None
 
-    def gradient(self, burn: int = 0) -> Matrices:
-        """The derivative of the log-likelihood after period `burn` in every matrix entry."""
-        return self.start.adjoint(self._reverse(burn))
+    def gradient(self, burn: int = 0, noise_only: bool = False) -> Matrices:
+        """The derivative of the log-likelihood after period `burn` in every matrix entry.
 
-    def _reverse(self, burn: int) -> Matrices:
+        With `noise_only`, it is right only for the covariances and the start's mean.
+        """
+        return self.start.adjoint(self._reverse(burn, noise_only))
+
+    def _reverse(self, burn: int, noise_only: bool = False) -> Matrices:
         nobs = len(self.normalizer)
-        bar, _ = sweep_reverse(self.system, *self.recording, nobs)
+        bar, _ = sweep_reverse(self.system, *self.recording, nobs, noise_only=noise_only)
         if burn:
-            burned, _ = sweep_reverse(self.system, *self.recording, min(burn, nobs))
+            burned, _ = sweep_reverse(
+                self.system, *self.recording, min(burn, nobs), noise_only=noise_only
+            )
             bar = Matrices(*map(np.subtract, bar, burned))
         return bar
 

@@ -27,7 +27,7 @@ from tsee.linalg.dense import (
     multiply_add,
     transpose,
 )
-from tsee.linalg.derivatives import factorize_adjoint, factorize_tangent, has_settled
+from tsee.linalg.derivatives import factorize_tangent, has_settled, rows_adjoint, scales_adjoint
 from tsee.linalg.lanes import LANES, repeat, store
 
 
@@ -221,9 +221,25 @@ def _weights_adjoint(
     add_scaled(bar.weights, -0.5, bar.weights)
 
 
+@routine
+def _matrices_adjoint(
+    path: Path, tape: Tape, first: int, stop: int, bar: _AdjointArrays, out: Matrices
+) -> None:
+    """Add what periods that share a slot give to the intercept, the dynamics and the loading."""
+    n, slot = path.mean.shape[1], path.slot[first]
+    inverse = tape.inverse[slot]
+    dynamics_bar = out.dynamics[at(out.dynamics, first)]
+    multiply(out.intercept[first:stop], bar.joint[first:stop], inverse)
+    multiply_add(dynamics_bar, out.intercept[first:stop].T, path.mean[first:stop])
+    rows_adjoint(bar.rows, tape.rows[slot], inverse, tape.scales[slot], bar.weights, bar.scratch)
+    transpose(bar.square[:n], tape.basis[slot])
+    multiply_add(dynamics_bar, bar.rows[:, :n], bar.square[:n])
+    add_scaled(out.loading[at(out.loading, first)], 1.0, bar.rows[:, n:])
+
+
 @sweep
 def _sweep_reverse(
-    path: Path, tape: Tape, bar: _AdjointArrays, out: Matrices, curvatures: Array
+    path: Path, tape: Tape, noise_only: bool, bar: _AdjointArrays, out: Matrices, curvatures: Array
 ) -> None:
     n = path.mean.shape[1]
     m = path.innovation.shape[1]
@@ -233,24 +249,14 @@ def _sweep_reverse(
         first = stop - 1
         while first > 0 and path.slot[first - 1] == slot:
             first -= 1
-        rows, inverse, joint_bar = tape.rows[slot], tape.inverse[slot], bar.joint[first:stop]
+        rows, joint_bar = tape.rows[slot], bar.joint[first:stop]
         innovations = path.innovation[first:stop]
         _means_adjoint(innovations, tape.weights[slot], rows[:, :n], joint_bar, out.start_mean)
         _weights_adjoint(tape, slot, first, stop, bar, curvatures)
         noise_bar = out.noise_cov[at(out.noise_cov, first)]
-        factorize_adjoint(
-            bar.rows, noise_bar, rows, inverse, tape.scales[slot], bar.weights, bar.scratch
-        )
-
-        intercept_bar, dynamics_bar = (
-            out.intercept[first:stop],
-            out.dynamics[at(out.dynamics, first)],
-        )
-        multiply(intercept_bar, joint_bar, inverse)
-        multiply_add(dynamics_bar, intercept_bar.T, path.mean[first:stop])
-        transpose(bar.square[:n], tape.basis[slot])
-        multiply_add(dynamics_bar, bar.rows[:, :n], bar.square[:n])
-        add_scaled(out.loading[at(out.loading, first)], 1.0, bar.rows[:, n:])
+        scales_adjoint(noise_bar, rows[:, n:], bar.weights, bar.scratch[:, n:])
+        if not noise_only:
+            _matrices_adjoint(path, tape, first, stop, bar, out)
         stop = first
 
     for i in range(n):
@@ -260,12 +266,19 @@ def _sweep_reverse(
 
 
 def sweep_reverse(
-    system: System, path: Path, tape: Tape, stop: int, *, curvatures: bool = False
+    system: System,
+    path: Path,
+    tape: Tape,
+    stop: int,
+    *,
+    noise_only: bool = False,
+    curvatures: bool = False,
 ) -> tuple[Matrices, Array]:
     """The gradient of the first `stop` periods' log-likelihood in every matrix entry at once.
 
     It has an intercept for each period, and the shocks and the start in the bases of their
     factors. On request each period's curvature in the next state comes with it.
+    `noise_only` leaves the dynamics, the intercept and the loading at zero, in half the time.
     """
     nobs, m = path.innovation.shape
     _, s, r = tape.rows.shape
@@ -281,5 +294,5 @@ def sweep_reverse(
         np.zeros((n, n)),
     )
     recorded = np.empty((stop if curvatures else 0, n, n))
-    _sweep_reverse(path, tape, arrays, out, recorded)
+    _sweep_reverse(path, tape, noise_only, arrays, out, recorded)
     return out, recorded

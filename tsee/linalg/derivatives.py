@@ -52,22 +52,18 @@ def factorize_tangent(
 
 
 @routine
-def factorize_adjoint(
-    rows_bar: Array,
-    scales_bar: Array,
-    rows: Array,
-    inverse: Array,
-    scales: Array,
-    weights_bar: Array,
-    scratch: Array,
-) -> None:
-    """``rows_bar = 2 R⁻ᵀ weights_bar W diag(scales)``, and ``scales_bar += Wᵀ weights_bar W``.
-
-    `scales_bar` covers as many of the last columns as it has room for. `scratch` is (s, r).
-    """
-    skipped = rows.shape[1] - scales_bar.shape[0]
+def scales_adjoint(scales_bar: Array, rows: Array, weights_bar: Array, scratch: Array) -> None:
+    """``scales_bar += Wᵀ weights_bar W``, for any columns of W. `scratch` is shaped like them."""
     multiply(scratch, weights_bar, rows)
-    multiply_add(scales_bar, rows[:, skipped:].T, scratch[:, skipped:])
+    multiply_add(scales_bar, rows.T, scratch)
+
+
+@routine
+def rows_adjoint(
+    rows_bar: Array, rows: Array, inverse: Array, scales: Array, weights_bar: Array, scratch: Array
+) -> None:
+    """``rows_bar = 2 R⁻ᵀ weights_bar W diag(scales)``. `scratch` is (s, r)."""
+    multiply(scratch, weights_bar, rows)
     scale_columns(scratch, scratch, scales)
     add_scaled(scratch, 1.0, scratch)
     multiply(rows_bar, inverse.T, scratch)

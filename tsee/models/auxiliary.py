@@ -7,6 +7,7 @@ is computed here as such: W is applied, never inverted, and known inputs are tak
 """
 
 import warnings
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -167,10 +168,10 @@ class _Criterion:
     def value(self, params: Array) -> float:
         return self.value_and_gradient(params)[0]
 
-    def value_and_gradient(self, params: Array) -> tuple[float, Array]:
+    def value_and_gradient(self, params: Array) -> tuple[float, Callable[[], Array]]:
         errors, d_errors, _ = self._index._errors(params, self._rows)
         value, gradient = _index(errors, d_errors)
-        return -len(errors) / 2 * np.log(value), -len(errors) / 2 * gradient / value
+        return -len(errors) / 2 * np.log(value), lambda: -len(errors) / 2 * gradient / value
 
     def gradient_and_curvature(self, params: Array) -> tuple[Array, Array]:
         errors, d_errors, _ = self._index._errors(params, self._rows)

@@ -43,14 +43,14 @@ def _inverse(curvature: Array) -> Array:
 
 
 def _search(
-    evaluate: Callable[[Array], Point], start: Point, step: Array, blind: bool
+    evaluate: Callable[[Array, float], Point], start: Point, step: Array, blind: bool
 ) -> Point | None:
     """A point that is higher and on a gentler slope. If `blind`, the slope alone decides."""
     slope = start.gradient @ step
     low, high, length = 0.0, np.inf, 1.0
     best = None
     for _ in range(_TRIALS):
-        trial = evaluate(start.position + length * step)
+        trial = evaluate(start.position + length * step, start.value - _NOISE)
         trial_slope = trial.gradient @ step
         if blind:
             overshot = trial.value < start.value - _NOISE or trial_slope < -0.9 * slope
@@ -80,7 +80,7 @@ def _updated(inverse: Array, before: Point, after: Point) -> Array:
 
 
 def climb(
-    evaluate: Callable[[Array], Point],
+    evaluate: Callable[[Array, float], Point],
     curvature: Callable[[Point], Array],
     point: Point,
     maxiter: int,

@@ -70,7 +70,7 @@ class Evaluation:
     def score(self, jacobian: Jacobian) -> Array:
         """The gradient. A concentrated scale is at its own maximum, so its change adds nothing."""
         if self.run.has_gradient:
-            bar = self._scaled(self.run.gradient(self.burn))
+            bar = self._scaled(self.run.gradient(self.burn, jacobian.moves_only_noise))
             return jacobian.contract(self.snapshot.adjoint(bar))
         return np.concatenate([self.run.score(d, self.burn) for d in self.directions(jacobian)])
 

@@ -5,6 +5,7 @@ that method alone, and checked against real differences, because `abs`, `float` 
 real buffer lose the imaginary part without a word.
 """
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -22,12 +23,20 @@ _REAL_STEP = EPSILON ** (1 / 3)
 Update = Callable[[Any], Named]
 
 
-class Jacobian(NamedTuple):
-    """The derivatives of some entries of the named matrices, laid end to end."""
+class Jacobian:
+    """The derivatives of some entries of the named matrices, laid end to end.
 
-    shapes: Mapping[str, tuple[int, ...]]
-    entries: Indices | slice
-    values: Any  # (k_params, entries), dense or sparse
+    `values` is (k_params, entries), dense or sparse.
+    """
+
+    def __init__(
+        self, shapes: Mapping[str, tuple[int, ...]], entries: Indices, values: Any
+    ) -> None:
+        self.shapes, self.entries, self.values = shapes, entries, values
+        self._ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
+        counts = np.diff(np.searchsorted(entries, self._ends), prepend=0)
+        moved = [name for name, count in zip(shapes, counts, strict=True) if count]
+        self.moves_only_noise = all(name.endswith("_cov") for name in moved)
 
     def contract(self, bar: Named) -> Array:
         """The gradient in the parameters, from that in the matrices."""
@@ -38,12 +47,11 @@ class Jacobian(NamedTuple):
 
     def tangents(self, batch: int) -> Iterator[Named]:
         """The derivative of each matrix in each parameter, `batch` parameters at a time."""
-        ends = np.cumsum([np.prod(shape) for shape in self.shapes.values()])
         for first in range(0, self.values.shape[0], batch):
             values = self.values[first : first + batch]
-            flat = np.zeros((values.shape[0], ends[-1]))
+            flat = np.zeros((values.shape[0], self._ends[-1]))
             flat[:, self.entries] = values if isinstance(values, np.ndarray) else values.toarray()
-            parts = zip(self.shapes.items(), np.split(flat, ends[:-1], axis=1), strict=True)
+            parts = zip(self.shapes.items(), np.split(flat, self._ends[:-1], axis=1), strict=True)
             yield {name: part.reshape(-1, *shape) for (name, shape), part in parts}
 
 
@@ -150,13 +158,12 @@ class UpdateDifferentiator:
 
 def _is_straight(last: _Memory, params: Array, center: Array) -> bool:
     """Whether the last Jacobian explains, to rounding, a move that is far larger than rounding."""
-    _, entries, values = last.jacobian
     step = params - last.params
     moved = step != 0
     if (abs(step[moved]) < 1e-5 * abs(params[moved])).any():
         return False
     error = center - last.center
-    error[entries] -= step @ values
+    error[last.jacobian.entries] -= step @ last.jacobian.values
     return not (abs(error) > 8 * EPSILON * (abs(center) + abs(last.center))).any()
 
 

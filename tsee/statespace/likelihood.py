@@ -24,10 +24,10 @@ class Likelihood:
     def value(self, params: Array) -> float:
         return self._model.loglike(params, includes_fixed=True)
 
-    def value_and_gradient(self, params: Array) -> tuple[float, Array]:
+    def value_and_gradient(self, params: Array) -> tuple[float, Callable[[], Array]]:
         evaluation, jacobian = self._model._linearize(params, check=not self._checked)
         self._checked = True
-        return evaluation.loglike, evaluation.score(jacobian)
+        return evaluation.loglike, lambda: evaluation.score(jacobian)
 
     def gradient_and_curvature(self, params: Array) -> tuple[Array, Array]:
         scores = self._model.score_obs(params, includes_fixed=True)

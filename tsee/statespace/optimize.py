@@ -27,7 +27,8 @@ class Criterion(Protocol):
 
     def value(self, params: Array) -> float: ...
 
-    def value_and_gradient(self, params: Array) -> tuple[float, Array]: ...
+    def value_and_gradient(self, params: Array) -> tuple[float, Callable[[], Array]]:
+        """The gradient is computed when it is called for."""
 
     def gradient_and_curvature(self, params: Array) -> tuple[Array, Array]:
         """The curvature is a positive semi-definite stand-in for minus the Hessian."""
@@ -44,23 +45,26 @@ class Objective:
         # Outside any guard: if the start has no value, the user must see why.
         self.best = self._evaluate(start)
 
-    def _evaluate(self, position: Array) -> Point:
+    def _evaluate(self, position: Array, floor: float = -np.inf) -> Point:
         self.evaluations += 1
         if self._numerical:
             gradient = approx_fprime(position, self._value, centered=True)
             return Point(position.copy(), self._value(position), np.ravel(gradient))
         params = self._transform.function(position)
         value, gradient = self._criterion.value_and_gradient(params)
+        if value < floor:
+            return Point(position, value, np.zeros(len(position)))
         jacobian = self._transform.jacobian(position, params, centered=False)
-        return Point(position.copy(), value, jacobian @ gradient)
+        return Point(position.copy(), value, jacobian @ gradient())
 
     def _value(self, position: Array) -> float:
         return self._criterion.value(self._transform.function(position))
 
-    def __call__(self, position: Array) -> Point:
+    def __call__(self, position: Array, floor: float = -np.inf) -> Point:
+        """Evaluate a point. Below `floor` its gradient is not wanted, and is left at zero."""
         try:
             with np.errstate(all="ignore"):
-                point = self._evaluate(position)
+                point = self._evaluate(position, floor)
         except _REJECTIONS:
             point = None
         if point is None or not np.isfinite(point.gradient).all():

@@ -263,7 +263,9 @@ class LinearModel(FactoredMLEModel):
                 block = block @ sparse.kron(sparse.eye_array(len(index)), self._inputs.T)
             if owns_start or not name.startswith("initial"):
                 blocks[self._input_targets.get(name, name)] = block
-        return Jacobian(shapes, slice(None), sparse.hstack(list(blocks.values()), format="csr"))
+        values = sparse.hstack(list(blocks.values()), format="csr")
+        moved = np.unique(values.indices).astype(np.int64)
+        return Jacobian(shapes, moved, values[:, moved])
 
     def fit(self, *args: Any, **kwargs: Any) -> Any:
         """Maximise the likelihood as `FactoredMLEModel.fit` does, and check the identification."""
