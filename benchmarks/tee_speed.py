@@ -7,13 +7,13 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 
 import numpy as np
 from arch.univariate import GARCH, ARCHInMean
 
 import tsee
+from benchmarks.timing import best_times
 from tsee.models.tee.general import GeneralEngine
 
 FIRST_USE = """
@@ -26,17 +26,6 @@ print(time.perf_counter() - start)
 """
 
 
-def fastest(rounds, *calls):
-    """Return each call's best time. They take turns, so that all meet the same noise."""
-    times = np.empty((rounds, len(calls)))
-    for row in times:
-        for column, call in enumerate(calls):
-            start = time.perf_counter()
-            call()
-            row[column] = time.perf_counter() - start
-    return times.min(axis=0)
-
-
 def against_arch(returns):
     def peer():
         return ARCHInMean(returns, lags=1, volatility=GARCH(), form="var").fit(disp="off")
@@ -45,8 +34,7 @@ def against_arch(returns):
         # A new fit each time, since results keep their replicates.
         return lambda: tsee.TEEModel(returns).fit().test_efficiency(499, 0, n_jobs=n_jobs)
 
-    theirs, ours, with_summary = fastest(
-        15,
+    theirs, ours, with_summary = best_times(
         peer,
         lambda: tsee.TEEModel(returns).fit(),
         lambda: tsee.TEEModel(returns).fit().bse,
@@ -54,7 +42,7 @@ def against_arch(returns):
     print(f"ARCHInMean fit, {len(returns):,} returns: {1e3 * theirs:.1f} ms")
     print(f"TEEModel(r).fit(): {1e3 * ours:.1f} ms, {theirs / ours:.1f} times as fast")
     print(f"  with standard errors: {1e3 * with_summary:.1f} ms, {theirs / with_summary:.1f} times")
-    one, two = fastest(5, test(1), test(2))
+    one, two = best_times(test(1), test(2))
     print(f"test_efficiency(reps=499), two cores: {two:.2f} s, or {two / theirs:.1f} arch fits")
     print(f"  one core: {one:.2f} s, so two are {one / two:.2f} times as fast")
 
@@ -68,7 +56,7 @@ def against_the_general_filter(returns):
         calls = [
             lambda m=model, name=name: getattr(m, name)(params) for model in (special, general)
         ]
-        ours, theirs = 1e9 * fastest(10, *calls) / special.nobs
+        ours, theirs = 1e9 * np.array(best_times(*calls)) / special.nobs
         print(f"{name}: {ours:.0f} ns a return, {theirs / ours:.0f} times the general UD filter")
 
 
@@ -80,7 +68,7 @@ def growth(returns):
         def fit(nobs=nobs):
             return tsee.TEEModel(simulated[:nobs]).fit()
 
-        seconds = fastest(2, fit)[0]
+        seconds = best_times(fit, rounds=1)[0]
         tracemalloc.start()
         converged = fit().converged
         peak = tracemalloc.get_traced_memory()[1]
