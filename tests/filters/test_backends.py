@@ -121,7 +121,7 @@ def test_score_after_a_burn_and_state_sensitivities(backend, start):
     later = complex_step(lambda p: condition(p).loglike - condition(p, 5).loglike, problem, d)
     assert_close(run.score(d, burn=5), later, 1e-8)
     states = complex_step(lambda p: condition(p, 6).states[6], problem, d)
-    assert_close(run.sensitivity(d).mean[:, 6], states, 1e-8)
+    assert_close(run.sensitivity(d, states=True).mean[:, 6], states, 1e-8)
 
 
 @pytest.mark.parametrize("backend", BACKENDS)

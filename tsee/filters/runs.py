@@ -110,15 +110,22 @@ class Run:
         return self._differentiate(d, contract)[0]
 
     def sensitivity(
-        self, d: Matrices, d_garch: Sequence[Garch] = (), *, forecast_cov: bool = False
+        self,
+        d: Matrices,
+        d_garch: Sequence[Garch] = (),
+        *,
+        forecast_cov: bool = False,
+        states: bool = False,
     ) -> Sensitivity:
-        """The tangents of each period's likelihood terms, forecast and predicted state."""
+        """The tangents of each period's likelihood terms; on request, of its forecast and state."""
         directions = list(d_garch) or [NO_GARCH] * len(d.dynamics)
 
         def sweep(run: Run, d_system: Matrices, d_normalizer: Array) -> Sensitivity:
             path, tape = run.recording
             out = sweep_forward(run.system, path, tape, d_system, directions, forecast_cov)
             out.normalizer[:, : run.diffuse_periods] += d_normalizer
+            if not states:
+                return out
             return out._replace(mean=np.einsum("tij,ptj->pti", tape.basis[path.slot], out.mean))
 
         return Sensitivity(*self._differentiate(d, sweep))

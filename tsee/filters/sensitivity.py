@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, routine, sweep
+from tsee._jit import Array, inner_loop, routine, sweep
 from tsee.filters.garch import Garch, next_variance_tangent
 from tsee.filters.problem import Matrices
 from tsee.filters.recursion import Path, System, Tape, at
@@ -27,7 +27,13 @@ from tsee.linalg.dense import (
     multiply_add,
     transpose,
 )
-from tsee.linalg.derivatives import factorize_tangent, has_settled, rows_adjoint, scales_adjoint
+from tsee.linalg.derivatives import (
+    SETTLED,
+    factorize_tangent,
+    measure_step,
+    rows_adjoint,
+    scales_adjoint,
+)
 from tsee.linalg.lanes import LANES, repeat, store
 
 
@@ -36,8 +42,8 @@ class Sensitivity(NamedTuple):
 
     normalizer: Array  # (nobs,)
     mahalanobis: Array  # (nobs,)
-    mean: Array  # (nobs, n): of the predicted state, in its basis
-    forecast: Array  # (nobs, m): of the forecast, standardised
+    mean: Array  # (nobs, n): of the predicted state; in its basis unless asked for
+    forecast: Array  # (nobs or 0, m): of the forecast, standardised
     forecast_cov: Array  # (nobs or 0, m, m): of its covariance, standardised
 
 
@@ -45,7 +51,8 @@ class _TangentArrays(NamedTuple):
     rows: Array  # (s, r)
     scales: Array  # (r, r)
     weights: Array  # (s, s)
-    vectors: Array  # (4, s)
+    last_weights: Array  # (s, s)
+    vectors: Array  # (3, s)
     scratch: Array  # (s + r, max(r, s))
 
 
@@ -59,20 +66,19 @@ class _AdjointArrays(NamedTuple):
 
 
 @routine
-def _weights_tangent(tape: Tape, slot: int, d_system: Matrices, t: int, d: _TangentArrays) -> bool:
-    """Carry the covariance's tangent through one period. Returns whether it has settled."""
+def _weights_tangent(tape: Tape, slot: int, d_system: Matrices, t: int, d: _TangentArrays) -> None:
+    """Carry the covariance's tangent through one period."""
     n = tape.basis.shape[1]
     m = d.weights.shape[0] - n
     multiply(d.rows[:, :n], d_system.dynamics[at(d_system.dynamics, t)], tape.basis[slot])
     copy(d.rows[:, n:], d_system.loading[at(d_system.loading, t)])
     rows, inverse, scales = tape.rows[slot], tape.inverse[slot], tape.scales[slot]
+    copy(d.last_weights, d.weights)
     factorize_tangent(d.weights, rows, inverse, scales, d.rows, d.scales, d.scratch)
-    settled = has_settled(d.weights[m:, m:], d.scales[:n, :n], scales[:n], 0.5, d.vectors[3])
     copy(d.scales[:n, :n], d.weights[m:, m:])
-    return settled
 
 
-@routine
+@inner_loop
 def _observe_tangent(
     innovation: Array, weights: Array, d_weights: Array, d_joint: Array, t: int, out: Sensitivity
 ) -> None:
@@ -86,13 +92,13 @@ def _observe_tangent(
         scaled = innovation[i] / weights[i]
         out.normalizer[t] += d_weights[i, i] / weights[i]
         out.mahalanobis[t] -= 2 * scaled * d_joint[i]
-        out.forecast[t, i] = d_joint[i] / math.sqrt(weights[i])
         for j in range(m):
             if weights[j] > 0.0:
                 out.mahalanobis[t] -= scaled * d_weights[i, j] * innovation[j] / weights[j]
                 if out.forecast_cov.shape[0]:
                     root = math.sqrt(weights[i]) * math.sqrt(weights[j])
                     out.forecast_cov[t, i, j] = d_weights[i, j] / root
+                    out.forecast[t, i] = d_joint[i] / math.sqrt(weights[i])
         for j in range(m, d_joint.shape[0]):
             d_joint[j] += d_weights[i, j] * scaled
 
@@ -109,19 +115,29 @@ def _sweep_forward(
 ) -> None:
     nobs, m = path.innovation.shape
     n = path.mean.shape[1]
-    d_forcing, d_joint = d.vectors[0], d.vectors[1]
+    d_forcing, d_joint, units = d.vectors[0], d.vectors[1], d.vectors[2]
     d_variance = d_garch.initial_h
     copy(d.scales[:n, :n], d_system.start_cov)
     for j in range(n):
         d_joint[m + j] = d_system.start_mean[j]
 
-    settled = False
+    settled, peak = False, 0.0
     for t in range(nobs):
         slot = path.slot[t]
-        if not (settled and slot == path.slot[t - 1]):
+        repeats_slot = t > 0 and slot == path.slot[t - 1]
+        if not repeats_slot:
+            settled, peak = False, 0.0
+        if not settled:
             copy(d.scales[n:, n:], d_system.noise_cov[at(d_system.noise_cov, t)])
             d.scales[n, n] += d_variance
-            settled = _weights_tangent(tape, slot, d_system, t, d)
+            _weights_tangent(tape, slot, d_system, t, d)
+        if repeats_slot and not settled:
+            # Measured against its peak, a tangent that dies away settles too.
+            change, extent = measure_step(
+                d.weights, d.last_weights, tape.weights[slot], True, units
+            )
+            peak = max(peak, extent)
+            settled = change <= SETTLED * peak
 
         d_intercept = d_system.intercept[at(d_system.intercept, t)]
         for j in range(n):
@@ -160,10 +176,10 @@ def sweep_forward(
         np.empty((count, nobs)),
         np.empty((count, nobs)),
         np.empty((count, nobs, s - m)),
-        np.zeros((count, nobs, m)),
+        np.zeros((count, nobs if forecast_cov else 0, m)),
         np.zeros((count, nobs if forecast_cov else 0, m, m)),
     )
-    shapes = (s, r), (r, r), (s, s), (4, s), (s + r, max(r, s))
+    shapes = (s, r), (r, r), (s, s), (s, s), (3, s), (s + r, max(r, s))
     arrays = _TangentArrays(*map(np.zeros, shapes))
     d_system = Matrices(*map(np.ascontiguousarray, d_system))
     for i in range(count):
@@ -209,10 +225,9 @@ def _weights_adjoint(
         multiply(bar.scratch[:, :n], bar.curvature, state_rows)
         multiply(earlier, state_rows.T, bar.scratch[:, :n])
         repeats = 1
-        if stop - first > 1 and has_settled(
-            earlier, future, tape.scales[slot], -0.5, bar.square[n]
-        ):
-            repeats = stop - first
+        if stop - first > 1:
+            change, extent = measure_step(earlier, future, tape.scales[slot], False, bar.square[n])
+            repeats = stop - first if change <= SETTLED * extent else 1
         add_scaled(bar.weights, -1.0 * repeats, bar.curvature)
         for t in range(stop - repeats, min(stop, curvatures.shape[0])):
             copy(curvatures[t], future)

@@ -70,26 +70,28 @@ def rows_adjoint(
 
 
 @routine
-def has_settled(new: Array, old: Array, weights: Array, power: float, units: Array) -> bool:
-    """Whether a step left a derivative of the weights unchanged, to rounding.
+def measure_step(
+    new: Array, old: Array, weights: Array, is_tangent: bool, units: Array
+) -> tuple[float, float]:
+    """How much a step changed a derivative of the weights, and how large that derivative is.
 
-    Entry (i, j) is measured in units of ``(weights[i] weights[j])^power``: ½ for a tangent, −½
-    for an adjoint. A zero weight has no unit of its own and borrows the largest.
+    Entry (i, j) of a tangent is in units of ``√(weights[i] weights[j])``, and of an adjoint in
+    their inverse. A zero weight has no unit of its own and borrows the largest.
     """
     size = new.shape[0]
     largest = 0.0
     for i in range(size):
         largest = max(largest, weights[i])
     for i in range(size):
-        root = math.sqrt(weights[i] if weights[i] > 0.0 else largest)
-        units[i] = 1 / root if power > 0 else root
-    extent = 0.0
+        root = math.sqrt(weights[i] if weights[i] > 0.0 else largest if largest > 0.0 else 1.0)
+        units[i] = 1 / root if is_tangent else root
     change = 0.0
+    extent = 0.0
     for i in range(size):
         for j in range(i + 1):
-            extent = max(extent, abs(new[i, j]) * units[i] * units[j])
             change = max(change, abs(new[i, j] - old[i, j]) * units[i] * units[j])
-    return largest > 0.0 and change <= SETTLED * extent
+            extent = max(extent, abs(new[i, j]) * units[i] * units[j])
+    return change, extent
 
 
 def split_tangent(

@@ -120,7 +120,7 @@ class AuxiliaryIndex:
             raise DataError(f"The auxiliary index needs {len(rows)} observed periods in a row.")
         d_forecasts = [
             _forecast_tangent(
-                dynamics, d, states, run.sensitivity(d).mean[:, :periods], joints, rows
+                dynamics, d, states, run.sensitivity(d, states=True).mean[:, :periods], joints, rows
             )
             for d in evaluation.directions(jacobian)
         ]

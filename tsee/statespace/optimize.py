@@ -62,6 +62,8 @@ class Objective:
 
     def __call__(self, position: Array, floor: float = -np.inf) -> Point:
         """Evaluate a point. Below `floor` its gradient is not wanted, and is left at zero."""
+        if np.array_equal(position, self.best.position):
+            return self.best
         try:
             with np.errstate(all="ignore"):
                 point = self._evaluate(position, floor)

@@ -4,11 +4,11 @@ They are real differences, since statsmodels' own stationarity transforms do not
 step. A transform treats most parameters apart, so several can be stepped at once.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
-from tsee._jit import Array, Indices
+from tsee._jit import Array
 from tsee.statespace.jacobian import disjoint_groups
 
 
@@ -23,32 +23,33 @@ class Transform:
         self._reach = np.array(
             [function(point + nudge + step) != center for step in np.diag(nudge)]
         )
-        self._groups = disjoint_groups(self._reach)
+        groups = disjoint_groups(self._reach)
+        self._group = np.empty(len(point), dtype=int)
+        for i, members in enumerate(groups):
+            self._group[members] = i
+        self._members = self._group == np.arange(len(groups))[:, None]
 
-    def _steps(self, point: Array, value: Array, size: float) -> Iterator[tuple[Indices, Array]]:
+    def _steps(self, point: Array, value: Array, size: float) -> Array:
         """Steps small beside the input, but not lost in the rounding of the outputs it reaches."""
         outputs = (self._reach * abs(value)).max(axis=1)
         scales = np.maximum(abs(point), np.minimum(outputs, 1.0))
-        steps = size * np.where(scales == 0, 1e-4, scales)
-        for group in self._groups:
-            step = np.zeros(len(point))
-            step[group] = steps[group]
-            yield group, step
+        return size * np.where(scales == 0, 1e-4, scales)
+
+    def _changes(self, point: Array, value: Array, steps: Array) -> Array:
+        """(inputs, outputs): what each input's step does."""
+        moved = np.array([self.function(row) for row in point + self._members * steps])
+        return self._reach * (moved - value)[self._group]
 
     def jacobian(self, point: Array, value: Array, *, centered: bool = True) -> Array:
         """(inputs, outputs), where `value` is the function at `point`."""
-        out = np.zeros(self._reach.shape)
-        for group, step in self._steps(point, value, 3e-6 if centered else 1e-8):
-            change = self.function(point + step) - (
-                self.function(point - step) if centered else value
-            )
-            out[group] = self._reach[group] * change / ((1 + centered) * step[group, None])
-        return out
+        steps = self._steps(point, value, 3e-6 if centered else 1e-8)
+        changes = self._changes(point, value, steps)
+        if centered:
+            changes = (changes - self._changes(point, value, -steps)) / 2
+        return changes / steps[:, None]
 
     def bending(self, point: Array, value: Array) -> Array:
         """(inputs, outputs): the second derivative in each input."""
-        out = np.zeros(self._reach.shape)
-        for group, step in self._steps(point, value, 1e-3):
-            change = self.function(point + step) + self.function(point - step) - 2 * value
-            out[group] = self._reach[group] * change / step[group, None] ** 2
-        return out
+        steps = self._steps(point, value, 1e-3)
+        changes = self._changes(point, value, steps) + self._changes(point, value, -steps)
+        return changes / steps[:, None] ** 2
