@@ -3,24 +3,23 @@
 import time
 
 
-def best_times(*functions, seconds=0.5, rounds=5):
+def best_times(*functions, seconds=0.5, rounds=20):
     """The shortest time of a call to each function. They take turns, to meet the same noise."""
     best = []
     for function in functions:
         function()
-        best.append(_time(function, 1))
+        best.append(_time(function))
     repeats = [max(1, int(seconds / rounds / first)) for first in best]
-    for _ in range(rounds if max(best) < 2 else 1):
+    for _ in range(min(rounds, 1 + int(4 / max(best)))):
         for i, function in enumerate(functions):
-            best[i] = min(best[i], *(_time(function, 1) for _ in range(repeats[i])))
+            best[i] = min(best[i], *(_time(function) for _ in range(repeats[i])))
     return best
 
 
-def _time(function, count):
+def _time(function):
     start = time.perf_counter()
-    for _ in range(count):
-        function()
-    return (time.perf_counter() - start) / count
+    function()
+    return time.perf_counter() - start
 
 
 def milliseconds(seconds):

@@ -19,9 +19,10 @@ from tsee._jit import Array, Indices, routine, sweep
 from tsee.filters.garch import Garch, next_variance, next_variance_tangent
 from tsee.filters.problem import Breakdown
 from tsee.filters.recursion import at, build_rows
-from tsee.linalg.dense import apply_add, copy, multiply, scale_columns
+from tsee.linalg.dense import apply_add, combine_rows, copy, multiply, scale_columns
 from tsee.linalg.derivatives import factorize_tangent
 from tsee.linalg.factorization import Factorization, allocate, invert
+from tsee.linalg.lanes import LANES, repeat, store
 from tsee.linalg.mwgs import orthogonalize
 
 # While Y is singular, rounding must not pass for information: demand this much more of a pivot.
@@ -29,17 +30,21 @@ _RANK_MARGIN = 1e8
 
 
 class Equations(NamedTuple):
-    """A model as weighted equations, or its tangent. A case is a set of matrices and of gaps."""
+    """A model as weighted equations, or its tangent.
+
+    Periods with the same gaps and matrices are one case, and those that differ at most in their
+    dynamics are one noise.
+    """
 
     design: Array  # (cases, m, n)
     whitened_design: Array  # (cases, n, m): transposed
     target: Array  # (periods, m): y less the observation intercept; 0 where missing
-    precision: Array  # (cases, m, m): of the whitened observations; its value is diagonal
+    precision: Array  # (noises, m, m): of the whitened observations; its value is diagonal
     transition: Array  # (cases, n, n): with the correlation of the noises taken out
     drift: Array  # (periods, n)
     pullback: Array  # (cases, q + n + 1, n + 1): [shocksᵀ T⁻ᵀ; T⁻ᵀ], and the right-hand side's 1
-    state_cov: Array  # (cases, n, n): read only as a tangent; the value is in `pullback`
-    normalizer: Array  # (cases,): log det(2π H)
+    state_cov: Array  # (noises, n, n): read only as a tangent; the value is in `pullback`
+    normalizer: Array  # (noises,): log det(2π H)
     spread: Array  # (cases,): log det T²
     start: Array  # (n + 1, n + 1): the weights of the first equations
 
@@ -48,8 +53,9 @@ class Layout(NamedTuple):
     """What is not differentiated."""
 
     case: Indices  # (nobs,)
-    observed: Array  # (nobs,): how many series
-    whitening: Array  # (cases, m, m)
+    noise: Indices  # (nobs,)
+    observed: Array  # (nobs,): whether any series is
+    whitening: Array  # (noises, m, m): transposed
     start_basis: Array  # (n, n)
     lower: bool  # LD factors if set, else UD
 
@@ -151,12 +157,18 @@ def _observe(
     target = model.target[at(model.target, t)]
     for i in range(m):
         error[i] = -target[i]
-        rows[n, i] = 0.0
     error[0] += shift
     apply_add(error, model.design[case], mean)
     for i in range(m):
         error[i] = -error[i]
-    apply_add(rows[n], layout.whitening[case], error)
+    for k in range(0, m, LANES):
+        store(
+            rows,
+            n,
+            k,
+            m - k,
+            combine_rows(repeat(0.0), error, layout.whitening[layout.noise[t]], k),
+        )
 
 
 @routine
@@ -230,21 +242,23 @@ def _filter(
     vague = _is_singular(state)
     before, d_before = _log_pivots(state.weights, state.d_weights, 0, n)
     for t in range(nobs):
-        case, mean, variance = layout.case[t], out.mean[t], out.variance[t]
+        case, noise = layout.case[t], layout.noise[t]
+        mean, variance = out.mean[t], out.variance[t]
         _record(out, 2 * t, state)
 
         # Measurement update.
-        normalizer, d_normalizer = model.normalizer[case], 0.0
+        normalizer, d_normalizer = model.normalizer[noise], 0.0
         copy(measure.loading[:n], model.whitened_design[case])
         _observe(measure.loading, model, layout, t, mean, garch.delta * variance, error)
         for i in range(m):
-            measure.arrays.scales[n + 1 + i] = model.precision[case, i, i]
+            measure.arrays.scales[n + 1 + i] = model.precision[noise, i, i]
         if differentiate:
-            d_normalizer = d_model.normalizer[case]
+            d_normalizer = d_model.normalizer[noise]
             d_shift = d_garch.delta * variance + garch.delta * d_variance
             _observe(measure.d_rows[:, n + 1 :], d_model, layout, t, mean, d_shift, d_error)
             copy(measure.d_rows[:n, n + 1 :], d_model.whitened_design[case])
-            copy(measure.d_scales[n + 1 :, n + 1 :], d_model.precision[case])
+            if t == 0 or noise != layout.noise[t - 1]:
+                copy(measure.d_scales[n + 1 :, n + 1 :], d_model.precision[noise])
         if has_garch:
             news = math.nan
             if layout.observed[t]:
@@ -283,7 +297,7 @@ def _filter(
         shocks, d_shocks = _log_pivots(advance.arrays.weights, advance.d_weights, 0, q)
         before = after - model.spread[case] - shocks
         if differentiate:
-            d_shocks += _state_cov_tangent(state, d_model.state_cov[case], advance.scratch)
+            d_shocks += _state_cov_tangent(state, d_model.state_cov[noise], advance.scratch)
             d_before = d_after - d_model.spread[case] - d_shocks
     _record(out, 2 * nobs, state)
     return -1

@@ -130,7 +130,7 @@ def maximize(objective: Objective, nobs: int, maxiter: int, callback: Callback) 
         point = objective.softened(position)
         return -point.value / nobs, -point.gradient / nobs
 
-    options = {"maxiter": maxiter, "maxfun": _SCOUTING_EVALUATIONS}
+    options = {"maxiter": maxiter, "maxfun": _SCOUTING_EVALUATIONS, "ftol": 1e-6}
     start = objective.best.position
     scout = minimize(loss, start, jac=True, method="L-BFGS-B", callback=callback, options=options)
     position, retvals = _finish(objective, nobs, maxiter, scout.nit, callback)
