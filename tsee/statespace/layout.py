@@ -136,7 +136,7 @@ class StartBlocks(NamedTuple):
 
 def read_initialization(initialization: Any, k_states: int) -> StartBlocks:
     """Walk statsmodels' nested blocks. Complex values stay complex, for the complex step."""
-    leaves = [] if initialization is None else _leaves(initialization, 0)
+    leaves = [] if initialization is None else innermost_blocks(initialization)
     if sum([leaf.k_states for _, leaf in leaves]) != k_states:
         raise DataError(
             "The model does not say how every state starts. Pass initialization= 'known', "
@@ -163,9 +163,11 @@ def read_initialization(initialization: Any, k_states: int) -> StartBlocks:
     return StartBlocks(mean, cov, tuple(stationary), diffuse)
 
 
-def _leaves(initialization: Any, first: int) -> list[tuple[int, Any]]:
+def innermost_blocks(initialization: Any, first: int = 0) -> list[tuple[int, Any]]:
     """Each innermost block, with its first state."""
     if initialization.initialization_type is not None:
         return [(first, initialization)]
     blocks = initialization.blocks.items()
-    return [leaf for index, block in blocks for leaf in _leaves(block, first + int(index[0]))]
+    return [
+        leaf for index, block in blocks for leaf in innermost_blocks(block, first + int(index[0]))
+    ]

@@ -9,13 +9,12 @@ import numpy as np
 from scipy import sparse
 from statsmodels.tools.sm_exceptions import EstimationWarning
 from statsmodels.tsa.statespace.initialization import Initialization
-from statsmodels.tsa.statespace.mlemodel import MLEResultsWrapper
 
 from tsee._errors import DataError
 from tsee._jit import Array
 from tsee.models.linear.constraints import Constraints
 from tsee.models.linear.entries import AXES, FIXED, MAY_VARY, Entries, Function, count_states
-from tsee.models.linear.results import LinearResults
+from tsee.models.linear.results import LinearResults, LinearResultsWrapper
 from tsee.models.linear.starting import starting_point
 from tsee.statespace.jacobian import Jacobian
 from tsee.statespace.likelihood import unidentified
@@ -187,7 +186,7 @@ class LinearModel(FactoredMLEModel):
 
     @property
     def _res_classes(self) -> dict[str, tuple[type, type]]:
-        return {"fit": (LinearResults, MLEResultsWrapper)}
+        return {"fit": (LinearResults, LinearResultsWrapper)}
 
     @property
     def param_names(self) -> list[str]:

@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.stats import norm
-from statsmodels.tsa.statespace.mlemodel import MLEResults
+from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 
 from tsee._errors import DataError
+from tsee.models import saving
 from tsee.statespace.results import FactoredResultsMixin
 
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class LinearResults(FactoredResultsMixin, MLEResults):
-    """All that `MLEResults` has, and `plot_states`."""
+    """All that `MLEResults` has, with `plot_states` and a `save` that later releases can read."""
 
     def append(self, endog: Any, exog: Any = None, *args: Any, **kwargs: Any) -> Any:
         """Return results for the sample followed by `endog`; see `MLEResults.append`.
@@ -55,6 +56,12 @@ class LinearResults(FactoredResultsMixin, MLEResults):
             )
         return prediction
 
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Write the data, matrices and parameters as JSON, for `tsee.load` to rebuild the rest."""
+        saving.save(self, "tsee.LinearResults", fname, remove_data)
+
+    load = staticmethod(saving.load)
+
     def plot_states(
         self, *, kind: str = "smoothed", alpha: float = 0.05, fig: Any = None, figsize: Any = None
     ) -> "Figure":
@@ -88,3 +95,13 @@ class LinearResults(FactoredResultsMixin, MLEResults):
         title = f"{kind.capitalize()} states with {100 * (1 - alpha):g}% bands"
         index, names = self.model._index[periods], self.model.state_names
         return plot_states(index, mean, norm.isf(alpha / 2) * errors, names, title, fig, figsize)
+
+
+class LinearResultsWrapper(MLEResultsWrapper):
+    """statsmodels' wrapper, which would otherwise save itself as a pickle."""
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """See `LinearResults.save`."""
+        self._results.save(fname, remove_data)
+
+    load = staticmethod(saving.load)

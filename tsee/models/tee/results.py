@@ -270,9 +270,7 @@ class TEEResults(UpdatingResults):
         """Write the data, options and parameters as JSON, for `tsee.load` to rebuild the rest."""
         from tsee.models.saving import save
 
-        if remove_data:
-            raise ValueError("A saved result is rebuilt from its data, so they cannot be left out.")
-        save(self, fname)
+        save(self, "tsee.TEEResults", fname, remove_data)
 
     @classmethod
     def load(cls, fname: Any) -> Any:
