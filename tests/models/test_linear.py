@@ -152,6 +152,22 @@ def test_unidentified_parameters_are_named():
         model.fit()
 
 
+def test_a_diffuse_start_that_the_data_never_resolve():
+    matrices = {"state_cov": np.diag([FREE, 1]), "obs_cov": FREE}
+    model = tsee.LTIMIMOModel(ENDOG[:, 0], transition=np.eye(2), design=[1, 1], **matrices)
+    level = tsee.LTIMIMOModel(ENDOG[:, 0], transition=1, design=1, state_cov=FREE, obs_cov=FREE)
+    assert_close(model.score([0.5, 2]), level.score([1.5, 2]))
+    assert_close(model.smooth([0.5, 2]).forecast(2), level.smooth([1.5, 2]).forecast(2))
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_model_without_parameters(backend):
+    model = tsee.LTIMIMOModel(ENDOG[:, 0], **SCALAR, backend=backend)
+    assert model.fit().llf == model.loglike([])
+    assert model.score([]).shape == (0,)
+    assert model.score_obs([]).shape == (40, 0)
+
+
 def test_pickling():
     results = pairwise(backend="svd").fit(cov_type="none")
     restored = pickle.loads(pickle.dumps(results))

@@ -137,6 +137,25 @@ def test_every_output_array_matches(name):
     assert_close(*gains)
 
 
+@pytest.mark.parametrize("backend", BACKENDS[:4])
+@pytest.mark.parametrize("noise", [0.0, 1e-25, 1e-13, 1e-4])
+def test_an_arma_model_whose_state_becomes_known_exactly(backend, noise):
+    options = {"order": (2, 0, 2), "measurement_error": True, "tolerance": 0}
+    stock = SARIMAX(MACRO["infl"], **options)
+    ours = tsee.factored(SARIMAX)(MACRO["infl"], backend=backend, **options)
+    params = np.array([0.5, -0.2, 0.4, 0.2, noise, 6.0])
+    # The stock score loses eight digits in its Lyapunov solver, so use a five-point stencil.
+    stencil = {-2: 1, -1: -8, 1: 8, 2: -1}
+    steps = 2e-4 * np.eye(6)
+    sums = [sum(w * stock.loglikeobs(params + k * h) for k, w in stencil.items()) for h in steps]
+    scores = np.transpose(sums) / (12 * 2e-4)
+    assert_close(ours.score(params), scores.sum(axis=0))
+    assert_close(ours.score_obs(params), scores)
+    expected, actual = (model.smooth(params, cov_type="none") for model in (stock, ours))
+    for name in "smoothed_state", "smoothed_state_cov", "smoothed_state_disturbance":
+        assert_close(getattr(actual, name), getattr(expected, name))
+
+
 @pytest.mark.parametrize("cov_type", ["opg", "oim", "approx", "robust", "robust_approx"])
 def test_parameter_covariances_match(cov_type):
     stock, ours = pair("regression")

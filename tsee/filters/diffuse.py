@@ -136,9 +136,9 @@ def trace_diffuse(endog: Array, dynamics: Array, loadings: Array) -> DiffusePhas
         room = min(nobs, 8 * room)
 
 
-def _opened(array: Array, periods: int, axis: int) -> Array:
+def _opened(array: Array, periods: int, nobs: int, axis: int) -> Array:
     """A copy with an entry of its own for each diffuse period."""
-    return at_periods(array, max(array.shape[axis], periods + 1), axis)
+    return at_periods(array, max(array.shape[axis], min(periods + 1, nobs)), axis)
 
 
 def shortfall(phase: DiffusePhase, endog: Array, matrices: Matrices) -> Array:
@@ -153,7 +153,9 @@ def shortfall(phase: DiffusePhase, endog: Array, matrices: Matrices) -> Array:
 def substitute(phase: DiffusePhase, endog: Array, matrices: Matrices) -> tuple[Array, Matrices]:
     """The data and the matrices of the ordinary model that is left."""
     periods = len(phase.used)
-    dynamics, intercept, loading = (_opened(array, periods, 0) for array in matrices[:3])
+    dynamics, intercept, loading = (
+        _opened(array, periods, len(endog), 0) for array in matrices[:3]
+    )
     dynamics[:periods] = phase.substitution @ dynamics[:periods]
     loading[:periods] = phase.substitution @ loading[:periods]
     gap = shortfall(phase, endog, matrices)
@@ -172,7 +174,7 @@ def substitute_tangent(
     likelihood is smooth there, but this way of computing it is not.
     """
     periods, m = phase.used.shape
-    d_dynamics, d_intercept, d_loading = (_opened(array, periods, 1) for array in d[:3])
+    d_dynamics, d_intercept, d_loading = (_opened(array, periods, len(endog), 1) for array in d[:3])
     d_normalizer = np.zeros((len(d_dynamics), periods))
     d_loadings = np.zeros((len(d_dynamics), *phase.loadings.shape[1:]))
     dynamics, loading = (

@@ -171,6 +171,14 @@ class Estimates:
         inputs = run.method, self._path, self._tape, self._scaled_errors, noise_roots
         roots = self._state_roots[self.checkpoints.slot]
         later = smooth(*inputs, slice(periods, None))
+        if run.forms_covariances:
+            # Its factors drop variances below ε of the rest, which still move a mean by √ε. The
+            # classic form, a + P r, does not pass through them.
+            errors, estimator, _ = self.smoothing_weights
+            later.mean[:] = _apply(roots.mT, estimator)[periods:]
+            noise = self._joint_roots[:, :, self._n :] @ noise_roots.mT
+            joint = np.hstack([errors, estimator[1:]])
+            later.noise_mean[:] = _apply(noise.mT[self._slot], joint)[periods:]
         if run.phase is None:
             return [(roots, later)]
         early = smooth(*inputs, self._diffuse, later, self._resolution)

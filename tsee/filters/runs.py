@@ -15,6 +15,7 @@ from tsee.filters.problem import Factors, Matrices, Problem, by_entry
 from tsee.filters.recursion import NO_PREDICTIONS, Path, Predictions, System, Tape, run_filter
 from tsee.filters.sensitivity import Sensitivity, sweep_forward, sweep_reverse
 from tsee.filters.start import Start
+from tsee.linalg import ldl
 from tsee.linalg.derivatives import split_tangent
 from tsee.linalg.dispatch import Method, address
 
@@ -66,6 +67,10 @@ class Run:
     @property
     def method(self) -> int:
         return address(self._method)
+
+    @property
+    def forms_covariances(self) -> bool:
+        return self._method is ldl.factorize
 
     @property
     def diffuse_periods(self) -> int:

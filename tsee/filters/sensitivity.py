@@ -28,11 +28,11 @@ from tsee.linalg.dense import (
     transpose,
 )
 from tsee.linalg.derivatives import (
-    SETTLED,
+    adjoint_settled,
     factorize_tangent,
-    measure_step,
     rows_adjoint,
     scales_adjoint,
+    tangent_settled,
 )
 from tsee.linalg.lanes import LANES, repeat, store
 
@@ -62,7 +62,7 @@ class _AdjointArrays(NamedTuple):
     curvature: Array  # (s, s)
     rows: Array  # (s, r)
     scratch: Array  # (s, r)
-    square: Array  # (n + 1, n)
+    square: Array  # (n, n)
 
 
 @routine
@@ -115,29 +115,25 @@ def _sweep_forward(
 ) -> None:
     nobs, m = path.innovation.shape
     n = path.mean.shape[1]
-    d_forcing, d_joint, units = d.vectors[0], d.vectors[1], d.vectors[2]
+    d_forcing, d_joint, peaks = d.vectors[0], d.vectors[1], d.vectors[2]
     d_variance = d_garch.initial_h
     copy(d.scales[:n, :n], d_system.start_cov)
     for j in range(n):
         d_joint[m + j] = d_system.start_mean[j]
 
-    settled, peak = False, 0.0
+    settled = False
     for t in range(nobs):
         slot = path.slot[t]
+        weights = tape.weights[slot]
         repeats_slot = t > 0 and slot == path.slot[t - 1]
         if not repeats_slot:
-            settled, peak = False, 0.0
+            settled = False
+            peaks[0] = peaks[1] = 0.0
         if not settled:
             copy(d.scales[n:, n:], d_system.noise_cov[at(d_system.noise_cov, t)])
             d.scales[n, n] += d_variance
             _weights_tangent(tape, slot, d_system, t, d)
-        if repeats_slot and not settled:
-            # Measured against its peak, a tangent that dies away settles too.
-            change, extent = measure_step(
-                d.weights, d.last_weights, tape.weights[slot], True, units
-            )
-            peak = max(peak, extent)
-            settled = change <= SETTLED * peak
+            settled = repeats_slot and tangent_settled(d.weights, d.last_weights, weights, peaks)
 
         d_intercept = d_system.intercept[at(d_system.intercept, t)]
         for j in range(n):
@@ -149,9 +145,9 @@ def _sweep_forward(
         apply_add(d_forcing, d_system.dynamics[at(d_system.dynamics, t)], path.mean[t])
         apply_add(d_joint, tape.inverse[slot], d_forcing)
         apply_add(d_joint, tape.rows[slot, :, :n], out.mean[t])
-        _observe_tangent(path.innovation[t], tape.weights[slot], d.weights, d_joint, t, out)
+        _observe_tangent(path.innovation[t], weights, d.weights, d_joint, t, out)
         if garch.initial_h > 0.0:
-            error = path.innovation[t, 0] if tape.weights[slot, 0] > 0.0 else math.nan
+            error = path.innovation[t, 0] if weights[0] > 0.0 else math.nan
             d_variance = next_variance_tangent(
                 garch, path.variance[t], error, d_garch, d_variance, -d_joint[0]
             )
@@ -217,17 +213,14 @@ def _weights_adjoint(
     n = tape.basis.shape[1]
     m = bar.weights.shape[0] - n
     state_rows = tape.rows[slot, :, :n]
-    future, earlier = bar.curvature[m:, m:], bar.square[:n]
+    future, earlier = bar.curvature[m:, m:], bar.square
     for i in range(m):
         bar.curvature[i, i] = 1 / tape.weights[slot, i] if tape.weights[slot, i] > 0.0 else 0.0
     multiply(bar.weights, bar.joint[first:stop].T, bar.joint[first:stop])
     while stop > first:
         multiply(bar.scratch[:, :n], bar.curvature, state_rows)
         multiply(earlier, state_rows.T, bar.scratch[:, :n])
-        repeats = 1
-        if stop - first > 1:
-            change, extent = measure_step(earlier, future, tape.scales[slot], False, bar.square[n])
-            repeats = stop - first if change <= SETTLED * extent else 1
+        repeats = stop - first if adjoint_settled(earlier, future) else 1
         add_scaled(bar.weights, -1.0 * repeats, bar.curvature)
         for t in range(stop - repeats, min(stop, curvatures.shape[0])):
             copy(curvatures[t], future)
@@ -247,8 +240,8 @@ def _matrices_adjoint(
     multiply(out.intercept[first:stop], bar.joint[first:stop], inverse)
     multiply_add(dynamics_bar, out.intercept[first:stop].T, path.mean[first:stop])
     rows_adjoint(bar.rows, tape.rows[slot], inverse, tape.scales[slot], bar.weights, bar.scratch)
-    transpose(bar.square[:n], tape.basis[slot])
-    multiply_add(dynamics_bar, bar.rows[:, :n], bar.square[:n])
+    transpose(bar.square, tape.basis[slot])
+    multiply_add(dynamics_bar, bar.rows[:, :n], bar.square)
     add_scaled(out.loading[at(out.loading, first)], 1.0, bar.rows[:, n:])
 
 
@@ -298,7 +291,7 @@ def sweep_reverse(
     nobs, m = path.innovation.shape
     _, s, r = tape.rows.shape
     n, g = s - m, r - (s - m)
-    shapes = (stop, s), (s, s), (s, s), (s, r), (s, r), (n + 1, n)
+    shapes = (stop, s), (s, s), (s, s), (s, r), (s, r), (n, n)
     arrays = _AdjointArrays(*map(np.zeros, shapes))
     out = Matrices(
         np.zeros(system.dynamics.shape),

@@ -70,28 +70,33 @@ def rows_adjoint(
 
 
 @routine
-def measure_step(
-    new: Array, old: Array, weights: Array, is_tangent: bool, units: Array
-) -> tuple[float, float]:
-    """How much a step changed a derivative of the weights, and how large that derivative is.
-
-    Entry (i, j) of a tangent is in units of ``√(weights[i] weights[j])``, and of an adjoint in
-    their inverse. A zero weight has no unit of its own and borrows the largest.
-    """
-    size = new.shape[0]
-    largest = 0.0
-    for i in range(size):
-        largest = max(largest, weights[i])
-    for i in range(size):
-        root = math.sqrt(weights[i] if weights[i] > 0.0 else largest if largest > 0.0 else 1.0)
-        units[i] = 1 / root if is_tangent else root
-    change = 0.0
-    extent = 0.0
-    for i in range(size):
+def adjoint_settled(new: Array, old: Array) -> bool:
+    """Whether a step left a positive semi-definite adjoint unchanged, in its own scale."""
+    for i in range(new.shape[0]):
         for j in range(i + 1):
-            change = max(change, abs(new[i, j] - old[i, j]) * units[i] * units[j])
-            extent = max(extent, abs(new[i, j]) * units[i] * units[j])
-    return change, extent
+            if (new[i, j] - old[i, j]) ** 2 > SETTLED**2 * abs(new[i, i] * new[j, j]):
+                return False
+    return True
+
+
+@routine
+def tangent_settled(new: Array, old: Array, weights: Array, peaks: Array) -> bool:
+    """Whether a step left a tangent unchanged, beside the `peaks` (2,) that it has reached.
+
+    Against its peak, a tangent that dies away settles too. It is measured twice, so that neither
+    a large weight nor a small one hides the rest: as it is, and relative to the weights.
+    """
+    change = relative_change = 0.0
+    for i in range(new.shape[0]):
+        for j in range(i + 1):
+            step = abs(new[i, j] - old[i, j])
+            change = max(change, step)
+            peaks[0] = max(peaks[0], abs(new[i, j]))
+            unit = math.sqrt(weights[i]) * math.sqrt(weights[j])
+            if unit > 0.0:
+                relative_change = max(relative_change, step / unit)
+                peaks[1] = max(peaks[1], abs(new[i, j]) / unit)
+    return change <= SETTLED * peaks[0] and relative_change <= SETTLED * peaks[1]
 
 
 def split_tangent(

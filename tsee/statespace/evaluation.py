@@ -72,7 +72,9 @@ class Evaluation:
         if self.run.has_gradient:
             bar = self._scaled(self.run.gradient(self.burn, jacobian.moves_only_noise))
             return jacobian.contract(self.snapshot.adjoint(bar))
-        return np.concatenate([self.run.score(d, self.burn) for d in self.directions(jacobian)])
+        return np.array(
+            [x for d in self.directions(jacobian) for x in self.run.score(d, self.burn)]
+        )
 
     def _log_scale_tangent(self, d_mahalanobis: Array) -> Array:
         if not self._concentrated:
@@ -82,7 +84,8 @@ class Evaluation:
     def score_obs(self, jacobian: Jacobian) -> Array:
         """(nobs, k_params): the gradient of each period's log-likelihood."""
         parts = [self.run.term_tangents(d) for d in self.directions(jacobian)]
-        d_normalizer, d_mahalanobis = np.concatenate(parts, axis=1)
+        none = np.empty((2, 0, len(self.run.normalizer)))
+        d_normalizer, d_mahalanobis = np.concatenate([none, *parts], axis=1)
         rescaling = np.outer(
             self._log_scale_tangent(d_mahalanobis), self._counts() - self.run.mahalanobis
         )
