@@ -24,7 +24,7 @@ working in later releases. The subpackages of `tsee` are its implementation and 
 # Each object, with the members that tsee adds to statsmodels' or changes.
 SECTIONS = {
     "The test for evolving efficiency": {
-        tsee.TEEModel: "fit loglike score score_obs simulate clone",
+        tsee.TEEModel: "fit loglike score score_obs state_information simulate clone",
         TEEResults: "summary beta_band efficiency_periods plot_efficiency test_efficiency "
         "test_constancy cross_checks plot_diagnostics conditional_variance persistence converged "
         "params_at_bound forecast get_forecast get_prediction simulate append extend apply save",

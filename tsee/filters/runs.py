@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tsee._errors import DataError
 from tsee._jit import Array
 from tsee.filters.diffuse import DiffusePhase, substitute, substitute_tangent, trace_diffuse
 from tsee.filters.equations import InformationForm
@@ -21,6 +22,20 @@ from tsee.linalg.dispatch import Method, address
 
 # How far to step either side of a point where the diffuse phase changes its length.
 _SIDESTEP = 1e-4
+
+
+class InformationMatrices(NamedTuple):
+    """``matrix = unit diag(diagonal) unitᵀ`` in each period, and derivatives for each parameter.
+
+    The factors are NaN while the matrix is singular, since they are not unique then.
+    """
+
+    matrix: Array  # (nobs, n, n)
+    unit: Array  # (nobs, n, n)
+    diagonal: Array  # (nobs, n)
+    d_matrix: Array  # (k_params, nobs, n, n)
+    d_unit: Array  # (k_params, nobs, n, n)
+    d_diagonal: Array  # (k_params, nobs, n)
 
 
 class Run:
@@ -139,6 +154,15 @@ class Run:
         """The tangents of `normalizer` and `mahalanobis`, each (directions, nobs)."""
         return self.sensitivity(d, d_garch)[:2]
 
+    def information_matrices(
+        self, d: Matrices, d_garch: Sequence[Garch] = (), *, filtered: bool
+    ) -> InformationMatrices:
+        """The information about the state in each period, before or after its observation."""
+        raise DataError(
+            "A covariance backend carries no information matrix. Use "
+            'backend="information-ud" or "information-ld".'
+        )
+
     def _system_tangent(self, d: Matrices) -> tuple[Matrices, Array, bool]:
         d = self.start.tangent(d)
         if self.phase is None:
@@ -162,20 +186,6 @@ class Run:
             run = Run(problem, method=self._method)
             sides.append(sweep(run, *run._system_tangent(d)[:2]))
         return [(above + below) / 2 for above, below in zip(*sides, strict=True)]
-
-
-class InformationMatrices(NamedTuple):
-    """``matrix = unit diag(diagonal) unitᵀ`` in each period, and derivatives for each parameter.
-
-    The factors are NaN while the matrix is singular, since they are not unique then.
-    """
-
-    matrix: Array  # (nobs, n, n)
-    unit: Array  # (nobs, n, n)
-    diagonal: Array  # (nobs, n)
-    d_matrix: Array  # (k_params, nobs, n, n)
-    d_unit: Array  # (k_params, nobs, n, n)
-    d_diagonal: Array  # (k_params, nobs, n)
 
 
 class InformationRun(Run):
@@ -241,7 +251,6 @@ class InformationRun(Run):
     def information_matrices(
         self, d: Matrices, d_garch: Sequence[Garch] = (), *, filtered: bool
     ) -> InformationMatrices:
-        """The information about the state in each period, before or after its observation."""
         periods = slice(int(filtered), -1, 2)
         unit, diagonal = self._trace.basis[periods], self._trace.weights[periods]
         traces = self._sweep_each(d, d_garch, record=True)

@@ -12,7 +12,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel, _handle_args
 from tsee._errors import DataError
 from tsee._jit import Array
 from tsee.filters.backends import check_backend
-from tsee.filters.runs import InformationMatrices, InformationRun
+from tsee.filters.runs import InformationMatrices
 from tsee.statespace.calendar import CalendarModelMixin
 from tsee.statespace.evaluation import Evaluation
 from tsee.statespace.jacobian import Jacobian, UpdateDifferentiator
@@ -85,7 +85,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
 
     @property
     def backend(self) -> str:
-        """The name of the filter that does the work. It can be changed."""
+        """The name of the filter that does the work. It can be assigned to."""
         return self.ssm.backend
 
     @backend.setter
@@ -203,15 +203,8 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
             factors are NaN while the matrix is singular, since they are not unique then.
         """
         evaluation, jacobian = self._linearize(self._actual(params, includes_fixed=True))
-        run = evaluation.run
-        if not isinstance(run, InformationRun):
-            raise DataError(
-                f"The {self.backend} backend carries no information matrix. Use "
-                'backend="information-ud" or "information-ld".'
-            )
-        parts = [
-            run.information_matrices(d, filtered=filtered) for d in evaluation.directions(jacobian)
-        ]
+        directions = evaluation.directions(jacobian)
+        parts = [evaluation.run.information_matrices(d, filtered=filtered) for d in directions]
         derivatives = [np.concatenate(arrays) for arrays in list(zip(*parts, strict=True))[3:]]
         return InformationMatrices(*parts[0][:3], *derivatives)
 

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.models.tee.support import PARAMS, RICH_PARAMS, market, rich_model
+from tests.support.dense import assert_close
 from tsee import DataError, TEEModel
 from tsee.filters.backends import BACKENDS
 from tsee.filters.drifting import likelihood, paths
@@ -27,6 +28,22 @@ def test_the_general_engine_agrees(backend):
     found, expected = general.smooth(RICH_PARAMS), special.smooth(RICH_PARAMS)
     for name in (*PATHS, "forecasts", "forecasts_error_cov", "conditional_variance"):
         assert_allclose(getattr(found, name), getattr(expected, name), atol=1e-11)
+
+
+@pytest.mark.parametrize("backend", ["information-ud", "information-ld"])
+def test_the_information_matrix_and_its_derivatives(backend):
+    def inverse_cov(params):
+        return np.linalg.inv(rich_model().filter(params).filtered_state_cov.T)
+
+    params = np.asarray(RICH_PARAMS)
+    found = rich_model(backend=backend).state_information(params)
+    assert_close(found.matrix, inverse_cov(params))
+    for d_matrix, step in zip(found.d_matrix, 1e-4 * np.diag(abs(params)), strict=True):
+        if step.any():
+            difference = (inverse_cov(params + step) - inverse_cov(params - step)) / 2
+            assert_close(d_matrix * step.sum(), difference, 1e-6)
+    with pytest.raises(DataError, match="information-ud"):
+        rich_model().state_information(params)
 
 
 @pytest.mark.parametrize("volatility", ["garch", "constant"])

@@ -60,7 +60,11 @@ def test_they_are_true_subclasses():
 
 
 def test_no_method_is_left_out():
-    assert public_methods(fitted().model) == {*MODEL_CALLS, *MODEL_REFUSALS.split()}
+    assert public_methods(fitted().model) == {
+        *MODEL_CALLS,
+        *MODEL_REFUSALS.split(),
+        "state_information",
+    }
     expected = {*RESULTS_CALLS, *RESULTS_REFUSALS.split(), *TESTED_ELSEWHERE.split()}
     assert public_methods(fitted()) == expected
 

@@ -10,7 +10,7 @@ from tsee.filters.drifting.steps import A0, DRIFT, Setup
 from tsee.filters.estimates import Estimates
 from tsee.filters.garch import Garch
 from tsee.filters.problem import Breakdown, Factors, Matrices, Problem
-from tsee.filters.runs import InformationRun, Run
+from tsee.filters.runs import InformationMatrices, InformationRun, Run
 
 
 def design_matrix(returns: Array, lags: int) -> Array:
@@ -110,6 +110,12 @@ class GeneralEngine:
 
     def scores(self, returns: Array, theta: Array) -> Array:
         return self._scores(self._solve(self._series(returns), theta, record=True))
+
+    def state_information(
+        self, returns: Array, theta: Array, filtered: bool
+    ) -> InformationMatrices:
+        run = self._solve(self._series(returns), theta, record=True)
+        return run.information_matrices(self._tangents, self._garch_tangents, filtered=filtered)
 
     def smooth(self, returns: Array, theta: Array) -> Paths:
         series = self._series(returns)

@@ -13,8 +13,9 @@ from tsee._jit import Array
 from tsee.filters.drifting.likelihood import Derivatives
 from tsee.filters.drifting.paths import Paths
 from tsee.filters.drifting.steps import DELTA
+from tsee.filters.runs import InformationMatrices
 from tsee.models.tee.engines import Engine, derivatives, make_engine
-from tsee.models.tee.general import design_matrix
+from tsee.models.tee.general import GeneralEngine, design_matrix
 from tsee.models.tee.parameters import Layout, Space
 from tsee.models.tee.sample import Sample
 from tsee.models.tee.search import usual_starts
@@ -53,7 +54,7 @@ class TEELikelihood(CalendarModelMixin, MLEModel):
 
     def __init__(self, sample: Sample, start: Start, layout: Layout, backend: str) -> None:
         self.lags = len(layout.drifts) - 1
-        self.backend = backend
+        self._backend = backend
         self.k_exog = len(sample.exog_names)
         self.initial_state, self.initial_state_cov, self.initial_h = self._start = start
         self._layout = layout
@@ -81,6 +82,11 @@ class TEELikelihood(CalendarModelMixin, MLEModel):
         self._index = pd.RangeIndex(len(self.endog))
         self._index_generated = self._index_none = self._index_dates = False
         self._index_freq = self.data.dates = self.data.freq = None
+
+    @property
+    def backend(self) -> str:
+        """The name of the filter that does the work. To change it, build or `clone` a model."""
+        return self._backend
 
     @property
     def _sample(self) -> Sample:
@@ -241,6 +247,15 @@ class TEELikelihood(CalendarModelMixin, MLEModel):
         if not np.isfinite(scores).all():
             self._explain_overflow(theta)
         return scores @ self._chain(params, transformed, includes_fixed)
+
+    def state_information(self, params: Any, *, filtered: bool = True) -> InformationMatrices:
+        """Return the coefficients' information matrix and its derivatives, in each period.
+
+        It needs an information backend. See `FactoredMLEModel.state_information`.
+        """
+        engine = GeneralEngine(self._start.setup(self._regressors, self._layout.size), self.backend)
+        found = engine.state_information(self._returns, self._theta(params, True, True), filtered)
+        return InformationMatrices(*found[:3], *(d[self._layout.places] for d in found[3:]))
 
     def _curvature(self, theta: Array, method: str) -> Array:
         """Return an estimate of minus the Hessian of the log-likelihood in θ."""
