@@ -1,7 +1,9 @@
 """The ways that kernels are compiled. All are cached on disk and release the GIL."""
 
+import gc
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar, cast
 
@@ -58,9 +60,22 @@ def _cached(build: Callable[..., Any], **options: Any) -> Any:
         return build(**options)
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Compiling makes so many objects that collecting them would add a tenth to its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
-    build = partial(numba.njit, function, no_cfunc_wrapper=True)
-    return cast(_Function, _cached(build, **options))
+    dispatcher = _cached(partial(numba.njit, function, no_cfunc_wrapper=True), **options)
+    dispatcher.compile = _without_collection()(dispatcher.compile)
+    return cast(_Function, dispatcher)
 
 
 def kernel(function: _Function) -> _Function:
