@@ -48,6 +48,7 @@ def arrays():
     return model.filter([0.5, 1, 1, 1], cov_type="none")
 
 
+@pytest.mark.filterwarnings("ignore:.* subset of data")
 @pytest.mark.parametrize("build", [pairwise, mimo, arrays, lambda: pairwise().extend(ENDOG[50:52])])
 def test_a_result_comes_back_whole(build):
     results, file = build(), io.StringIO()

@@ -74,6 +74,7 @@ def test_it_agrees_with_statsmodels(backend, start):
     assert_close(ours.hessian(params) * 25, approx_hess(params, stock.loglike), 1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:The univariate filtering approach")
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_an_exact_diffuse_start_agrees_with_statsmodels(backend):
     stock = dense_model(sm.tsa.statespace.MLEModel, "diffuse")()
