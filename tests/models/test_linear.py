@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from statsmodels.tools.numdiff import approx_fprime
 from statsmodels.tools.sm_exceptions import EstimationWarning
+from statsmodels.tsa.statespace.initialization import Initialization
 
 import tsee
 from tests.support.dense import assert_close
@@ -209,6 +210,23 @@ def test_errors_name_the_matrix_and_the_period(change, message):
 def test_a_covariance_must_be_symmetric(cov):
     with pytest.raises(tsee.DataError, match="obs_cov is not symmetric in period 0"):
         mimo(obs_cov=cov).fit()
+
+
+def test_a_pairwise_start_is_stationary_as_a_whole_or_not_at_all():
+    start = Initialization(2)
+    start.set(0, "diffuse")
+    start.set(1, "stationary")
+    model = pairwise(initialization=start)
+    with pytest.raises(tsee.DataError, match="only some of its states"):
+        model.loglike(model.start_params)
+
+
+def test_later_changes_to_the_arguments_do_not_reach_the_model():
+    design, exog = np.ones((1, 1)), EXOG[:, 0].copy()
+    model = tsee.LTIMIMOModel(ENDOG[:, 0], exog, **SCALAR | {"design": design}, obs_input=FREE)
+    before = model.loglike([0.5])
+    design[:] = exog[:] = 7
+    assert model.loglike([0.5]) == model.clone(ENDOG[:, 0], EXOG[:, 0]).loglike([0.5]) == before
 
 
 def test_bad_data_is_refused():

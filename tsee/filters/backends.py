@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from tsee.filters.information_run import InformationRun
 from tsee.filters.problem import Problem
-from tsee.filters.runs import InformationRun, Run
+from tsee.filters.runs import Run
 from tsee.linalg import householder, ldl, mwgs, svd
 
 # A covariance backend is a factorization and nothing else.

@@ -215,10 +215,8 @@ def _filter(
         if has_garch:
             arrays.scales[n] = path.variance[t]
 
-        dynamics, loading = (
-            system.dynamics[at(system.dynamics, t)],
-            system.loading[at(system.loading, t)],
-        )
+        dynamics = system.dynamics[at(system.dynamics, t)]
+        loading = system.loading[at(system.loading, t)]
         if not math.isfinite(build_rows(arrays, basis, dynamics, loading, variances)):
             return _OVERFLOW, t
         for i in range(m):

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tsee._errors import DataError
-from tsee._jit import Array, Indices
+from tsee._jit import Array
 from tsee.filters.problem import Matrices
 
 Named = Mapping[str, Array]
@@ -122,52 +121,4 @@ def _time_last(matrices: Sequence[Array]) -> list[Array]:
         loading.swapaxes(-2, -3).mT,
         noise_cov.swapaxes(-2, -3).mT,
         *start,
-    ]
-
-
-class StartBlocks(NamedTuple):
-    """An `Initialization`, unpacked."""
-
-    mean: Array
-    cov: Array
-    stationary: tuple[Indices, ...]
-    diffuse: list[int]
-
-
-def read_initialization(initialization: Any, k_states: int) -> StartBlocks:
-    """Walk statsmodels' nested blocks. Complex values stay complex, for the complex step."""
-    leaves = [] if initialization is None else innermost_blocks(initialization)
-    if sum([leaf.k_states for _, leaf in leaves]) != k_states:
-        raise DataError(
-            "The model does not say how every state starts. Pass initialization= 'known', "
-            "'stationary', 'diffuse' or 'approximate_diffuse', or an Initialization."
-        )
-    kinds = [leaf.constant.dtype.kind + leaf.stationary_cov.dtype.kind for _, leaf in leaves]
-    dtype = complex if "c" in "".join(kinds) else float
-    mean, cov = np.zeros(k_states, dtype), np.zeros((k_states, k_states), dtype)
-    stationary: list[Indices] = []
-    diffuse: list[int] = []
-    for first, leaf in leaves:
-        states = range(first, first + leaf.k_states)
-        if leaf.initialization_type == "stationary":
-            stationary.append(np.arange(first, states.stop))
-            continue
-        block = slice(first, states.stop)
-        mean[block] = leaf.constant
-        if leaf.initialization_type == "known":
-            cov[block, block] = leaf.stationary_cov
-        elif leaf.initialization_type == "diffuse":
-            diffuse.extend(states)
-        else:
-            np.fill_diagonal(cov[block, block], leaf.approximate_diffuse_variance)
-    return StartBlocks(mean, cov, tuple(stationary), diffuse)
-
-
-def innermost_blocks(initialization: Any, first: int = 0) -> list[tuple[int, Any]]:
-    """Each innermost block, with its first state."""
-    if initialization.initialization_type is not None:
-        return [(first, initialization)]
-    blocks = initialization.blocks.items()
-    return [
-        leaf for index, block in blocks for leaf in innermost_blocks(block, first + int(index[0]))
     ]

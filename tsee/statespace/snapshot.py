@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from tsee._errors import DataError
-from tsee._jit import Array
+from tsee._jit import Array, Indices
 from tsee.filters.estimates import Checkpoint
 from tsee.filters.problem import Breakdown, Factors, Matrices, Problem
-from tsee.statespace.layout import Layout, Named, Sizes, StartBlocks, read_initialization
+from tsee.statespace.initialization import StartBlocks, read_initialization
+from tsee.statespace.layout import Layout, Named, Sizes
 
 SYSTEM_MATRICES = (
     "design",
@@ -66,19 +67,18 @@ class Snapshot:
         random_lag = lag is not None and (
             bool(start.stationary) or (checkpoint is not None and len(checkpoint.mean) > n)
         )
-        lag_in_state = lag is not None and (random_lag or lag_in_state or np.isnan(endog).any())
+        lag_in_state = lag is not None and bool(random_lag or lag_in_state or np.isnan(endog).any())
         self.lags = None if lag is None or lag_in_state else np.vstack([lag, endog[:-1]])
 
-        self.sizes = Sizes(ssm.k_endog, n, ssm.k_posdef, bool(lag_in_state))
-        self._layout = _layout(
-            self.sizes, tuple([named[name].shape[-1] for name in SYSTEM_MATRICES])
-        )
+        self.sizes = Sizes(ssm.k_endog, n, ssm.k_posdef, lag_in_state)
+        periods = tuple([named[name].shape[-1] for name in SYSTEM_MATRICES])
+        self._layout = _layout(self.sizes, periods)
         matrices = self._layout.value(self.named, self.lags)
         width = len(matrices.start_mean)
         if lag_in_state and not random_lag:
             matrices.start_mean[n:] = lag
         diffuse = np.ascontiguousarray(np.eye(width)[:, start.diffuse]) if start.diffuse else None
-        stationary = (np.arange(width),) if start.stationary and random_lag else start.stationary
+        stationary = start.stationary if lag is None else _with_lag(start.stationary, n, width)
         self.problem = Problem(endog, matrices, stationary, diffuse)
         if checkpoint is not None:
             self.problem = _resume(self.problem, checkpoint, n)
@@ -109,13 +109,24 @@ class Snapshot:
                 # The last one acts after the sample. VARMAX leaves it unknown.
                 array = array[:, :-1]
             if not np.isfinite(array).all():
-                period = (
-                    0 if name.startswith("initial") else np.nonzero(~np.isfinite(array))[-1].min()
-                )
+                periods = np.nonzero(~np.isfinite(array))[-1]
+                period = 0 if name.startswith("initial") else periods.min()
                 raise Breakdown(
                     f"{name} holds NaN or infinity in period {period}. Check the parameters and "
                     "the inputs: only endog may have missing values."
                 )
+
+
+def _with_lag(stationary: tuple[Indices, ...], n: int, width: int) -> tuple[Indices, ...]:
+    """In a pairwise model the lag feeds every state, so all are stationary together or none is."""
+    if not stationary:
+        return ()
+    if [len(states) for states in stationary] != [n]:
+        raise DataError(
+            "A pairwise model cannot start only some of its states from a stationary law. Use "
+            'initialization="stationary" for all of them, or known and diffuse blocks.'
+        )
+    return (np.arange(width),)
 
 
 def _resume(problem: Problem, checkpoint: Checkpoint, n: int) -> Problem:

@@ -27,7 +27,7 @@ _STARTS = ("known", "stationary", "diffuse", "approximate_diffuse")
 def read_table(name: str, data: Any) -> Array:
     """`data` as floats, a row for each period."""
     try:
-        table = np.asarray(data, dtype=float)
+        table = np.array(data, dtype=float)
     except (TypeError, ValueError):
         raise DataError(f"{name} must hold only numbers. Move dates into its index.") from None
     if table.ndim not in (1, 2) or table.size == 0:

@@ -1,6 +1,7 @@
 """Read matrices whose entries are numbers (fixed), NaN (free) or strings (named)."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,7 +71,9 @@ class Entries:
     """The patterns of a model's matrices, and the parameters that they hold."""
 
     def __init__(self, matrices: Mapping[str, Any], sizes: Mapping[str, int]) -> None:
-        self.given = {name: matrices[name] for name in AXES if matrices.get(name) is not None}
+        self.given = {
+            name: deepcopy(matrices[name]) for name in AXES if matrices.get(name) is not None
+        }
         self._positions: dict[str, int] = {}
         self.patterns = {
             name: self._read(name, shaped(name, value, sizes)) for name, value in self.given.items()

@@ -49,7 +49,7 @@ def _irregular(rows: int, columns: int) -> Array:
 
 
 def spectral_radius(transition: Array) -> float:
-    return abs(np.linalg.eigvals(transition[..., 0])).max()
+    return float(abs(np.linalg.eigvals(transition[..., 0])).max())
 
 
 def starting_point(entries: Entries, endog: Array, inputs: Array) -> tuple[Array, Array]:

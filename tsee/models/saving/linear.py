@@ -11,7 +11,7 @@ from tsee.filters.problem import Factors
 from tsee.models.linear import LTIMIMOModel, PairwiseMarkovModel
 from tsee.models.linear.entries import Entries
 from tsee.models.saving.values import describe_index, plain_label, rebuild_index, with_nulls
-from tsee.statespace.layout import innermost_blocks
+from tsee.statespace.initialization import innermost_blocks
 
 _MODELS: dict[str, type] = {cls.__name__: cls for cls in (LTIMIMOModel, PairwiseMarkovModel)}
 

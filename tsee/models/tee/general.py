@@ -9,8 +9,9 @@ from tsee.filters.drifting.paths import Moments, Paths
 from tsee.filters.drifting.steps import A0, DRIFT, Setup
 from tsee.filters.estimates import Estimates
 from tsee.filters.garch import Garch
+from tsee.filters.information_run import InformationRun
 from tsee.filters.problem import Breakdown, Factors, Matrices, Problem
-from tsee.filters.runs import InformationMatrices, InformationRun, Run
+from tsee.filters.runs import InformationMatrices, Run
 
 
 def design_matrix(returns: Array, lags: int) -> Array:
