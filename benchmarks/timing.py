@@ -3,7 +3,7 @@
 import time
 
 
-def best_times(*functions, seconds=0.5, rounds=20):
+def best_times(*functions, seconds=2.0, rounds=400):
     """The shortest time of a call to each function. They take turns, to meet the same noise."""
     best = []
     for function in functions:
