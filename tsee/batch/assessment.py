@@ -14,7 +14,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from tsee._errors import DataError, DataWarning
 from tsee.efficiency.bands import check_alpha
-from tsee.efficiency.bootstrap import BootstrapTest
+from tsee.efficiency.bootstrap import TOLERATED_FAILURES, BootstrapTest
 from tsee.models.tee import TEEModel
 
 # Python's warning filters belong to the process, and a Dask worker may run several threads.
@@ -135,7 +135,7 @@ class Assessment:
         if not self.settings.reps:
             return None
         test = run(**self._bootstrap, progress=self._progress)
-        if test.failed > 0.02 * test.reps:
+        if test.failed > TOLERATED_FAILURES * test.reps:
             self.warnings.append(
                 f"{test.failed} of {test.reps} refits for the test of {name} failed and are left "
                 "out. The model may not suit these returns."

@@ -16,8 +16,9 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from tsee._errors import DataError, DataWarning
 from tsee.batch.assessment import Assessment, Settings
 from tsee.cli.arguments import repeating_words
-from tsee.cli.sources import is_named_source, load_markets, reading_options
+from tsee.cli.sources import load_markets, reading_options
 from tsee.cli.terminal import Terminal
+from tsee.prices.loading import is_named_source
 from tsee.report import folder, wording
 from tsee.report.formats import to_json
 from tsee.report.record import Record, market_record, run_record

@@ -9,6 +9,7 @@ import pandas as pd
 from tsee._errors import DataError
 from tsee.batch.parallel import progress_bar
 from tsee.prices import load_all_returns, price_files
+from tsee.prices.loading import is_named_source
 from tsee.report.formats import one_line
 
 _READING = ("start", "end", "frequency", "holds_returns", "columns", "dayfirst", "decimal")
@@ -44,11 +45,6 @@ def _expand(source: str) -> list[Path] | list[str]:
     if not files:
         raise DataError(f"The folder {source} holds no price files.")
     return files
-
-
-def is_named_source(source: str) -> bool:
-    """Whether `source` is an example or a shortcut, and so not a path."""
-    return source.lower() in ("sp500", "nasdaq", "stoxx50", "rtsi")
 
 
 def _unused(name: str, taken: dict[str, Any]) -> str:

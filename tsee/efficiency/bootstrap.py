@@ -14,6 +14,7 @@ from tsee._jit import Array
 Seed = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
 
 _BATCH_VALUES = 500_000  # fewer replicates a batch for long series, to bound the memory
+TOLERATED_FAILURES = 0.02  # the share of refits that may fail without a warning
 _PATIENCE = 2.0  # seconds before a progress bar appears
 
 
@@ -127,6 +128,6 @@ def _check_failures(failed: int, reps: int) -> None:
     advice = "The model may not suit these returns; look for outliers and long runs of zeros."
     if failed == reps:
         raise RuntimeError(f"All {reps} bootstrap refits failed. {advice}")
-    if failed > 0.02 * reps:
+    if failed > TOLERATED_FAILURES * reps:
         message = f"{failed} of {reps} bootstrap refits failed and are left out. {advice}"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)

@@ -169,6 +169,11 @@ def load_all_returns(
     return results
 
 
+def is_named_source(source: str) -> bool:
+    """Whether `source` is an example or a shortcut, and so not a path."""
+    return source.lower() in (*_EXAMPLES, *_SHORTCUTS)
+
+
 def price_files(folder: Source) -> list[Path]:
     """The files of a folder that are named like data, in order of name."""
     return sorted(path for path in Path(folder).iterdir() if path.is_file() and is_data_file(path))

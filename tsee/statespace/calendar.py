@@ -88,6 +88,14 @@ def check_later(new: pd.Index, known: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return new if known.tz is None else new.tz_convert(known.tz)
 
 
+@contextmanager
+def no_frequency_warning() -> Iterator[None]:
+    """SARIMAX checks its index in a second model of its own, which `_init_dates` cannot reach."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*frequency information (and so|was provided, so)")
+        yield
+
+
 class CalendarModelMixin:
     """Keep an `MLEModel`'s dates when they have no frequency. Put it first in the bases.
 
@@ -101,9 +109,7 @@ class CalendarModelMixin:
     _announced_dates: pd.DatetimeIndex | None = None  # of the data being appended
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        # SARIMAX checks its index in a second model of its own, which `_init_dates` cannot reach.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*frequency information (and so|was provided, so)")
+        with no_frequency_warning():
             super().__init__(*args, **kwargs)
 
     def _init_dates(self, dates: Any = None, freq: Any = None) -> None:

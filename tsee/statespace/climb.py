@@ -34,10 +34,14 @@ class Summit(NamedTuple):
     trouble: str  # empty if it converged
 
 
+def diagonal_scales(diagonal: Array) -> Array:
+    """What to divide a matrix's rows and columns by for a unit diagonal. A zero is left alone."""
+    return np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+
+
 def _inverse(curvature: Array) -> Array:
     """Invert in the scale of the diagonal, damping directions that the data hardly determine."""
-    scales = np.sqrt(curvature.diagonal())
-    scales = np.where(scales > 0, scales, 1.0)
+    scales = diagonal_scales(curvature.diagonal())
     correlation = curvature / np.outer(scales, scales) + 1e-8 * np.eye(len(scales))
     return np.linalg.inv(correlation) / np.outer(scales, scales)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from tsee._jit import Array
 from tsee.filters.problem import Breakdown
+from tsee.statespace.climb import diagonal_scales
 
 # The step for a Hessian, in standard errors.
 _STEP = 1e-4
@@ -52,8 +53,7 @@ def difference_hessian(score: Callable[[Array], Array], params: Array, scores: A
 
 def unidentified(information: Array, names: Sequence[str]) -> list[str]:
     """The parameters that can move together without changing the criterion."""
-    scales = np.sqrt(information.diagonal())
-    scales = np.where(scales > 0, scales, 1.0)
+    scales = diagonal_scales(information.diagonal())
     values, vectors = np.linalg.eigh(information / np.outer(scales, scales))
     shares = (vectors[:, values < _SINGULAR] ** 2).sum(axis=1)
     return [name for name, share in zip(names, shares, strict=True) if share > 1e-6]

@@ -12,7 +12,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from statsmodels.tools.tools import Bunch
 
 from tsee._jit import Array
-from tsee.statespace.climb import Point, climb
+from tsee.statespace.climb import Point, climb, diagonal_scales
 from tsee.statespace.transform import Transform
 
 # What a model's own code may raise at a wild trial point. `Breakdown` is a ValueError.
@@ -187,7 +187,7 @@ class _Adapter(LikelihoodModel):
         point = objective(params)
         point = point if point.value > -np.inf else objective.best
         curvature = objective.curvature(point)
-        sizes = 1e-4 / np.sqrt(np.where(curvature.diagonal() > 0, curvature.diagonal(), 1.0))
+        sizes = 1e-4 / diagonal_scales(curvature.diagonal())
         moved = np.array([objective(point.position + step).gradient for step in np.diag(sizes)])
         hessian = (moved - point.gradient) / sizes[:, None]
         hessian = (hessian + hessian.T) / 2

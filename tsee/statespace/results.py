@@ -8,6 +8,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from tsee._jit import Array
 from tsee.statespace.calendar import CalendarResultsMixin
+from tsee.statespace.climb import diagonal_scales
 
 _EXACT = "the analytic score"
 _DIFFERENCED = "differences of the analytic score"
@@ -65,8 +66,8 @@ class _ScaledCovariances:
     def _covariance(self, method: str, sandwich: bool = False) -> Array:
         cov = np.full((len(self.params), len(self.params)), np.nan)
         information = self._information(method)
-        scales = np.sqrt(abs(information.diagonal()))
-        scales = np.outer(*[np.where(scales > 0, scales, 1.0)] * 2)
+        scales = diagonal_scales(abs(information.diagonal()))
+        scales = np.outer(scales, scales)
         inverse = np.linalg.pinv(information / scales, rtol=1e-14, hermitian=True) / scales
         if self._rank is None:
             self._rank = int(

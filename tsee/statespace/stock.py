@@ -1,11 +1,11 @@
 """Put an existing statsmodels model class on the tsee backends."""
 
-import warnings
 from functools import cache
 from typing import Any
 
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
+from tsee.statespace.calendar import no_frequency_warning
 from tsee.statespace.model import FactoredMLEModel
 
 
@@ -39,9 +39,7 @@ def factored(model_class: type) -> type:
         return FactoredMLEModel
 
     def initialize(self: Any, *args: Any, backend: str = "ud", **kwargs: Any) -> None:
-        with warnings.catch_warnings():
-            # SARIMAX inspects the dates on its own, unaware that trading calendars are handled.
-            warnings.filterwarnings("ignore", ".*frequency information (and so|was provided, so)")
+        with no_frequency_warning():
             model_class.__init__(self, *args, **kwargs)  # type: ignore[misc]
         self.backend = backend
 
