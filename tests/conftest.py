@@ -12,7 +12,7 @@ ROOT = Path(__file__).parent.parent
 def _kernel_fingerprint():
     """numba does not notice an edit to a callee in another file, so key its cache on them all."""
     sources = [path.read_bytes() for path in sorted((ROOT / "tsee").rglob("*.py"))]
-    compiled = [text for text in sources if b"tsee._jit" in text or b"numba" in text]
+    compiled = [text for text in sources if b"tsee._compile" in text or b"numba" in text]
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:16]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chi2
 
-from tsee._jit import Array
+from tsee._arrays import Array
 
 
 def check_alpha(alpha: float) -> None:

@@ -9,7 +9,7 @@ from numbers import Integral
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from tsee._jit import Array
+from tsee._arrays import Array
 
 Seed = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.stattools import acf, q_stat
 
+from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee._jit import Array
 
 
 def residual_checks(standardized: Array, lags: int) -> pd.DataFrame:

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, Indices, routine, sweep
+from tsee._arrays import Array, Indices
+from tsee._compile import routine, sweep
 from tsee.filters.problem import Matrices, at_periods
 from tsee.filters.recursion import at
 from tsee.linalg.dense import add_row, copy, set_identity

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsee._jit import Array, Indices
+from tsee._arrays import Array, Indices
 from tsee.filters.information import Equations, Layout
 from tsee.filters.problem import Breakdown, Factors, Matrices, Problem, at_periods
 from tsee.filters.recursion import LOG_2PI

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, Indices
+from tsee._arrays import Array, Indices
 from tsee.filters.diffuse import shortfall
 from tsee.filters.problem import Factors, at_periods
 from tsee.filters.runs import Run

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from tsee._jit import routine
+from tsee._compile import routine
 
 
 class Garch(NamedTuple):

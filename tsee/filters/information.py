@@ -15,14 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, Indices, routine, sweep
+from tsee._arrays import Array, Indices
+from tsee._compile import routine, sweep
+from tsee._compile.lanes import LANES, repeat, store
 from tsee.filters.garch import Garch, next_variance, next_variance_tangent
 from tsee.filters.problem import Breakdown
 from tsee.filters.recursion import at, build_rows
 from tsee.linalg.dense import apply_add, combine_rows, copy, multiply, scale_columns
 from tsee.linalg.derivatives import factorize_tangent
 from tsee.linalg.factorization import Factorization, allocate, invert
-from tsee.linalg.lanes import LANES, repeat, store
 from tsee.linalg.mwgs import orthogonalize
 
 # While Y is singular, rounding must not pass for information: demand this much more of a pivot.

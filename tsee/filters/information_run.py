@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.filters.equations import InformationForm
 from tsee.filters.garch import NO_GARCH, Garch
 from tsee.filters.information import Trace, run_information

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, allocating_kernel, kernel, step
+from tsee._arrays import Array
+from tsee._compile import allocating_kernel, kernel, step
 
 # A series whose variance, given the others, is this share of its own adds nothing but rounding.
 _COLLINEAR = 1e-12

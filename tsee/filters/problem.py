@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tsee._arrays import Array, Indices
 from tsee._errors import DataError
-from tsee._jit import Array, Indices
 from tsee.filters.garch import Garch
 
 

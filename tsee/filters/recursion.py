@@ -14,14 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, Indices, inner_loop, routine, sweep
+from tsee._arrays import Array, Indices
+from tsee._compile import inner_loop, routine, sweep
+from tsee._compile.lanes import LANES, fused, load, repeat, store
 from tsee.filters.garch import Garch, next_variance
 from tsee.filters.problem import Breakdown, Factors
 from tsee.linalg.dense import clear, combine_rows, copy, multiply, transpose, weighted_dot
 from tsee.linalg.derivatives import SETTLED
 from tsee.linalg.dispatch import factorize
 from tsee.linalg.factorization import WORKSHOP, Factorization
-from tsee.linalg.lanes import LANES, fused, load, repeat, store
 
 LOG_2PI = math.log(2 * math.pi)
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee._jit import Array
 from tsee.filters.diffuse import DiffusePhase, substitute, substitute_tangent, trace_diffuse
 from tsee.filters.garch import NO_GARCH, Garch
 from tsee.filters.problem import Matrices, Problem, by_entry

@@ -14,7 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, inner_loop, routine, sweep
+from tsee._arrays import Array
+from tsee._compile import inner_loop, routine, sweep
+from tsee._compile.lanes import LANES, repeat, store
 from tsee.filters.garch import Garch, next_variance_tangent
 from tsee.filters.problem import Matrices
 from tsee.filters.recursion import Path, System, Tape, at
@@ -34,7 +36,6 @@ from tsee.linalg.derivatives import (
     scales_adjoint,
     tangent_settled,
 )
-from tsee.linalg.lanes import LANES, repeat, store
 
 
 class Sensitivity(NamedTuple):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tsee._jit import Array, sweep
+from tsee._arrays import Array
+from tsee._compile import sweep
 from tsee.filters.recursion import at
 from tsee.linalg.dense import apply_add
 

@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, Indices, routine, sweep
+from tsee._arrays import Array, Indices
+from tsee._compile import routine, sweep
 from tsee.filters.recursion import Path, Tape, at
 from tsee.linalg.dense import (
     add_row,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.filters.problem import Breakdown, Factors, Matrices, Problem, by_entry
 from tsee.filters.stationary import solve_stationary, stationary_adjoint, stationary_tangent
 from tsee.linalg.ldl import INDEFINITE, NOT_FINITE, NOT_SYMMETRIC, VALID, factor_covariances

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, Indices, sweep
+from tsee._arrays import Array, Indices
+from tsee._compile import sweep
 from tsee.filters.problem import Breakdown, Factors, Matrices
 from tsee.linalg.dense import clear, copy, multiply
 from tsee.linalg.dispatch import factorize

@@ -4,8 +4,9 @@ At the sizes of a state-space model a call to BLAS costs more than its arithmeti
 be slices. Those that are read or written by the lane must have contiguous rows.
 """
 
-from tsee._jit import Array, inner_loop, routine
-from tsee.linalg.lanes import LANES, Lanes, fused, load, product, repeat, store, total
+from tsee._arrays import Array
+from tsee._compile import inner_loop, routine
+from tsee._compile.lanes import LANES, Lanes, fused, load, product, repeat, store, total
 
 
 @routine

@@ -13,7 +13,8 @@ import math
 
 import numpy as np
 
-from tsee._jit import Array, routine
+from tsee._arrays import Array
+from tsee._compile import routine
 from tsee.linalg.dense import add_scaled, multiply, multiply_add, scale_columns, transpose
 from tsee.linalg.factorization import EPSILON
 

@@ -12,7 +12,7 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from tsee._jit import callback
+from tsee._compile import callback
 from tsee.linalg.factorization import Factorization, allocate
 
 Method = Callable[[Factorization, int, int], None]

@@ -15,9 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, Indices, routine
+from tsee._arrays import Array, Indices
+from tsee._compile import routine
+from tsee._compile.lanes import LANES
 from tsee.linalg.dense import add_row, set_identity, weighted_dot
-from tsee.linalg.lanes import LANES
 
 EPSILON = float(np.finfo(np.float64).eps)
 

@@ -2,7 +2,8 @@
 
 import math
 
-from tsee._jit import Array, routine
+from tsee._arrays import Array
+from tsee._compile import routine
 from tsee.linalg.dense import add_row, dot, set_identity
 from tsee.linalg.factorization import (
     FACTORED_FLOOR,

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from tsee._jit import Array, routine, sweep
+from tsee._arrays import Array
+from tsee._compile import routine, sweep
 from tsee.linalg.dense import add_row, copy, set_identity, weighted_dot
 from tsee.linalg.factorization import (
     COVARIANCE_FLOOR,

@@ -3,10 +3,11 @@
 Backward `order` gives an upper triangular R (MWGS-UD) and forward order a lower one (MWGS-LD).
 """
 
-from tsee._jit import Array, Indices, inner_loop, routine
+from tsee._arrays import Array, Indices
+from tsee._compile import inner_loop, routine
+from tsee._compile.lanes import LANES, fused, load, product, repeat, store, total
 from tsee.linalg.dense import set_identity
 from tsee.linalg.factorization import FACTORED_FLOOR, LARGEST_MULTIPLIER, Factorization, invert
-from tsee.linalg.lanes import LANES, fused, load, product, repeat, store, total
 
 
 @inner_loop

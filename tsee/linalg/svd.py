@@ -6,10 +6,11 @@ when rows or columns differ widely in scale.
 
 import math
 
-from tsee._jit import Array, Indices, routine
+from tsee._arrays import Array, Indices
+from tsee._compile import routine
+from tsee._compile.lanes import LANES, fused, load, product, repeat, store
 from tsee.linalg.dense import add_row, set_identity, transpose, weighted_dot
 from tsee.linalg.factorization import EPSILON, FACTORED_FLOOR, Factorization
-from tsee.linalg.lanes import LANES, fused, load, product, repeat, store
 
 _MAX_SWEEPS = 60
 

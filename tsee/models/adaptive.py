@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.linalg import cholesky, solve_triangular
 
+from tsee._arrays import Array
 from tsee._errors import DataError, DataWarning
-from tsee._jit import Array
 from tsee.filters import kullback_leibler as recursions
 
 if TYPE_CHECKING:

@@ -16,8 +16,8 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
+from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee._jit import Array
 from tsee.filters.problem import Matrices, at_periods
 from tsee.statespace.likelihood import unidentified
 from tsee.statespace.model import FactoredMLEModel

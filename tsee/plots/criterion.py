@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.plots.style import BLUE, GREY, RED, literal, new_figure, tidy
 
 

@@ -8,8 +8,8 @@ from matplotlib.ticker import MaxNLocator
 from scipy.stats import norm
 from statsmodels.tsa.stattools import acf
 
+from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee._jit import Array
 from tsee.plots import style
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.plots import style
 
 _SHADE: dict[str, Any] = {"facecolor": style.ORANGE, "alpha": 0.25, "linewidth": 0}

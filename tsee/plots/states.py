@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.plots.style import BLUE, literal, new_figure, positions, tidy, time_axis
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array
+from tsee._arrays import Array
 
 # In units of log-likelihood: a predicted gain of g is a distance of √(2g) standard errors.
 _GAIN_SOUGHT = 1e-10

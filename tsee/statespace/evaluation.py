@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.filters.backends import solve
 from tsee.filters.problem import Breakdown, Matrices
 from tsee.statespace.jacobian import Jacobian

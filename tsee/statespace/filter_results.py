@@ -7,7 +7,7 @@ from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 from statsmodels.tsa.statespace.kalman_smoother import SMOOTHER_ALL, SmootherResults
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.filters.estimates import Estimates
 from tsee.statespace.evaluation import Evaluation
 from tsee.statespace.snapshot import SYSTEM_MATRICES

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tsee._arrays import Array, Indices
 from tsee._errors import DataError
-from tsee._jit import Array, Indices
 
 
 class StartBlocks(NamedTuple):

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from statsmodels.tools.sm_exceptions import PrecisionWarning
 
-from tsee._jit import Array, Indices
+from tsee._arrays import Array, Indices
 from tsee.linalg.factorization import EPSILON
 from tsee.statespace.layout import Named
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.filters.problem import Matrices
 
 Named = Mapping[str, Array]

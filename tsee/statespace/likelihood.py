@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.filters.problem import Breakdown
 from tsee.statespace.climb import diagonal_scales
 

@@ -9,8 +9,8 @@ import numpy as np
 from statsmodels.tools.tools import Bunch
 from statsmodels.tsa.statespace.mlemodel import MLEModel, _handle_args
 
+from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee._jit import Array
 from tsee.filters.backends import check_backend
 from tsee.filters.runs import InformationMatrices
 from tsee.statespace.calendar import CalendarModelMixin

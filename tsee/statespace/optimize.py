@@ -11,7 +11,7 @@ from statsmodels.tools.numdiff import approx_fprime
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from statsmodels.tools.tools import Bunch
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.statespace.climb import Point, climb, diagonal_scales
 from tsee.statespace.transform import Transform
 

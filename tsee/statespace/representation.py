@@ -15,8 +15,8 @@ from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.representation import MatrixWrapper
 from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
 
+from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee._jit import Array
 from tsee.filters.backends import check_backend
 from tsee.statespace.evaluation import Evaluation
 from tsee.statespace.filter_results import FactoredFilterResults

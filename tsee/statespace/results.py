@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from statsmodels.tsa.statespace.mlemodel import MLEResults
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.statespace.calendar import CalendarResultsMixin
 from tsee.statespace.climb import diagonal_scales
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee._jit import Array
 from tsee.filters import simulation
 from tsee.filters.problem import Factors, at_periods
 from tsee.filters.start import Start

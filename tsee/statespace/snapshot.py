@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from tsee._arrays import Array, Indices
 from tsee._errors import DataError
-from tsee._jit import Array, Indices
 from tsee.filters.estimates import Checkpoint
 from tsee.filters.problem import Breakdown, Factors, Matrices, Problem
 from tsee.statespace.initialization import StartBlocks, read_initialization

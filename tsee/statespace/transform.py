@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.statespace.jacobian import disjoint_groups
 
 

@@ -19,7 +19,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from tsee._jit import _compile
+from tsee._compile.decorators import _compile
 
 WIDTH = 8  # the doubles in the widest common register
 

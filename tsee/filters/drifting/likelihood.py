@@ -7,7 +7,8 @@
 import math
 from typing import NamedTuple
 
-from tsee._jit import Array, Indices, kernel
+from tsee._arrays import Array, Indices
+from tsee._compile import kernel
 from tsee.filters.drifting.lanes import (
     WIDTH,
     Block,

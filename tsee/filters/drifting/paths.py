@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from tsee._jit import Array, kernel, step
+from tsee._arrays import Array
+from tsee._compile import kernel, step
 from tsee.filters.drifting.lanes import Block, block_step, if_positive, matrix, vector
 from tsee.filters.drifting.steps import (
     DRIFT,

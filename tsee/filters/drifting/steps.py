@@ -13,7 +13,8 @@ definite, and so stays exact at a zero pivot, where U has no derivative.
 
 from typing import NamedTuple
 
-from tsee._jit import Array, inlined
+from tsee._arrays import Array
+from tsee._compile import inlined
 from tsee.filters.drifting.lanes import (
     Block,
     Lanes,

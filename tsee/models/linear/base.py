@@ -10,8 +10,8 @@ from scipy import sparse
 from statsmodels.tools.sm_exceptions import EstimationWarning
 from statsmodels.tsa.statespace.initialization import Initialization
 
+from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee._jit import Array
 from tsee.models.linear.constraints import Constraints
 from tsee.models.linear.entries import AXES, FIXED, MAY_VARY, Entries, Function, count_states
 from tsee.models.linear.results import LinearResults, LinearResultsWrapper

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.sparse.csgraph import connected_components
 
-from tsee._jit import Array, Indices
+from tsee._arrays import Array, Indices
 from tsee.linalg.ldl import factor_covariances
 from tsee.models.linear.entries import FIXED, Pattern
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tsee._arrays import Array, Indices
 from tsee._errors import DataError
-from tsee._jit import Array, Indices
 
 # In the order of the arguments, which is the order of the parameters.
 AXES = {

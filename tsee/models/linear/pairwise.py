@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee._jit import Array
 from tsee.models.linear.base import LinearModel, read_table
 from tsee.models.linear.entries import AXES
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.linalg.ldl import factor_covariances
 from tsee.models.linear.constraints import joint_covariance
 from tsee.models.linear.entries import COVARIANCES, FIXED, Entries, Pattern

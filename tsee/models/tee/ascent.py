@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, Indices, kernel, step
+from tsee._arrays import Array, Indices
+from tsee._compile import kernel, step
 from tsee.filters.drifting.likelihood import Derivatives
 
 _NEAR = 0.5  # the predicted gain in log-likelihood under which BFGS takes over

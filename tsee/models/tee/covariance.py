@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import null_space
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.models.tee.likelihood import TEELikelihood
 from tsee.models.tee.parameters import Space
 

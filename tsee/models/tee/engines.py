@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from tsee._jit import Array, Indices
+from tsee._arrays import Array, Indices
 from tsee.filters.drifting import likelihood, paths
 from tsee.filters.drifting.likelihood import Derivatives
 from tsee.filters.drifting.paths import Moments, Paths

@@ -11,7 +11,7 @@ from statsmodels.tools.tools import nan_dot
 from statsmodels.tsa.base.tsa_model import TimeSeriesModelResults
 from statsmodels.tsa.statespace.mlemodel import MLEResults
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.filters.drifting.paths import Paths
 from tsee.models.tee import forecasting
 from tsee.models.tee.covariance import DESCRIPTIONS, covariance

@@ -6,8 +6,8 @@ import numpy as np
 from statsmodels.base.model import LikelihoodModel
 from statsmodels.tools.numdiff import approx_fprime, approx_fprime_cs
 
+from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee._jit import Array
 from tsee.filters.drifting.likelihood import Derivatives
 from tsee.models.tee.ascent import Status
 from tsee.models.tee.engines import derivatives

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.statespace.mlemodel import PredictionResults, PredictionResultsWrapper
 
+from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee._jit import Array
 from tsee.filters.drifting.paths import Paths
 from tsee.filters.drifting.steps import A0, A1, B1, DELTA, GAMMA
 from tsee.models.tee.likelihood import TEELikelihood

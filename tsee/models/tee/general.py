@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsee._jit import Array, Indices
+from tsee._arrays import Array, Indices
 from tsee.filters.backends import solve
 from tsee.filters.drifting.likelihood import Derivatives
 from tsee.filters.drifting.paths import Moments, Paths

@@ -9,7 +9,7 @@ import pandas as pd
 from statsmodels.tools.numdiff import approx_fprime_cs
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.filters.drifting.likelihood import Derivatives
 from tsee.filters.drifting.paths import Paths
 from tsee.filters.drifting.steps import DELTA

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tsee._jit import Array, Indices
+from tsee._arrays import Array, Indices
 from tsee.filters.drifting.steps import A0, A1, B1, DELTA, DRIFT, GAMMA
 from tsee.models.tee.ascent import Region
 

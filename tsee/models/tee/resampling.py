@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.efficiency.bands import distance, mixture
 from tsee.filters.drifting.paths import Moments
 from tsee.models.tee.ascent import Status

@@ -10,7 +10,7 @@ import pandas as pd
 from statsmodels.base.wrapper import populate_wrapper
 from statsmodels.tsa.statespace.mlemodel import MLEResultsWrapper
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.efficiency import bands, bootstrap, checks
 from tsee.efficiency.bootstrap import BootstrapTest, Seed
 from tsee.models.tee import resampling

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tsee._arrays import Array
 from tsee._errors import DataError, DataWarning
-from tsee._jit import Array
 from tsee.models.tee.start import Start
 from tsee.statespace.calendar import check_later, following_dates
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array, Indices
+from tsee._arrays import Array, Indices
 from tsee.filters.drifting.steps import A0, A1, B1, DRIFT, GAMMA
 from tsee.models.tee.ascent import Status, climb
 from tsee.models.tee.engines import Engine

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.rng_qrng import check_random_state
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.filters.drifting import paths as kernels
 from tsee.models.tee.forecasting import future_exog
 from tsee.models.tee.likelihood import TEELikelihood

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tsee._jit import Array
+from tsee._arrays import Array
 from tsee.filters.drifting.steps import Setup
 
 _BACKCAST = 0.94 ** np.arange(75)

@@ -8,12 +8,8 @@ from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from numba.core import compiler, compiler_machinery, lowering, typed_passes
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Indices = NDArray[np.int64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 

@@ -1,0 +1,23 @@
+"""How kernels are compiled: the decorators, the disk cache and the SIMD type."""
+
+from tsee._compile.decorators import (
+    allocating_kernel,
+    callback,
+    inlined,
+    inner_loop,
+    kernel,
+    routine,
+    step,
+    sweep,
+)
+
+__all__ = [
+    "allocating_kernel",
+    "callback",
+    "inlined",
+    "inner_loop",
+    "kernel",
+    "routine",
+    "step",
+    "sweep",
+]
