@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tsee.report.formats import Table, latex_text, to_csv, to_json, to_latex
+from tsee.report.formats import to_csv, to_json, to_latex
+from tsee.text import Table
 
 NAMES = ["<script>", "=1+1", "S&P_500 $x$", r"\input{x} 5% #1 ~^", "[a]*", '"q" | é', "Индекс"]
 
@@ -28,19 +29,6 @@ def test_json_is_strict():
     values.append(pd.Timestamp("2020-01-02 10:30"))
     expected = [None, None, None, True, 2, "2020-01-02", "2020-01-02 10:30:00"]
     assert json.loads(to_json({"values": values})) == {"values": expected}
-
-
-@pytest.mark.parametrize(
-    ("text", "latex"),
-    [
-        ("S&P_500 $x$", r"S\&P\_500 \$x\$"),
-        ("\\end\n\nx", r"\textbackslash{}end  x"),
-        ("σ₁² a₀ a10", r"$\sigma_{1}^{2}$ $a_{0}$ a10"),
-        ("−6.5 × 10⁻⁶", r"${-}$6.5 ${\times}$ $10^{-6}$"),
-    ],
-)
-def test_latex_text(text, latex):
-    assert latex_text(text) == latex
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")

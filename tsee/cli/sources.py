@@ -10,7 +10,7 @@ from tsee._errors import DataError
 from tsee.batch.parallel import progress_bar
 from tsee.prices import load_all_returns, price_files
 from tsee.prices.loading import is_named_source
-from tsee.report.formats import one_line
+from tsee.text import one_line
 
 _READING = ("start", "end", "frequency", "holds_returns", "columns", "dayfirst", "decimal")
 

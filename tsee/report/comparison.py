@@ -15,10 +15,11 @@ from tsee.batch.ranking import rank_markets
 from tsee.plots.comparison import heat_map_height, plot_heat_map
 from tsee.report import folder, page
 from tsee.report.figures import Picture, render
-from tsee.report.formats import one_line, plain, to_csv, to_json, to_latex
+from tsee.report.formats import plain, to_csv, to_json, to_latex
 from tsee.report.market import MarketReport, market_report
 from tsee.report.record import Record
 from tsee.report.tables import ranking_table
+from tsee.text import one_line
 
 
 class _Outcome(NamedTuple):

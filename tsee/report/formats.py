@@ -2,63 +2,15 @@
 
 import json
 import math
-import re
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-
-class Table(NamedTuple):
-    """A table as it is printed, on the page and in LaTeX."""
-
-    caption: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    align: str  # "l" or "r" for each column
-    note: str
-
+from tsee.text import Table, csv_cell, latex_text
 
 _ROWS_ON_A_PAGE = 35
 _COLUMNS_ON_A_LINE = 6
-_SYMBOLS = {"α": r"\alpha", "β": r"\beta", "γ": r"\gamma", "δ": r"\delta", "σ": r"\sigma"}
-_SYMBOLS |= {"−": "-", "×": r"\times", "≤": r"\leq", "<": "<", ">": ">", "|": "|"}
-_ESCAPES = {sign: "\\" + sign for sign in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    '"': r"\texttt{\char34}",
-    # After the end of a row, LaTeX would take these for that command's options.
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "–": "--",
-    "†": r"\dag{}",
-}
-_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
-_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
-_TOKEN = re.compile(r"([αβγδσ]|[ab](?=[₀-₉])|10(?=[⁰¹²³⁴-⁹⁻]))([₀-₉]*)([⁰¹²³⁴-⁹⁻]*)|.")
-
-
-def latex_text(text: str) -> str:
-    """Escape `text`, and set symbols such as σ₁² as mathematics."""
-
-    def convert(match: re.Match[str]) -> str:
-        base, low, high = match.groups()
-        if base is None:
-            sign = match.group()
-            return f"${{{_SYMBOLS[sign]}}}$" if sign in _SYMBOLS else _ESCAPES.get(sign, sign)
-        low = f"_{{{low.translate(_SUBSCRIPTS)}}}" if low else ""
-        high = f"^{{{high.translate(_SUPERSCRIPTS)}}}" if high else ""
-        return f"${_SYMBOLS.get(base, base)}{low}{high}$"
-
-    return _TOKEN.sub(convert, one_line(text))
-
-
-def one_line(text: str) -> str:
-    """Replace line breaks, control characters and undecodable bytes with spaces."""
-    return "".join(sign if sign.isprintable() else " " for sign in text)
 
 
 def to_latex(table: Table) -> bytes:
@@ -102,13 +54,8 @@ def _fallbacks(text: str) -> list[str]:
 
 def to_csv(frame: pd.DataFrame) -> bytes:
     """The columns of `frame` at full precision, with no cell that a spreadsheet would run."""
-
-    def disarm(cell: Any) -> Any:
-        runs = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{cell}" if runs else cell
-
     words = frame.select_dtypes(exclude=["number", "bool", "datetime"])
-    frame = frame.assign(**{name: words[name].map(disarm) for name in words})
+    frame = frame.assign(**{name: words[name].map(csv_cell) for name in words})
     text = frame.to_csv(index=False, lineterminator="\n")
     # Without the byte-order mark, Excel reads UTF-8 as the local code page.
     return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")

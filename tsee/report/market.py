@@ -9,8 +9,9 @@ from tsee.batch.assessment import Assessment
 from tsee.plots.volatility import plot_volatility
 from tsee.report import folder, page, tables
 from tsee.report.figures import Picture, render
-from tsee.report.formats import one_line, to_csv, to_json, to_latex
+from tsee.report.formats import to_csv, to_json, to_latex
 from tsee.report.record import Record, market_record
+from tsee.text import one_line
 
 _LONGEST_TITLE = 40
 

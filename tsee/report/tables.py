@@ -1,9 +1,9 @@
 """The printed tables, made from a record."""
 
 from tsee.report import wording
-from tsee.report.formats import Table
 from tsee.report.record import Record
 from tsee.report.wording import level, number, probability, significant
+from tsee.text import Table
 
 _PARAMETERS = {
     "a0": ("a₀", "Constant in the variance"),

@@ -1,0 +1,19 @@
+"""Tables, escaping and atomic writes, for everything that prints or saves."""
+
+from tsee.text.escaping import csv_cell, latex_cell, latex_text, one_line
+from tsee.text.files import write_atomically
+from tsee.text.tables import WIDTH, Table, html_table, index_labels, text_table, wrap
+
+__all__ = [
+    "WIDTH",
+    "Table",
+    "csv_cell",
+    "html_table",
+    "index_labels",
+    "latex_cell",
+    "latex_text",
+    "one_line",
+    "text_table",
+    "wrap",
+    "write_atomically",
+]
