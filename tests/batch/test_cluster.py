@@ -2,6 +2,7 @@
 
 import json
 import os
+from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import pytest
@@ -11,6 +12,7 @@ import tsee
 from tests.support.markets import simulated_returns, write_prices
 from tsee.batch.parallel import Failure, run_each
 from tsee.cli import main
+from tsee.efficiency import bootstrap
 
 distributed = pytest.importorskip("distributed")
 
@@ -40,6 +42,24 @@ def client(table):
 def test_a_cluster_gives_the_same_table(client, table):
     with joblib.parallel_config(backend="dask", client=client):
         assert_frame_equal(tsee.fit_many(MARKETS, reps=39), table, check_exact=True)
+
+
+@pytest.mark.parametrize(("n_jobs", "threads"), [(None, 3), (1, 1), (-2, 2)])
+def test_the_bootstrap_counts_its_own_cores_and_not_the_clusters(
+    n_jobs, threads, client, monkeypatch
+):
+    sizes = []
+
+    def pool(size):
+        sizes.append(size)
+        return ThreadPoolExecutor(size)
+
+    monkeypatch.setattr(bootstrap, "ThreadPoolExecutor", pool)
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 3)
+    res = tsee.TEEModel(MARKETS["market 0"]).fit()
+    with joblib.parallel_config(backend="dask", client=client):
+        res.test_efficiency(19, 0, n_jobs=n_jobs)
+    assert set(sizes) == {threads}
 
 
 def test_the_command_runs_on_a_scheduler(client, tmp_path):

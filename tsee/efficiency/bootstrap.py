@@ -91,7 +91,6 @@ def replicate(
     A row's signs depend on `seed` and its number alone, so the threads cannot change the answer.
     `statistics` gets up to `batch` rows at a time, and returns NaN for one whose refit failed.
     """
-    from joblib import effective_n_jobs
     from tqdm import tqdm
 
     if not isinstance(reps, Integral) or reps < 1:
@@ -103,7 +102,7 @@ def replicate(
         return statistics(_signs(seed, rows, nobs))
 
     batches = []
-    pool = ThreadPoolExecutor(effective_n_jobs(-1 if n_jobs is None else n_jobs))
+    pool = ThreadPoolExecutor(_thread_count(n_jobs))
     bar = tqdm(desc="Bootstrap", total=reps, delay=_PATIENCE, leave=False, disable=not progress)
     try:
         for done in pool.map(run, range(0, reps, size)):
@@ -115,6 +114,17 @@ def replicate(
     draws = np.concatenate(batches)
     _check_failures(int(np.isnan(draws.reshape(reps, -1)).any(axis=1).sum()), reps)
     return draws
+
+
+def _thread_count(n_jobs: int | None) -> int:
+    """`n_jobs` as joblib counts it, but of this machine's cores: its backend may be a cluster."""
+    from joblib import cpu_count
+
+    if n_jobs is None:
+        return cpu_count()
+    if not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be a number of threads, or -1 for all, not {n_jobs!r}.")
+    return n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1)
 
 
 def _signs(seed: int, rows: range, nobs: int) -> np.ndarray:
