@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/tsee report -o build/demo
 
 test: lint
-	env -u NUMBA_CACHE_DIR $(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .

@@ -1,14 +1,14 @@
 """The ways that kernels are compiled. All are cached on disk and release the GIL."""
 
 import gc
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import compiler, compiler_machinery, lowering, typed_passes
+from numba.core import ccallback, compiler, compiler_machinery, lowering, sigutils, typed_passes
+
+from tsee._compile.cache import KernelCache, distinguish
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -42,18 +42,8 @@ class _CompactCompiler(compiler.CompilerBase):
         return [pipeline]
 
 
-def _cached(build: Callable[..., Any], **options: Any) -> Any:
-    # Fused multiply-add is the only liberty taken with IEEE arithmetic: it rounds once, not twice.
-    options |= {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
-    try:
-        return build(cache=True, **options)
-    except RuntimeError:
-        warnings.warn(
-            "Neither the install folder nor the user's cache folder is writable, so tsee compiles "
-            "in every process. Set NUMBA_CACHE_DIR to a writable folder.",
-            stacklevel=1,
-        )
-        return build(**options)
+# Fused multiply-add is the only liberty taken with IEEE arithmetic: it rounds once, not twice.
+_ALWAYS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 
 
 @contextmanager
@@ -69,7 +59,9 @@ def _without_collection() -> Iterator[None]:
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
-    dispatcher = _cached(partial(numba.njit, function, no_cfunc_wrapper=True), **options)
+    distinguish(function)
+    dispatcher = numba.njit(function, no_cfunc_wrapper=True, **_ALWAYS, **options)
+    dispatcher._cache = KernelCache(function, options)
     dispatcher.compile = _without_collection()(dispatcher.compile)
     return cast(_Function, dispatcher)
 
@@ -127,8 +119,14 @@ def inner_loop(function: _Function) -> _Function:
 
 def callback(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a `routine` now, as a C function that sweeps call by its address."""
-    options = {"_nrt": False, "pipeline_class": _CompactCompiler}
-    return _cached(lambda **settings: numba.cfunc(signature, **settings)(function), **options)
+    distinguish(function)
+    options = _ALWAYS | {"_nrt": False}
+    types = sigutils.normalize_signature(signature)
+    compiled = ccallback.CFunc(function, types, {}, options, pipeline_class=_CompactCompiler)
+    compiled._cache = KernelCache(function, {"callback": True})
+    with _without_collection():
+        compiled.compile()
+    return compiled
 
 
 def inlined(function: _Function) -> _Function:
