@@ -1,0 +1,84 @@
+"""Record what a release does: with that release installed, `python tests/release/record.py`.
+
+The files in `saved` were written by 0.1.0. They must never be written again.
+"""
+
+import inspect
+import json
+import re
+import runpy
+import tempfile
+from pathlib import Path
+
+import tsee
+from tsee.cli.arguments import build_parser
+
+HERE = Path(__file__).parent
+SAVED = HERE / "saved"
+
+
+def parameters(function):
+    """The name, kind and default of each."""
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def flags():
+    """For each command, each spelling of a flag with its default and its choices."""
+    (commands,) = [action for action in build_parser()._actions if action.dest == "command"]
+    return {
+        name: {
+            spelling: [action.nargs, action.default, action.choices and list(action.choices)]
+            for action in parser._actions
+            for spelling in action.option_strings
+        }
+        for name, parser in commands.choices.items()
+    }
+
+
+def shape(value):
+    """The fields of a JSON value, without their values."""
+    if isinstance(value, dict):
+        return {name: shape(item) for name, item in value.items()}
+    return [shape(value[0])] if isinstance(value, list) and value else None
+
+
+def _signatures():
+    api = runpy.run_path(str(Path(tsee.__file__).parents[1] / "docs" / "make_api.py"))
+    found = {}
+    for thing, members in (item for part in api["SECTIONS"].values() for item in part.items()):
+        if thing.__name__ in tsee.__all__:
+            is_error = inspect.isclass(thing) and issubclass(thing, Exception)
+            found[thing.__name__] = None if is_error else parameters(thing)
+        for name in members.split():
+            member = getattr(thing, name, None)
+            found[f"{thing.__name__}.{name}"] = parameters(member) if callable(member) else None
+    return found
+
+
+def _write(name, value):
+    # A list of plain values takes one line.
+    text = json.dumps(value, indent=1)
+    text = re.sub(r"\[\n[^\[\]{}]*\]", lambda found: json.dumps(json.loads(found[0])), text)
+    with open(SAVED / f"{name}.json", "x", encoding="utf-8") as file:
+        file.write(text + "\n")
+
+
+def main():
+    program = runpy.run_path(str(HERE / "program.py"))
+    numbers = {part.__name__: part() for part in program["PARTS"]}
+    for name, results in program["results_to_save"]().items():
+        results.save(SAVED / f"{name}.json")
+        numbers[name] = program["opened"](name, tsee.load(SAVED / f"{name}.json"))
+    _write("numbers", program["plain"](numbers))
+    with tempfile.TemporaryDirectory() as folder:
+        program["command"]("report", program["MARKET"], "--column=close", "-o", folder)
+        report = json.loads((Path(folder) / "result.json").read_text(encoding="utf-8"))
+    interface = {"signatures": _signatures(), "flags": flags(), "report": shape(report)}
+    _write("interface", interface | {"report files": report["files"]})
+
+
+if __name__ == "__main__":
+    main()
