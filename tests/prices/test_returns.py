@@ -75,7 +75,7 @@ def changed(date, value):
         (["1,5", "2"], {}, "'1,5', not a number"),
         (np.ones((5, 2)), {}, "one-dimensional"),
         ("prices.csv", {}, "load_prices"),
-        (PRICES.reset_index(), {}, "dates in the index"),
+        (PRICES.index.to_series(), {}, "dates in the index"),
         (PRICES, {"frequency": "W"}, "daily, weekly, monthly"),
         (PRICES.tolist(), {"frequency": "weekly"}, "no dates"),
         (PRICES[::21], {"frequency": "weekly"}, "too far for weekly"),

@@ -11,10 +11,11 @@ from tsee.batch.assessment import Assessment, Settings
 from tsee.batch.parallel import run_each
 from tsee.batch.ranking import rank_markets
 from tsee.efficiency.bootstrap import Seed, seed_of
+from tsee.inputs import split_markets
 
 
 def fit_many(
-    returns_by_name: Mapping[Any, Any] | pd.DataFrame,
+    returns_by_name: Any,
     *,
     n_jobs: int | None = None,
     reps: int = 499,
@@ -33,8 +34,9 @@ def fit_many(
 
     Parameters
     ----------
-    returns_by_name : mapping or DataFrame
-        Each market's returns, or a column for each.
+    returns_by_name : mapping, table or panel
+        Each market's returns, a column for each, or rows by date and ticker. In a table with
+        dates, an empty cell is a day on which that market did not trade.
     n_jobs : int, optional
         The number of processes, by default one for each core. It does not change the answer.
     reps : int, default 499
@@ -77,15 +79,14 @@ def _row(settings: Settings, returns: Any) -> dict[str, Any]:
 
 
 def _by_name(returns: Any) -> dict[Hashable, Any]:
-    if not isinstance(returns, Mapping | pd.DataFrame):
+    series = (
+        dict(returns) if isinstance(returns, Mapping) else split_markets(returns, "The returns")
+    )
+    if series is None:
         raise DataError(
-            f"fit_many takes a dict of series by name, or a DataFrame with a column for each, not "
-            f"a {type(returns).__name__}."
+            "fit_many takes a dict of series by name, a DataFrame with a column for each, or a "
+            f"panel of dates and tickers, not a {type(returns).__name__}."
         )
-    if isinstance(returns, pd.DataFrame) and returns.columns.has_duplicates:
-        repeated = returns.columns[returns.columns.duplicated()][0]
-        raise DataError(f"Several columns are named {repeated!r}. Give each its own name.")
-    series = dict(returns.items())
     if not series:
         raise DataError("There are no series to fit.")
     return series

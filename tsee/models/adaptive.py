@@ -14,6 +14,8 @@ from scipy.linalg import cholesky, solve_triangular
 from tsee._arrays import Array
 from tsee._errors import DataError, DataWarning
 from tsee.filters import kullback_leibler as recursions
+from tsee.inputs import Table, is_dated, read_later, read_numbers, read_table
+from tsee.inputs.calendar import check_later
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -111,22 +113,25 @@ class KullbackLeiblerFilter:
         self._collapses = self._variance is None and radius < 1 + _COLLAPSED
         self._warned = False
         self._memory = self._empty_memory()
+        self._names: tuple | None = None  # of the series, as `filter` was given them
+        self._last: pd.Index | None = None  # the last date seen
 
     def filter(self, y: ArrayLike) -> KullbackLeiblerResults:
         """Filter a whole series, starting afresh. `update` can carry on from its end.
 
         Parameters
         ----------
-        y : (n,) or (n, p) array_like, Series or DataFrame
+        y : (n,) or (n, p) array_like, Series or table
             The observations, oldest first. NaN marks a missing one.
         """
-        values = _numbers("y", y)
-        values = values[:, None] if values.ndim == 1 else values
+        table = read_table(y, "y", unique=False)
+        values = table.values
         self._check_observations(values)
         if np.isnan(values).all():
             raise DataError("y holds no observations: it is empty or all NaN.")
         self._warned = False
         path = self._run(values, self._empty_memory())
+        self._names, self._last = table.names, table.index[-1:] if table.dated else None
         if self._variance is None and not self._memory.started[0]:
             warnings.warn(
                 "The gain is zero throughout, because the covariance of y is singular. Give more "
@@ -134,24 +139,43 @@ class KullbackLeiblerFilter:
                 DataWarning,
                 stacklevel=2,
             )
-        return KullbackLeiblerResults(*self._label(path, y), self._variance)
+        return KullbackLeiblerResults(*self._label(path, table), self._variance)
 
     def update(self, y: ArrayLike) -> Estimate:
-        """Take the next observation, a number or (p,), and return the new state and gain."""
-        values = np.atleast_1d(_numbers("y", y))[None]
+        """Take the next observation, and return the new state and gain.
+
+        Parameters
+        ----------
+        y : float, (p,) array_like, or one row of a table
+            Its names and its date, if it has them, are checked against those seen before.
+        """
+        values, date = self._read_row(y)
         self._check_observations(values)
         # The run works on a copy, so an observation that is refused leaves the filter as it was.
         path = self._run(values, recursions.Memory(*(part.copy() for part in self._memory)))
+        self._last = self._last if date is None else date
         if self._scalar:
             return Estimate(path.state.item(), path.gain.item())
         return Estimate(path.state[0], path.gain[0])
+
+    def _read_row(self, y: Any) -> tuple[Array, pd.Index | None]:
+        if np.isscalar(y) or y is None or y is pd.NA or isinstance(y, list | tuple | np.ndarray):
+            return np.atleast_1d(read_numbers(y, "y"))[None], None
+        if isinstance(y, pd.Series) and len(y) > 1 and not is_dated(y.index):
+            y = y.to_frame().T
+        row = read_later(y, self._names, len(self._design), "y", strict=False)
+        if len(row) != 1:
+            raise DataError(f"update takes a single row, not {len(row)}. Give several to filter.")
+        if not row.dated:
+            return row.values, None
+        return row.values, row.index if self._last is None else check_later(row.index, self._last)
 
     def _empty_memory(self) -> recursions.Memory:
         p, r = self._design.shape
         return recursions.empty_memory(r, p)
 
     def _check_variance(self, state_variance: float) -> float:
-        variance = _numbers("state_variance", state_variance)
+        variance = read_numbers(state_variance, "state_variance")
         if not self._scalar or variance.size != 1:
             raise DataError(
                 "state_variance is one number, for a model with one state and one series. "
@@ -205,9 +229,9 @@ class KullbackLeiblerFilter:
                 stacklevel=4,
             )
 
-    def _label(self, path: recursions.Path, y: Any) -> tuple[Any, Any, Any]:
+    def _label(self, path: recursions.Path, y: Table) -> tuple[Any, Any, Any]:
         """The path in the shapes, and with the labels, that suit the model and the input."""
-        labelled = isinstance(y, pd.Series | pd.DataFrame)
+        labelled = y.labelled
         if self._scalar:
             state, gain, obs_variance = (
                 pd.Series(part.ravel(), y.index, name=name) if labelled else part.ravel()
@@ -217,7 +241,7 @@ class KullbackLeiblerFilter:
         if not labelled:
             return path
         states = [f"state.{i}" for i in range(len(self._transition))]
-        series = pd.DataFrame(y).columns
+        series = pd.DataFrame(y.plain()).columns
         return (
             pd.DataFrame(path.state, y.index, states),
             pd.DataFrame(path.gain.reshape(len(y), -1), y.index, _gain_columns(states, series)),
@@ -258,17 +282,8 @@ def _gain_columns(states: Any, series: Any) -> pd.MultiIndex:
     return pd.MultiIndex.from_product([states, series], names=["state", "series"])
 
 
-def _numbers(name: str, value: Any) -> Array:
-    try:
-        if isinstance(value, pd.Series | pd.DataFrame):
-            value = value.to_numpy(dtype=float, na_value=np.nan)
-        return np.array(np.nan if value is pd.NA else value, dtype=float, order="C")
-    except (TypeError, ValueError) as error:
-        raise DataError(f"{name} must hold only numbers: {error}") from None
-
-
 def _finite(name: str, value: ArrayLike) -> Array:
-    values = _numbers(name, value)
+    values = read_numbers(value, name)
     if not values.size or not np.isfinite(values).all():
         raise DataError(f"{name} must be given in full, with no NaN or infinity.")
     return values

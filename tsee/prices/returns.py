@@ -1,14 +1,15 @@
 """From prices to returns."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError
+from tsee.inputs import is_dated, read_table, split_markets
+from tsee.inputs.markets import PADDED
 from tsee.prices.checks import check_moves, check_spacing, check_zeros
-from tsee.prices.files.dates import parse_dates
-from tsee.prices.files.grid import Cells
 from tsee.prices.record import Record, issue, when
 
 FREQUENCIES = ("daily", "weekly", "monthly")
@@ -22,16 +23,17 @@ def log_returns(prices: Any, *, frequency: str | None = None) -> Any:
 
     Parameters
     ----------
-    prices : Series, DataFrame or array_like
+    prices : Series, table or array_like
         Dated prices are put in order first. Missing prices are dropped, so the next return spans
-        the hole. Each column of a DataFrame is treated on its own.
+        the hole. Each column of a table, and each ticker of a panel, is treated on its own.
     frequency : {"daily", "weekly", "monthly"}, optional
         Use only the last price of each day, week (Monday to Sunday) or month.
 
     Returns
     -------
     Series or DataFrame
-        The returns. The ``attrs["warnings"]`` of a Series lists the data warnings.
+        The returns; for a table or a panel, a column for each series. The
+        ``attrs["warnings"]`` of a Series lists the data warnings.
 
     Raises
     ------
@@ -43,28 +45,43 @@ def log_returns(prices: Any, *, frequency: str | None = None) -> Any:
     DataWarning
         For a likely split or bad tick, a long gap, a change of frequency or many zero returns.
     """
-    is_table = isinstance(prices, pd.DataFrame)
+    markets = split_markets(prices, "The prices")
     results = []
-    for _, column in prices.items() if is_table else [(None, prices)]:
-        series = _as_series(column)
+    for column in [prices] if markets is None else markets.values():
         try:
+            series = _as_series(column)
             results.append(returns_from_prices(series, frequency))
         except DataError as error:
-            if series.name is None:
+            if getattr(column, "name", None) in (None, ""):
                 raise
-            raise DataError(f"{series.name}: {error}") from None
+            raise DataError(f"{column.name}: {error}") from None
         known = len(series.attrs.get("warnings", []))
         issue(results[-1].attrs["warnings"][known:], series.name)
+    if markets is None:
+        return results[0]
     if not results:
         raise DataError("The table of prices has no columns.")
-    return pd.concat(results, axis=1, sort=True) if is_table else results[0]
+    table = pd.concat(results, axis=1, sort=is_dated(results[0].index))
+    if not is_dated(table.index):
+        return table.reindex(_in_given_order(table.index, markets.values()))
+    if table.isna().any(axis=None):
+        table.attrs[PADDED] = True
+    return table
+
+
+def _in_given_order(labels: pd.Index, columns: Iterable[pd.Series]) -> pd.Index:
+    """Labels that are not dates tell nothing of the order, so sorting them could reverse time."""
+    first, *rest = (column.index for column in columns)
+    if not all(map(first.equals, rest)):
+        return labels.sort_values()
+    return first[first.isin(labels)] if first.is_unique else labels
 
 
 def returns_from_prices(prices: pd.Series, frequency: str | None) -> pd.Series:
     """``log_returns`` for one series, with the warnings recorded but not issued."""
     check_frequency(frequency)
     prices = prices.dropna()
-    if isinstance(prices.index, pd.DatetimeIndex | pd.PeriodIndex):
+    if is_dated(prices.index):
         prices = one_per_date(prices.sort_index(kind="stable"))
     _refuse_impossible_prices(prices)
     returns = every_return = _log_differences(prices)
@@ -119,40 +136,12 @@ def one_per_date(series: pd.Series) -> pd.Series:
 
 
 def _as_series(prices: Any) -> pd.Series:
-    if not isinstance(prices, pd.Series):
-        values = np.asarray(prices, dtype=object)
-        if values.ndim == 2 and values.shape[1] == 1:
-            values = values[:, 0]
-        if values.ndim != 1:
-            raise DataError(
-                "The prices must be a Series, a DataFrame or a one-dimensional array. To read a "
-                "file or a ticker, call load_prices first."
-            )
-        prices = pd.Series(values)
-    if prices.dtype.kind in "mMbc":
-        raise DataError(f"The prices are of type {prices.dtype}. Put any dates in the index.")
-    numbers = pd.to_numeric(prices, errors="coerce").astype(float)
-    if (bad := (numbers.isna() & prices.notna()).to_numpy()).any():
-        raise DataError(
-            f"The price at {when(prices.index[bad][0])} is {prices[bad].iloc[0]!r}, not a number. "
-            "read_prices converts the text of a file."
-        )
-    numbers = numbers.set_axis(_as_dates(prices.index))
-    numbers.attrs = prices.attrs
-    return numbers
-
-
-def _as_dates(index: pd.Index) -> pd.Index:
-    """Turn dates held as text or objects into real ones, so that their order can be checked."""
-    if index.inferred_type == "date":
-        index = pd.DatetimeIndex(index)
-    elif index.inferred_type == "string" and not index.hasnans:
-        stamps = parse_dates(Cells(list(index), np.arange(1, len(index) + 1)), None).stamps
-        if not np.isnat(stamps).all():
-            index = pd.DatetimeIndex(stamps, name=index.name)
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and index.hasnans:
-        raise DataError(f"The price at position {index.isna().argmax()} has no date. Remove it.")
-    return index
+    table = read_table(prices, "The prices", ordered=False)
+    if table.values.shape[1] != 1:
+        raise DataError("An array of prices must be one-dimensional. For several, use a DataFrame.")
+    series = pd.Series(table.values[:, 0], table.index, name=table.name)
+    series.attrs = table.attrs
+    return series
 
 
 def _refuse_impossible_prices(prices: pd.Series) -> None:

@@ -1,0 +1,151 @@
+"""Tell a frame's dates and tickers from its numbers, be they in its index or in its columns."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tsee._errors import DataError
+from tsee.inputs.containers import is_plain
+from tsee.inputs.labels import check_known, holds_years, is_dated, names_dates, read_labels
+
+_TICKER_NAME = re.compile(
+    r"ticker|tic|symbol|permno|permco|gvkey|n?cusip|isin|sedol|secid|stkcd|ric|(ts_|unique_)?(id|code)"
+)
+_UNMISTAKABLE = 20  # this many numbers are not all valid dates by chance
+
+
+class Dated(NamedTuple):
+    """A Series or DataFrame with any dates as its index, and the ticker of each row of a panel."""
+
+    data: Any
+    tickers: pd.Index | None
+
+
+def find_dates(data: Any, what: str, *, regressors: bool = False) -> Dated:
+    """Move the dates to the index and set the tickers aside.
+
+    Among `regressors`, a year or an identifier that is a number stays a column.
+    """
+    labels, keys = _read_index(data.index, what)
+    if isinstance(data, pd.DataFrame) and data.shape[1] > 1:
+        labels, taken = _read_date_columns(data, labels, what, regressors)
+        repeats = not labels.is_unique
+        for position, (name, column) in enumerate(data.items()):
+            if position not in taken and _holds_tickers(name, column, repeats, regressors):
+                taken.append(position)
+                keys.append(pd.Index(column))
+        if 0 < len(taken) < data.shape[1]:
+            data = data.iloc[:, np.delete(np.arange(data.shape[1]), taken)]
+    check_known(labels, what)
+    keys = [key for key in keys if key.nunique(dropna=False) > 1]
+    # A firm keeps its number when its ticker or its name changes.
+    tickers = max(
+        keys, key=lambda key: (key.dtype.kind in "iuf", _is_identifier(key)), default=None
+    )
+    return Dated(data if labels is data.index else data.set_axis(labels), tickers)
+
+
+def _is_identifier(key: pd.Index) -> bool:
+    return bool(_TICKER_NAME.fullmatch(str(key.name).lower()))
+
+
+def _read_index(index: pd.Index, what: str) -> tuple[pd.Index, list[pd.Index]]:
+    """Return the labels of the rows, and the other levels of a `MultiIndex`."""
+    if not isinstance(index, pd.MultiIndex):
+        return read_labels(index, what), []
+    levels = [index.get_level_values(i) for i in range(index.nlevels)]
+    levels = [level if _is_identifier(level) else read_labels(level, what) for level in levels]
+    dated = [level for level in levels if is_dated(level)]
+    others = [level for level in levels if not is_dated(level)]
+    if not dated:
+        parts = all(level.dtype.kind in "iu" and level.max() <= 366 for level in levels[1:])
+        if holds_years(levels[0]) and parts:  # such as (year, quarter)
+            return index, []
+        time = next((level for level in levels if holds_years(level)), levels[-1])
+        return time, [level for level in levels if level is not time]
+    labels = max(dated, key=lambda level: level.nunique())
+    for level in others:
+        if _holds_times(level):
+            return _at_times(labels, level), [other for other in others if other is not level]
+    return labels, others
+
+
+def _holds_times(values: Any) -> bool:
+    if values.dtype.kind == "m" or pd.api.types.infer_dtype(values, skipna=True) == "time":
+        return True
+    first = next(iter(values), None)
+    return isinstance(first, str) and bool(re.fullmatch(r"\d\d?:\d\d(:[\d.]+)?", first))
+
+
+def _at_times(days: pd.Index, times: Any) -> pd.Index:
+    if times.dtype.kind != "m":
+        times = [text if text.count(":") == 2 else f"{text}:00" for text in map(str, times)]
+    elapsed = pd.to_timedelta(np.asarray(times), errors="coerce")
+    return (days + elapsed).rename(days.name)
+
+
+def _read_date_columns(
+    frame: pd.DataFrame, labels: pd.Index, what: str, regressors: bool
+) -> tuple[pd.Index, list[int]]:
+    """Return the labels of the rows, and the positions of the columns that only repeat them."""
+    found = {}
+    for position, (name, column) in enumerate(frame.items()):
+        dates = _as_dates(name, column, what)
+        if dates is not None and (not is_dated(labels) or dates.equals(labels)):
+            found[position] = dates
+    if not found:
+        for position, name in enumerate(frame.columns):
+            years = pd.Index(frame.iloc[:, position]) if str(name).lower() == "year" else None
+            if years is not None and holds_years(years) and not (regressors or is_dated(labels)):
+                return years, [position]
+        return labels, []
+    first, *rest = found.values()
+    if not all(map(first.equals, rest)):
+        raise DataError(
+            f"{what}: the columns {[dates.name for dates in found.values()]} all hold dates. "
+            "Keep the one that dates the rows."
+        )
+    if is_dated(labels):
+        return labels, list(found)
+    for position, (_, column) in enumerate(frame.items()):
+        if position not in found and _holds_times(column):
+            return _at_times(first, column), [*found, position]
+    return first, list(found)
+
+
+def _as_dates(name: Any, column: pd.Series, what: str) -> pd.Index | None:
+    if column.empty or _TICKER_NAME.fullmatch(str(name).lower()):
+        return None
+    if not names_dates(name) and _first_is_number(column):
+        # A volume may pass for Unix time, so with no name to go by only YYYYMMDD counts.
+        first = float(column.iloc[0])
+        if len(column) < _UNMISTAKABLE or not 16e6 < first < 22e6 or column.nunique() < 10:
+            return None
+    dates = read_labels(pd.Index(column), f"{what} ({name})")
+    return dates if is_dated(dates) else None
+
+
+def _first_is_number(column: pd.Series) -> bool:
+    try:
+        return column.dtype.kind != "M" and isinstance(float(column.iloc[0]), float)
+    except (TypeError, ValueError):
+        return False
+
+
+def _holds_tickers(name: Any, column: pd.Series, dates_repeat: bool, regressors: bool) -> bool:
+    """Other text, such as a weekday or a stray word among prices, is left to be refused."""
+    is_named = bool(_TICKER_NAME.fullmatch(str(name).lower()))
+    if is_plain(column.dtype) or pd.api.types.is_numeric_dtype(column.dtype):
+        # A market may be called ID or RIC, but its prices are not a few whole numbers.
+        known = column.dropna()
+        is_code = is_named and (known % 1 == 0).all() and 2 * known.nunique() <= len(known)
+        return is_code and not regressors
+    if is_named:
+        return True
+    names = column.dropna().unique()
+    is_text = len(names) > 0 and all(isinstance(value, str) for value in names)
+    if not is_text or pd.to_numeric(pd.Series(list(names)), errors="coerce").notna().any():
+        return False
+    return dates_repeat or (len(names) == 1 and len(column) > 1 and not regressors)
