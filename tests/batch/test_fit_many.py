@@ -1,5 +1,7 @@
 """`fit_many` against single fits, and against the adjustments written out by hand."""
 
+import os
+
 import joblib
 import numpy as np
 import pandas as pd
@@ -48,7 +50,7 @@ def test_a_series_that_fails_is_a_row_with_its_reason(table):
     assert list(table["converged"]) == [True, False, True, False, True]
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading"])
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
 def test_the_workers_do_not_change_the_answer(table, backend):
     with joblib.parallel_config(backend=backend):
         parallel = tsee.fit_many(MARKETS, n_jobs=2, reps=39, rng=7)
@@ -119,3 +121,16 @@ def test_the_adjustments_count_only_the_series_that_were_tested(seed):
 def test_an_unexpected_error_is_named():
     outcomes = dict(run_each(lambda x: 1 / x, {"a": 2, "b": 0}, 1, False))
     assert outcomes == {"a": 0.5, "b": Failure("ZeroDivisionError: division by zero")}
+
+
+def test_a_killed_worker_costs_only_the_series_that_killed_it(tmp_path):
+    def job(value):
+        once = tmp_path / "once"
+        if value == 4 and not once.exists():
+            once.touch()
+            os._exit(1)
+        return os._exit(1) if value == 1 else 10 * value
+
+    outcomes = dict(run_each(job, dict(enumerate(range(6))), 2, False))
+    assert "died" in outcomes.pop(1).reason
+    assert outcomes == {0: 0, 2: 20, 3: 30, 4: 40, 5: 50}

@@ -1,11 +1,13 @@
 """Running one job for each of many series, where a series that fails does not stop the rest."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import joblib
-from joblib.parallel import get_active_backend
+from joblib.externals.loky.process_executor import TerminatedWorkerError
+from joblib.parallel import MultiprocessingBackend, get_active_backend
 from tqdm.auto import tqdm
 
 import tsee
@@ -44,8 +46,7 @@ def run_each(
         if n_jobs is None:
             # Each worker takes a second or two to start, so start none that would stay idle.
             n_jobs = configured or min(joblib.cpu_count(), len(keys))
-        parallel = joblib.Parallel(n_jobs, return_as="generator_unordered")
-        outcomes = parallel(joblib.delayed(_attempt)(job, *item) for item in enumerate(values))
+        outcomes = _on_this_machine(backend, job, values, n_jobs)
     for position, result in progress_bar(outcomes, len(keys), "Fitting", progress):
         yield keys[position], result
 
@@ -68,6 +69,38 @@ def _reason(error: Exception) -> str:
     if isinstance(error, DataError | OSError) and message:
         return message
     return f"{type(error).__name__}: {message}".removesuffix(": ")
+
+
+def _on_this_machine(
+    backend: Any, job: Callable[[Any], Any], values: list[Any], n_jobs: int
+) -> Iterator[tuple[int, Any]]:
+    """Run on joblib's workers, and carry on if one is killed.
+
+    A death breaks the whole pool and does not say whose series it was. So those that may have been
+    under way are run again one at a time, and only one that then kills its worker has failed.
+    """
+    waiting = dict(enumerate(values))
+    # A pool of multiprocessing waits for ever on a killed worker. loky's processes do the same job.
+    options = {"backend": "loky"} if isinstance(backend, MultiprocessingBackend) else {}
+    streams = bool(options) or backend.supports_return_generator
+
+    def run(positions: list[int]) -> Iterator[tuple[int, Any]]:
+        return_as = "generator_unordered" if streams else "list"
+        parallel = joblib.Parallel(n_jobs, return_as=return_as, batch_size=1, **options)
+        tasks = [joblib.delayed(_attempt)(job, i, waiting[i]) for i in positions]
+        for position, result in parallel(tasks):
+            del waiting[position]
+            yield position, result
+
+    while waiting:
+        with suppress(TerminatedWorkerError):
+            yield from run(list(waiting))
+        for suspect in list(waiting)[: joblib.effective_n_jobs(n_jobs)]:
+            try:
+                yield from run([suspect])
+            except TerminatedWorkerError:
+                del waiting[suspect]
+                yield suspect, Failure("The worker that took it died, perhaps out of memory.")
 
 
 def _on_cluster(
