@@ -43,9 +43,11 @@ class Handler(BaseHTTPRequestHandler):
             else:
                 self.send(*(reply or (moex if path.startswith("/iss/") else yahoo)(path, query)))
 
-    def send(self, status, body):
+    def send(self, status, body, headers=()):
         data = (body if isinstance(body, str) else json.dumps(body)).encode()
         self.send_response(status)
+        for header in dict(headers).items():
+            self.send_header(*header)
         self.send_header("Content-Length", str(len(data)))
         self.end_headers()
         self.wfile.write(data)
@@ -93,8 +95,12 @@ def moex(path, query):
     prices = PRICES[query.get("from") : query.get("till")] if listed else pd.Series()
     start = int(query.get("start", 0))
     rows = [[price + 7, price, f"{day:%Y-%m-%d}"] for day, price in prices.items()]
+    columns = ["OPEN", "CLOSE", "TRADEDATE"]
+    if "/shares/" in path:
+        columns.append("LEGALCLOSEPRICE")
+        rows = [[*row, row[1] + 3] for row in rows]
     cursor = [[start, len(rows), 100]]
     return 200, {
-        "history": {"columns": ["OPEN", "CLOSE", "TRADEDATE"], "data": rows[start : start + 100]},
+        "history": {"columns": columns, "data": rows[start : start + 100]},
         "history.cursor": {"columns": ["INDEX", "TOTAL", "PAGESIZE"], "data": cursor},
     }

@@ -2,8 +2,14 @@
 
 import json
 import os
+import re
 import socket
 import threading
+import time
+from contextlib import nullcontext
+from email.utils import formatdate
+from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import pandas as pd
@@ -16,12 +22,13 @@ import tsee
 from tests.prices import stand_in
 from tests.prices.samples import assert_same
 from tests.prices.stand_in import PRICES
-from tsee.prices import ServiceError
+from tsee.prices import ServiceError, load_all_returns
 from tsee.prices.services import failures, moex
 
 pytestmark = pytest.mark.filterwarnings("error::tsee.DataWarning")
 
 PERFORM = Curl.perform
+LOOPBACK = (b"http://127.0.0.1:", b"https://127.0.0.1:")
 ALL = {"end": PRICES.index[-1]}
 BOTH = pytest.mark.parametrize("source", ["stoxx50", "rtsi"])
 
@@ -32,7 +39,15 @@ def yfinance_cache(tmp_path_factory):
 
 
 @pytest.fixture
-def server(monkeypatch):
+def pauses(monkeypatch):
+    """The waits between attempts, which take no time."""
+    waited = []
+    monkeypatch.setattr(failures, "time", SimpleNamespace(sleep=waited.append, time=time.time))
+    return waited
+
+
+@pytest.fixture
+def server(monkeypatch, pauses):
     """Every URL of yfinance, its cookie, crumb and time-zone requests too, goes to the stand-in."""
     server = stand_in.StandIn()
     request = Session.request
@@ -42,13 +57,12 @@ def server(monkeypatch):
         return request(session, method, f"{server.url}/{parts.netloc}{parts.path}", **options)
 
     def perform(curl, *arguments, **options):
-        assert curl.getinfo(CurlInfo.EFFECTIVE_URL).startswith(b"http://127.0.0.1:")
+        assert curl.getinfo(CurlInfo.EFFECTIVE_URL).startswith(LOOPBACK)
         return PERFORM(curl, *arguments, **options)
 
     monkeypatch.setattr(Session, "request", redirected)
     monkeypatch.setattr(Curl, "perform", perform)
     monkeypatch.setattr(moex, "URL", f"{server.url}/iss")
-    monkeypatch.setattr(failures, "PAUSES", (0, 0))
     # Forget the session, crumb, replies and time zone of the last test.
     monkeypatch.setattr(yfinance.data.SingletonMeta, "_instances", {})
     yfinance.data.YfData.cache_get.cache_clear()
@@ -133,6 +147,10 @@ def test_a_late_start_and_a_stale_end_are_reported(source, server):
     assert "end on 2021-05-07" in stale
 
 
+def error_in_json(key, text):
+    return {key: {"result": None, "error": {"code": text, "description": text}}}
+
+
 def assert_fails(source, kind, message, caplog):
     with pytest.raises(kind, match=message) as caught:
         tsee.load_prices(source, **ALL)
@@ -158,17 +176,21 @@ def test_unknown_symbol_and_empty_reply(service, symbol, message, server, caplog
         ((503, "<html>Down</html>"), "cannot be used"),
         ((200, "<html>Log in to the Wi-Fi</html>"), "cannot be used"),
         ((200, {"unexpected": 1}), "cannot be used"),
+        ((500, error_in_json("chart", "Internal Server Error")), "HTTP 500"),
+        ((401, error_in_json("finance", "Invalid Crumb")), "HTTP 401"),
+        ((200, error_in_json("chart", "Internal Server Error")), "cannot be used"),
         ("hang", "timed out"),
         ("trickle", "timed out"),
     ],
 )
-def test_service_failures(source, reply, message, server, caplog, monkeypatch):
+def test_service_failures(source, reply, message, server, pauses, caplog, monkeypatch):
     if isinstance(reply, str):
         monkeypatch.setattr(failures, "TIMEOUT", 0.05)
     server.fault = lambda path, query: reply
     assert_fails(source, ServiceError, message, caplog)
-    # Three attempts, each of which yfinance may make twice.
-    assert 1 <= len(server.paths("/chart/")) <= 6 or 1 <= len(server.paths("/iss/")) <= 3
+    # MOEX's reply is checked for its tables only once it has arrived whole.
+    arrived = source == "rtsi" and reply[0] == 200 and isinstance(reply[1], dict)
+    assert pauses == ([] if arrived else [1, 3])
 
 
 @BOTH
@@ -181,14 +203,103 @@ def test_offline(source, server, caplog, monkeypatch):
 
 
 @BOTH
-@pytest.mark.parametrize("status", [429, 500])
-def test_a_passing_failure_is_retried(source, status, server):
+def test_a_tls_failure_is_not_being_offline(source, server, caplog, monkeypatch):
+    server.url = server.url.replace("http:", "https:")  # the stand-in speaks no TLS
+    monkeypatch.setattr(moex, "URL", server.url)
+    assert_fails(source, ServiceError, r"no secure \(TLS\) connection", caplog)
+
+
+@BOTH
+@pytest.mark.parametrize("reply", [(429, ""), (500, ""), (500, error_in_json("chart", "Oops"))])
+def test_a_failure_that_lasts_two_attempts_is_retried(source, reply, server, pauses):
+    # By the pauses, not the requests: yfinance repeats a failed request once by itself.
+    server.fault = lambda path, query: reply if len(pauses) < 2 else None
+    assert_same(tsee.load_prices(source, **ALL), PRICES)
+    assert pauses == [1, 3]
+
+
+def test_yahoo_failing_after_it_gave_the_time_zone_is_not_a_matter_of_dates(server, caplog):
+    reply = 500, error_in_json("chart", "Internal Server Error")
+    server.fault = lambda path, query: reply if "period1" in query else None
+    assert_fails("stoxx50", ServiceError, "HTTP 500", caplog)
+
+
+@pytest.mark.parametrize("status", [429, 503])
+@pytest.mark.parametrize(("header", "wait"), [("20", 20), ("date", 30), ("soon", 1), ("0", 1)])
+def test_retry_after_is_honoured(status, header, wait, server, pauses):
+    value = formatdate(time.time() + wait, usegmt=True) if header == "date" else header
+    server.fault = lambda path, query: None if pauses else (status, "", {"Retry-After": value})
+    assert_same(tsee.load_prices("rtsi", **ALL), PRICES)
+    assert pauses == [pytest.approx(wait, abs=10 if header == "date" else 0)]
+
+
+def test_a_service_that_asks_for_an_hour_is_left_alone(server, pauses, caplog):
+    server.fault = lambda path, query: (429, "", {"Retry-After": "3600"})
+    assert_fails("rtsi", ServiceError, "pause of 3,600 s", caplog)
+    assert (len(server.requests), pauses) == (1, [])
+
+
+def test_a_negative_adjusted_close_points_to_the_plain_one(server):
     def fault(path, query):
-        asked = server.paths("/chart/") + server.paths("/iss/")
-        return (status, "") if path in asked and len(asked) <= 2 else None
+        status, reply = stand_in.yahoo(path, query)
+        if "/chart/" in path:
+            reply["chart"]["result"][0]["indicators"]["adjclose"][0]["adjclose"][:3] = [-2, -1, -1]
+        return status, reply
 
     server.fault = fault
-    assert_same(tsee.load_prices(source, **ALL), PRICES)
+    with pytest.warns(tsee.DataWarning, match='negative, last on 2020-01-08.*column="Close"'):
+        tsee.load_prices("stoxx50", **ALL)
+    with pytest.raises(tsee.DataError, match='column="Close"'):
+        tsee.load_returns("stoxx50", **ALL)
+    assert_same(tsee.load_prices("stoxx50", column="close", **ALL), PRICES + 7)
+
+
+def test_moex_gives_the_official_close_where_there_is_one(server):
+    assert_same(tsee.load_prices("moex:SBER", **ALL), PRICES)
+    official = tsee.load_prices("moex:SBER", column="LEGALCLOSEPRICE", **ALL)
+    assert_same(official, PRICES + 3)
+    assert official.attrs["choices"]["column"].startswith("LEGALCLOSEPRICE")
+    both = load_all_returns("moex:SBER", columns=["CLOSE", "LEGALCLOSEPRICE"], **ALL)
+    assert list(both) == ["SBER CLOSE", "SBER LEGALCLOSEPRICE"]
+    with pytest.raises(tsee.DataError, match="no LEGALCLOSEPRICE for 'RTSI'"):
+        tsee.load_prices("rtsi", column="LEGALCLOSEPRICE", **ALL)
+
+
+def test_moex_days_with_no_close_count_as_thin_trading(server):
+    def blank(reply, start):
+        for row in reply["history"]["data"][2::5]:
+            row[1] = None
+
+    edit_pages(server, blank)
+    for _ in ("fetched", "cached"):
+        with pytest.warns(tsee.DataWarning, match="Thin trading: 20% .* 70 trading days with no"):
+            assert len(tsee.load_returns("rtsi", **ALL)) == 279
+
+
+@pytest.mark.parametrize(
+    ("span", "dates", "warned"),
+    [
+        (["2011-11-21", "2020-01-03"], ALL, True),
+        (["2011-11-21", "2020-01-03"], {"start": "2020-01-04", **ALL}, False),
+        (["2020-01-06", "2021-05-07"], ALL, False),
+        (["2021-05-10", "2022-01-03"], {"end": "2021-12"}, True),
+        (["2021-05-10", "2022-01-03"], ALL, False),
+        ([None, None], ALL, False),
+    ],
+)
+def test_moex_history_on_another_board_is_reported(span, dates, warned, server):
+    columns = ["boardid", "market", "engine", "is_primary", "history_from", "history_till"]
+    boards = [
+        ["EQBR", "shares", "stock", 0, *span],
+        ["TQBR", "shares", "stock", 1, "2020-01-06", "2021-05-07"],
+        ["EQRP", "repo", "stock", 0, "2005-01-11", "2022-01-03"],
+    ]
+    reply = 200, {"boards": {"columns": columns, "data": boards}}
+    server.fault = lambda path, query: reply if path.startswith("/iss/securities") else None
+    message = f"change of board.* also traded on EQBR from {span[0]} to {span[1]}\\. "
+    with pytest.warns(tsee.DataWarning) if warned else nullcontext([]) as caught:
+        tsee.load_prices("moex:SBER", **dates)
+    assert any(re.search(message, str(warning.message)) for warning in caught) == warned
 
 
 def cache_file(tmp_path):
@@ -197,7 +308,7 @@ def cache_file(tmp_path):
 
 
 def age(path):
-    saved = json.loads(path.read_text())
+    saved = json.loads(path.read_bytes())
     path.write_text(json.dumps({**saved, "retrieved": "2022-01-01T00:00:00+00:00"}))
 
 
@@ -220,12 +331,15 @@ def test_an_old_or_damaged_copy_is_fetched_again(spoil, server, tmp_path):
     assert server.requests
 
 
-def test_an_old_copy_stands_in_for_a_failing_service(server, tmp_path):
-    tsee.load_prices("rtsi", **ALL)
+@BOTH
+@pytest.mark.parametrize("status", [401, 429, 500])
+def test_an_old_copy_stands_in_for_a_failing_service(source, status, server, tmp_path):
+    tsee.load_prices(source, **ALL)
     age(cache_file(tmp_path))
-    server.fault = lambda path, query: (429, "")
-    with pytest.warns(tsee.DataWarning, match="copy saved on 2022-01-01.*rate-limiting"):
-        assert_same(tsee.load_prices("rtsi", **ALL), PRICES)
+    server.fault = lambda path, query: (status, error_in_json("chart", "No"))
+    cause = "rate-limiting" if status == 429 else f"HTTP {status}"
+    with pytest.warns(tsee.DataWarning, match=f"copy saved on 2022-01-01.*{cause}"):
+        assert_same(tsee.load_prices(source, **ALL), PRICES)
 
 
 def test_a_failed_write_keeps_the_download_and_the_old_copy(server, tmp_path, monkeypatch):
@@ -233,11 +347,11 @@ def test_a_failed_write_keeps_the_download_and_the_old_copy(server, tmp_path, mo
     age(cache_file(tmp_path))
     before = cache_file(tmp_path).read_bytes()
 
-    def fill_disk(contents, stream):
-        stream.write("{")
+    def fill_disk(path, *_, **__):
+        path.write_bytes(b"{")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(json, "dump", fill_disk)
+    monkeypatch.setattr(Path, "write_text", fill_disk)
     with pytest.warns(tsee.DataWarning, match="could not be cached"):
         assert_same(tsee.load_prices("rtsi", **ALL), PRICES)
     assert cache_file(tmp_path).read_bytes() == before

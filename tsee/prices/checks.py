@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tsee.prices.record import some, when
+from tsee.prices.record import IDLE_DAYS, some, when
 
 # Moves are measured in standard deviations of their neighbours, so a crisis is judged by itself.
 _NEIGHBOURS = 41
@@ -106,8 +106,12 @@ def _runs(flags: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
-def check_zeros(returns: pd.Series) -> list[str]:
+def check_zeros(returns: pd.Series, frequency: str | None = None) -> list[str]:
     """Find a large share of zero returns, overall or in one stretch."""
+    given = len(returns)
+    if frequency in (None, "daily"):
+        returns = _with_idle_days(returns)
+    idle = len(returns) - given
     zero = returns.to_numpy() == 0
 
     def span(first: int, end: int) -> str:
@@ -128,7 +132,18 @@ def check_zeros(returns: pd.Series) -> list[str]:
         findings.append(f"there are {end - first} zero returns in a row {span(first, end)}")
     if not findings:
         return []
+    if idle:
+        findings.append(f"that counts {idle:,} trading days with no close")
     return [
         f"Thin trading: {'; '.join(findings)}. Stale prices fake predictability; try weekly "
         "returns or another period."
     ]
+
+
+def _with_idle_days(returns: pd.Series) -> pd.Series:
+    """Add a zero for each day on which the exchange was open but gave no price."""
+    if IDLE_DAYS not in returns.attrs or not isinstance(returns.index, pd.DatetimeIndex):
+        return returns
+    idle = pd.DatetimeIndex(returns.attrs[IDLE_DAYS], tz=returns.index.tz)
+    inside = idle[(idle > returns.index[0]) & (idle < returns.index[-1])]
+    return returns.reindex(returns.index.union(inside), fill_value=0.0)

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Sequence
-from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,9 +11,9 @@ import pandas as pd
 from tsee._errors import DataError
 from tsee.prices.files.reader import Entry, PriceFile
 from tsee.prices.files.unpack import is_data_file
-from tsee.prices.record import Record, issue, quote
+from tsee.prices.record import Record, issue, quote, when
 from tsee.prices.returns import check_frequency, one_per_date, returns_as_given, returns_from_prices
-from tsee.prices.services import SERVICES, download
+from tsee.prices.services import SERVICES, download, find_column
 from tsee.prices.window import DateLike, Window
 
 Source = str | os.PathLike[str]
@@ -83,7 +82,8 @@ def load_prices(
     start, end : str or date, optional
         The first and last day, month or year wanted, both included.
     column, dayfirst, decimal : optional
-        For a file, as in `read_prices`.
+        For a file, as in `read_prices`. From Yahoo, ``column="Close"`` takes the plain close; from
+        MOEX, ``column="LEGALCLOSEPRICE"`` takes the official one.
 
     Returns
     -------
@@ -211,33 +211,29 @@ class _Source:
             _refuse_unknown_source(key, path)
             self._file = PriceFile(path, dayfirst, decimal, holds_returns)
 
-    @cached_property
-    def _download(self) -> pd.Series:
-        return download(*self._request, self._window)
-
     def one(self, column: str | int | None) -> pd.Series:
         """The one series that is meant."""
-        if self._live:
-            self._refuse_columns([] if column is None else [column])
-            return self.read(None)
-        return self.read(self._file.entry(column))
+        return self.read(self._download(column) if self._live else self._file.entry(column))
 
-    def entries(self, columns: Sequence[str | int] | None) -> dict[str, Entry | None]:
+    def entries(self, columns: Sequence[str | int] | None) -> dict[str, Entry | pd.Series]:
         """The series on offer, under names that differ."""
-        if self._live:
-            self._refuse_columns(columns or [])
-            downloaded = self._download  # here, so that a failure is that of the whole source
-            return {self._name or downloaded.name: None}
         wanted: Sequence[str | int | None] = columns or [None]
-        found = [entry for column in wanted for entry in self._file.entries(column)]
+        if self._live:
+            # Here, so that a failure is that of the whole source.
+            found = [self._download(column) for column in wanted]
+            labels = list(map(str, wanted))
+        else:
+            found = [entry for column in wanted for entry in self._file.entries(column)]
+            labels = [entry.label for entry in found]
         names = pd.Index([self._name or entry.name for entry in found])
+        shared = names.duplicated(keep=False)
         return {
-            f"{name} {entry.label}" if shared else name: entry
-            for name, shared, entry in zip(names, names.duplicated(keep=False), found, strict=True)
+            f"{names[i]} {labels[i]}" if shared[i] else names[i]: entry
+            for i, entry in enumerate(found)
         }
 
-    def read(self, entry: Entry | None) -> pd.Series:
-        series = self._download if entry is None else self._file.read(entry)
+    def read(self, entry: Entry | pd.Series) -> pd.Series:
+        series = self._file.read(entry) if isinstance(entry, Entry) else entry
         try:
             series = one_per_date(self._window.cut(series, self._live))
         except DataError as error:
@@ -249,13 +245,26 @@ class _Source:
     def returns(self, series: pd.Series, frequency: str | None) -> pd.Series:
         convert = returns_as_given if self._holds_returns else returns_from_prices
         try:
+            if not self._holds_returns:
+                _refuse_negative_adjusted_close(series)
             return convert(series, frequency)
         except DataError as error:
             raise DataError(f"{self._text}: {error}") from None
 
-    def _refuse_columns(self, columns: Sequence[str | int]) -> None:
-        if columns:
-            raise DataError(f"{self._text} gives only closing prices. Leave out column (--column).")
+    def _download(self, column: str | int | None) -> pd.Series:
+        service, symbol = self._request
+        label = None if column is None else find_column(service, column)
+        return download(service, symbol, self._window, label)
+
+
+def _refuse_negative_adjusted_close(prices: pd.Series) -> None:
+    """Yahoo's adjustment for large dividends takes old prices below zero."""
+    if prices.attrs["choices"]["column"] == "Adj Close" and (prices < 0).any():
+        raise DataError(
+            f"The adjusted close is negative, last on {when(prices.index[prices < 0][-1])}, and a "
+            'log return needs positive prices. Take the plain close with column="Close" '
+            "(--column Close)."
+        )
 
 
 def _as_path(source: Source) -> Path:

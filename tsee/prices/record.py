@@ -8,6 +8,9 @@ import pandas as pd
 
 from tsee._errors import DataWarning
 
+#: The key in ``attrs`` of the trading days, as text, on which a service has no price.
+IDLE_DAYS = "days without a close"
+
 
 @dataclass
 class Record:

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from tsee._errors import DataError
-from tsee.prices.record import Record, quote
+from tsee.prices.record import IDLE_DAYS, Record, quote
 from tsee.prices.services import cache, moex, yahoo
 from tsee.prices.services.failures import ServiceError
 from tsee.prices.window import Window
@@ -15,8 +15,23 @@ SERVICES = {"yahoo": yahoo, "moex": moex}
 _FRESH = pd.Timedelta(hours=12)
 
 
-def download(service: str, symbol: str, window: Window) -> pd.Series:
-    """Daily prices, oldest first. They may reach beyond ``window``."""
+def find_column(service: str, wanted: str | int) -> str:
+    """The service's own name for the kind of close that is wanted."""
+    columns = SERVICES[service].COLUMNS
+    for column in columns:
+        if column.replace(" ", "").lower() == re.sub(r"[\s_]", "", str(wanted)).lower():
+            return column
+    raise DataError(
+        f"{SERVICES[service].NAME} gives only closing prices, not {quote(str(wanted))}. Leave out "
+        f"column (--column), or choose {' or '.join(map(repr, columns))}."
+    )
+
+
+def download(service: str, symbol: str, window: Window, column: str | None) -> pd.Series:
+    """Daily prices, oldest first. They may reach beyond ``window``.
+
+    The trading days that have no price are listed in ``attrs``, for the check of thin trading.
+    """
     # Some MOEX futures, such as SiH4, have small letters that matter.
     if service == "yahoo" or symbol.islower():
         symbol = symbol.upper()
@@ -25,21 +40,28 @@ def download(service: str, symbol: str, window: Window) -> pd.Series:
             f"{quote(symbol)} is not a symbol. Write it as in yahoo:^GSPC or moex:SBER."
         )
     record = Record({"service": SERVICES[service].NAME, "symbol": symbol})
-    prices, retrieved = _cached_or_fetched(service, symbol, window, record)
+    prices, retrieved = _cached_or_fetched(service, symbol, window, column, record)
     record.choices["retrieved"] = f"{retrieved:%Y-%m-%d %H:%M} UTC"
     prices.index = pd.DatetimeIndex(prices.index.to_numpy("M8[us]"), name="date")
-    return record.add_to(prices.sort_index(kind="stable").rename(symbol))
+    idle = prices.index[prices.isna()].strftime("%Y-%m-%d")
+    prices = prices.dropna().sort_index(kind="stable").rename(symbol)
+    if len(idle):
+        prices.attrs[IDLE_DAYS] = list(idle)
+        record.choices["days without a close"] = f"{len(idle):,} dropped"
+    return record.add_to(prices)
 
 
-def _cached_or_fetched(service: str, symbol: str, window: Window, record: Record) -> cache.Download:
+def _cached_or_fetched(
+    service: str, symbol: str, window: Window, column: str | None, record: Record
+) -> cache.Download:
     period = str(window) if service == "moex" else ""
-    path = cache.location(f"{service} {symbol} {period}".strip().replace(" ", "_"))
+    path = cache.location("_".join(f"{service} {symbol} {period} {column or ''}".split()))
     saved = cache.read(path)
     now = pd.Timestamp.now("UTC")
     if saved and now - _FRESH < saved.retrieved <= now:
         return saved
     try:
-        fetched = cache.Download(SERVICES[service].fetch(symbol, window), now)
+        fetched = cache.Download(SERVICES[service].fetch(symbol, window, column), now)
     except ServiceError as error:
         if saved is None:
             raise

@@ -2,13 +2,14 @@
 
 import json
 import os
-import tempfile
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
 import pandas as pd
 from platformdirs import user_cache_path
+
+from tsee.text import write_atomically
 
 _FORMAT = 1
 
@@ -28,7 +29,7 @@ def read(path: Path) -> Download | None:
     """The saved download. A missing, damaged or foreign file is simply not a hit."""
     try:
         saved = json.loads(path.read_bytes())
-        if saved["format"] != _FORMAT or not saved["prices"]:
+        if saved["format"] != _FORMAT or not any(saved["prices"]):
             return None
         dates = pd.to_datetime(saved["dates"], format="%Y-%m-%d")
         prices = pd.Series(saved["prices"], dates, dtype=float)
@@ -39,7 +40,7 @@ def read(path: Path) -> Download | None:
 
 
 def write(path: Path, download: Download) -> None:
-    """Save atomically: a reader sees the old file or the new one, and never a part."""
+    """Save a download. A day without a close is kept, as null."""
     prices = download.prices
     contents = {
         "format": _FORMAT,
@@ -47,13 +48,7 @@ def write(path: Path, download: Download) -> None:
         "choices": prices.attrs["choices"],
         "warnings": prices.attrs["warnings"],
         "dates": list(prices.index.strftime("%Y-%m-%d")),
-        "prices": prices.tolist(),
+        "prices": [None if pd.isna(price) else price for price in prices],
     }
     path.parent.mkdir(parents=True, exist_ok=True)
-    descriptor, draft = tempfile.mkstemp(suffix=".part", dir=path.parent)
-    try:
-        with open(descriptor, "w", encoding="utf-8") as stream:
-            json.dump(contents, stream)
-        os.replace(draft, path)
-    finally:
-        Path(draft).unlink(missing_ok=True)
+    write_atomically(path, json.dumps(contents))

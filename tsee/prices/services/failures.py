@@ -1,7 +1,9 @@
 """How a request to a price service can fail, in the same words for every service."""
 
+import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from email.utils import mktime_tz, parsedate_tz
 from typing import TypeVar
 
 from tsee._errors import DataError
@@ -10,10 +12,17 @@ T = TypeVar("T")
 
 TIMEOUT = 15.0  # seconds for one request
 PAUSES = (1.0, 3.0)  # seconds before the second and the third attempt
+LONGEST_PAUSE = 60.0  # seconds; a service that asks for more is not tried again
 
 
 class ServiceError(OSError):
     """A price service cannot be reached, or does not answer properly. Trying later may help."""
+
+
+class Refusal(ServiceError):
+    """A reply with an error status, which may say how many seconds to `wait`."""
+
+    wait = 0.0
 
 
 def with_retries(request: Callable[[], T]) -> T:
@@ -21,6 +30,10 @@ def with_retries(request: Callable[[], T]) -> T:
     for pause in PAUSES:
         try:
             return request()
+        except Refusal as refusal:
+            if refusal.wait > LONGEST_PAUSE:
+                raise
+            time.sleep(max(pause, refusal.wait))
         except ServiceError:
             time.sleep(pause)
     return request()
@@ -30,6 +43,14 @@ def offline(service: str) -> ServiceError:
     return ServiceError(
         f"Cannot reach {service}: you seem to be offline. Check the connection or proxy, or use "
         "a downloaded file."
+    )
+
+
+def insecure(service: str) -> ServiceError:
+    return ServiceError(
+        f"{service} answers, but no secure (TLS) connection could be made. Check this computer's "
+        "clock and certificates; behind a proxy that inspects traffic, name its certificate in "
+        "REQUESTS_CA_BUNDLE."
     )
 
 
@@ -43,6 +64,23 @@ def rate_limited(service: str) -> ServiceError:
     )
 
 
+def refused(service: str, status: int, headers: Mapping[str, str]) -> Refusal:
+    """The error for an HTTP status, with the wait that ``Retry-After`` asks for."""
+    cause = rate_limited(service) if status == 429 else bad_reply(service, f"HTTP {status}")
+    wait = _seconds_until(headers.get("Retry-After") or "0")
+    refusal = Refusal(f"{cause} It asks for a pause of {wait:,.0f} s." if wait else str(cause))
+    refusal.wait = wait
+    return refusal
+
+
+def _seconds_until(retry_after: str) -> float:
+    """The header is a number of seconds or a date. Anything else asks for nothing."""
+    if re.fullmatch(r"\s*\d+(\.\d+)?\s*", retry_after):
+        return float(retry_after)
+    moment = parsedate_tz(retry_after)
+    return max(mktime_tz(moment) - time.time(), 0.0) if moment else 0.0
+
+
 def bad_reply(service: str, detail: str) -> ServiceError:
     detail = " ".join(detail.split())[:120]
     return ServiceError(f"{service} sent a reply that cannot be used ({detail}). Try again later.")
@@ -52,8 +90,7 @@ def unknown_symbol(service: str, symbol: str, site: str) -> DataError:
     return DataError(f"Unknown symbol {symbol!r} at {service}. Look up its spelling on {site}.")
 
 
-def empty_reply(service: str, symbol: str, period: str = "") -> DataError:
+def empty_reply(service: str, symbol: str, period: str = "", cause: str = "") -> DataError:
     asked = f"{symbol!r} {period}".strip()
-    return DataError(
-        f"{service} sent an empty reply: no prices for {asked}. Try other dates or another source."
-    )
+    advice = cause or "Try other dates or another source."
+    return DataError(f"{service} sent an empty reply: no prices for {asked}. {advice}")
