@@ -112,10 +112,10 @@ class KernelCache(caching.NullCache):
         content = store.read(entry) if entry else None
         if content is None:
             return None
-        return compiler.CompileResult._rebuild(target_context, *pickle.loads(content))
+        return compiler.CompileResult._rebuild(target_context, *pickle.loads(content))  # noqa: SLF001
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         entry = self._entry(sig)
         # A dynamic global is an address in this process.
         if entry and not cres.library.has_dynamic_globals:
-            store.write(entry, serialize.dumps(cres._reduce()))
+            store.write(entry, serialize.dumps(cres._reduce()))  # noqa: SLF001

@@ -8,6 +8,7 @@ is computed here as such: W is applied, never inverted, and known inputs are tak
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,10 +19,12 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from tsee._arrays import Array
 from tsee._errors import DataError
+from tsee.estimation.covariance import unidentified
+from tsee.estimation.objective import Objective
+from tsee.estimation.optimize import maximize
 from tsee.filters.problem import Matrices, at_periods
-from tsee.statespace.likelihood import unidentified
 from tsee.statespace.model import FactoredMLEModel
-from tsee.statespace.optimize import Objective, maximize
+from tsee.statespace.starting import free_index, start_position
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,6 +77,36 @@ def _forecast_tangent(
     return np.concatenate(parts, axis=2)
 
 
+def _auxiliary_process(
+    model: FactoredMLEModel, params: Any, rows: Array | None = None
+) -> tuple[Array, Array, Array]:
+    """The process (windows, n), its tangents, and the rows of W."""
+    evaluation, jacobian = model.linearize(model.handle_params(params, includes_fixed=True))
+    run = evaluation.run
+    endog, matrices = run.problem.endog, run.problem.matrices
+    if max(len(matrices.dynamics), len(matrices.loading), len(matrices.noise_cov)) > 1:
+        raise DataError("The auxiliary index needs matrices that do not vary in time. Use fit().")
+    dynamics, m = matrices.dynamics[0], endog.shape[1]
+    rows = _observable_rows(dynamics, m) if rows is None else rows
+    periods = max(len(endog) - len(rows) + 1, 0)
+    states = run.recording[0].mean[:periods]
+    joints = _forecast(dynamics, at_periods(matrices.intercept, len(endog)), states, rows)
+    errors = np.hstack(
+        [(endog[j : j + periods] - joints[j][:, :m])[:, rows[j]] for j in range(len(rows))]
+    )
+    usable = np.isfinite(errors.sum(axis=1))
+    usable[: max(evaluation.burn, run.diffuse_periods)] = False
+    if not usable.any():
+        raise DataError(f"The auxiliary index needs {len(rows)} observed periods in a row.")
+    d_forecasts = [
+        _forecast_tangent(
+            dynamics, d, states, run.sensitivity(d, states=True).mean[:, :periods], joints, rows
+        )
+        for d in evaluation.directions(jacobian)
+    ]
+    return errors[usable], -np.concatenate(d_forecasts)[:, usable], rows
+
+
 class AuxiliaryIndex:
     """The auxiliary performance index of a model: a second criterion for estimating it.
 
@@ -97,51 +130,24 @@ class AuxiliaryIndex:
             )
         self.model = model
 
-    def _errors(self, params: Any, rows: Array | None = None) -> tuple[Array, Array, Array]:
-        """The auxiliary process (windows, n), its tangents, and the rows of W."""
-        evaluation, jacobian = self.model._linearize(self.model._actual(params, True, True))
-        run = evaluation.run
-        endog, matrices = run.problem.endog, run.problem.matrices
-        if max(len(matrices.dynamics), len(matrices.loading), len(matrices.noise_cov)) > 1:
-            raise DataError(
-                "The auxiliary index needs matrices that do not vary in time. Use fit()."
-            )
-        dynamics, m = matrices.dynamics[0], endog.shape[1]
-        rows = _observable_rows(dynamics, m) if rows is None else rows
-        periods = max(len(endog) - len(rows) + 1, 0)
-        states = run.recording[0].mean[:periods]
-        joints = _forecast(dynamics, at_periods(matrices.intercept, len(endog)), states, rows)
-        errors = np.hstack(
-            [(endog[j : j + periods] - joints[j][:, :m])[:, rows[j]] for j in range(len(rows))]
-        )
-        usable = np.isfinite(errors.sum(axis=1))
-        usable[: max(evaluation.burn, run.diffuse_periods)] = False
-        if not usable.any():
-            raise DataError(f"The auxiliary index needs {len(rows)} observed periods in a row.")
-        d_forecasts = [
-            _forecast_tangent(
-                dynamics, d, states, run.sensitivity(d, states=True).mean[:, :periods], joints, rows
-            )
-            for d in evaluation.directions(jacobian)
-        ]
-        return errors[usable], -np.concatenate(d_forecasts)[:, usable], rows
-
     def evaluate(self, params: Any) -> tuple[float, Array]:
         """The index and its analytic gradient, at a value of all the parameters."""
-        return _index(*self._errors(params)[:2])
+        return _index(*_auxiliary_process(self.model, params)[:2])
 
     def fit(self, start_params: Any = None, *, maxiter: int = 2000) -> "AuxiliaryResults":
         """Minimise the index within the model's constraints, from `start_params` (all of them)."""
         model = self.model
-        start = model._start_position(start_params, True, True)
+        start = start_position(model, start_params)
         if not len(start):
             raise DataError("The model has no free parameters to estimate.")
+        constrain = partial(model.handle_params, transformed=False)
         # Held throughout, so that the criterion stays one smooth function.
-        _, _, rows = self._errors(model._actual(start, transformed=False))
-        criterion = _Criterion(self, rows)
-        fitted = maximize(Objective(model, criterion, start, False), model.nobs, maxiter, None)
-        params = model._actual(fitted.params, transformed=False)
-        free = list(model._free_params_index if model._has_fixed_params else range(len(params)))
+        _, _, rows = _auxiliary_process(model, constrain(start))
+        criterion = _Criterion(model, rows)
+        fitted = maximize(Objective(criterion, constrain, start), model.nobs, maxiter)
+        fitted.warn()
+        params = constrain(fitted.position)
+        free = np.arange(len(params))[free_index(model)]
         names = [model.param_names[i] for i in free]
         _, curvature = criterion.gradient_and_curvature(params)
         lost = unidentified(curvature[np.ix_(free, free)], names)
@@ -152,7 +158,7 @@ class AuxiliaryIndex:
                 EstimationWarning,
                 stacklevel=2,
             )
-        return AuxiliaryResults(self, params, rows, names, fitted.mle_retvals)
+        return AuxiliaryResults(model, params, rows, names, fitted.retvals)
 
 
 def _index(errors: Array, d_errors: Array) -> tuple[float, Array]:
@@ -162,19 +168,19 @@ def _index(errors: Array, d_errors: Array) -> tuple[float, Array]:
 class _Criterion:
     """The index in units like a log-likelihood's, which the optimiser's tolerances are set in."""
 
-    def __init__(self, index: AuxiliaryIndex, rows: Array) -> None:
-        self._index, self._rows = index, rows
+    def __init__(self, model: FactoredMLEModel, rows: Array) -> None:
+        self.model, self._rows = model, rows
 
     def value(self, params: Array) -> float:
         return self.value_and_gradient(params)[0]
 
     def value_and_gradient(self, params: Array) -> tuple[float, Callable[[], Array]]:
-        errors, d_errors, _ = self._index._errors(params, self._rows)
+        errors, d_errors, _ = _auxiliary_process(self.model, params, self._rows)
         value, gradient = _index(errors, d_errors)
         return -len(errors) / 2 * np.log(value), lambda: -len(errors) / 2 * gradient / value
 
     def gradient_and_curvature(self, params: Array) -> tuple[Array, Array]:
-        errors, d_errors, _ = self._index._errors(params, self._rows)
+        errors, d_errors, _ = _auxiliary_process(self.model, params, self._rows)
         weighted = d_errors * len(errors) / (errors**2).sum()
         return -np.tensordot(weighted, errors), np.tensordot(weighted, d_errors, ((1, 2), (1, 2)))
 
@@ -192,11 +198,10 @@ class AuxiliaryResults:
     """
 
     def __init__(
-        self, index: AuxiliaryIndex, params: Array, rows: Array, free: list[str], retvals: Any
+        self, model: FactoredMLEModel, params: Array, rows: Array, free: list[str], retvals: Any
     ) -> None:
-        self.model = index.model
-        self._index, self._rows, self._free = index, rows, free
-        errors, d_errors, _ = index._errors(params, rows)
+        self.model, self._rows, self._free = model, rows, free
+        errors, d_errors, _ = _auxiliary_process(model, params, rows)
         self.value, gradient = _index(errors, d_errors)
         self.params = pd.Series(params, self.model.param_names)
         self.gradient = pd.Series(gradient, self.model.param_names)
@@ -256,7 +261,7 @@ class AuxiliaryResults:
             params = self.params.to_numpy(copy=True)
             params[position] = value
             try:
-                index, gradient = _index(*self._index._errors(params, self._rows)[:2])
+                index, gradient = _index(*_auxiliary_process(self.model, params, self._rows)[:2])
             except DataError:
                 if values is not None:
                     raise

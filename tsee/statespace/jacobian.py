@@ -14,6 +14,7 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import PrecisionWarning
 
 from tsee._arrays import Array, Indices
+from tsee.estimation.differences import disjoint_groups
 from tsee.linalg.factorization import EPSILON
 from tsee.statespace.layout import Named
 
@@ -53,24 +54,6 @@ class Jacobian:
             flat[:, self.entries] = values if isinstance(values, np.ndarray) else values.toarray()
             parts = zip(self.shapes.items(), np.split(flat, self._ends[:-1], axis=1), strict=True)
             yield {name: part.reshape(-1, *shape) for (name, shape), part in parts}
-
-
-def disjoint_groups(reach: Any) -> list[Indices]:
-    """Group the rows of a boolean matrix so that no two in a group share a column.
-
-    The inputs of a group can be stepped together, and their effects still told apart.
-    """
-    groups: list[list[int]] = []
-    covered: list[Any] = []
-    for row, columns in enumerate(reach):
-        free = next((i for i, taken in enumerate(covered) if not (taken & columns).any()), None)
-        if free is None:
-            groups.append([row])
-            covered.append(columns.copy())
-        else:
-            groups[free].append(row)
-            covered[free] |= columns
-    return [np.array(group) for group in groups]
 
 
 def _flatten(named: Named) -> Array:

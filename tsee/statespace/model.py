@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,19 @@ from statsmodels.tools.tools import Bunch
 from statsmodels.tsa.statespace.mlemodel import MLEModel, _handle_args
 
 from tsee._arrays import Array
-from tsee._errors import DataError
+from tsee.estimation.differences import Transform, difference_hessian
+from tsee.estimation.objective import Objective
+from tsee.estimation.optimize import maximize, maximize_with
 from tsee.filters.backends import check_backend
 from tsee.filters.runs import InformationMatrices
 from tsee.statespace.calendar import CalendarModelMixin
 from tsee.statespace.evaluation import Evaluation
 from tsee.statespace.jacobian import Jacobian, UpdateDifferentiator
-from tsee.statespace.likelihood import Likelihood, difference_hessian
-from tsee.statespace.optimize import Objective, maximize, maximize_with
+from tsee.statespace.likelihood import Likelihood
 from tsee.statespace.representation import FactoredRepresentation
 from tsee.statespace.results import factored_results
 from tsee.statespace.snapshot import read_matrices
-from tsee.statespace.transform import Transform
+from tsee.statespace.starting import start_position
 
 _MODEL_OPTIONS = ("concentrate_scale", "enforce_stationarity", "enforce_invertibility")
 
@@ -124,7 +125,8 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
 
         return self._differentiate_update(update, params, check=check)
 
-    def _linearize(self, params: Array, check: bool = True) -> tuple[Evaluation, Jacobian]:
+    def linearize(self, params: Array, check: bool = True) -> tuple[Evaluation, Jacobian]:
+        """For tsee's own use: a run of the filter, and how its matrices depend on all `params`."""
         jacobian = self._jacobian(params, check)
         return self.ssm.evaluate(), jacobian
 
@@ -146,7 +148,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         """
         names, defaults = self._score_param_names, self._score_param_defaults
         transformed, includes_fixed, *_ = _handle_args(names, defaults, *args, **kwargs)
-        evaluation, jacobian = self._linearize(self._actual(params, transformed, includes_fixed))
+        evaluation, jacobian = self.linearize(self._actual(params, transformed, includes_fixed))
         score = evaluation.score(jacobian)
         if transformed and not self._has_fixed_params:
             return score
@@ -161,14 +163,14 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         **kwargs: Any,
     ) -> Array:
         """The gradient of each period's log-likelihood, (nobs, k_params), exactly."""
-        evaluation, jacobian = self._linearize(self._actual(params, transformed, includes_fixed))
+        evaluation, jacobian = self.linearize(self._actual(params, transformed, includes_fixed))
         return evaluation.score_obs(jacobian) @ self._chain(params, transformed, includes_fixed).T
 
     def observed_information_matrix(
         self, params: Any, transformed: bool = True, includes_fixed: bool = False, **kwargs: Any
     ) -> Array:
         """Harvey's information matrix per observation, from the filter's exact sensitivities."""
-        evaluation, jacobian = self._linearize(self._actual(params, transformed, includes_fixed))
+        evaluation, jacobian = self.linearize(self._actual(params, transformed, includes_fixed))
         chain = self._chain(params, transformed, includes_fixed)
         return chain @ evaluation.information(jacobian) @ chain.T / (self.nobs - evaluation.burn)
 
@@ -177,8 +179,8 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
     ) -> Array:
         flags = {"transformed": transformed, "includes_fixed": includes_fixed}
         params = np.array(params, dtype=float, ndmin=1)
-        scores = self.score_obs(params, "approx", transformed, includes_fixed)
-        hessian = difference_hessian(lambda x: self.score(x, **flags), params, scores)
+        information = (self.score_obs(params, "approx", **flags) ** 2).sum(axis=0)
+        hessian = difference_hessian(partial(self.score, **flags), params, information)
         return hessian / (self.nobs - self.loglikelihood_burn)
 
     _hessian_finite_difference = _hessian_complex_step
@@ -202,29 +204,13 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
             derivatives `d_matrix`, `d_unit` and `d_diagonal`, behind an axis of parameters. The
             factors are NaN while the matrix is singular, since they are not unique then.
         """
-        evaluation, jacobian = self._linearize(self._actual(params, includes_fixed=True))
+        evaluation, jacobian = self.linearize(self._actual(params, includes_fixed=True))
         directions = evaluation.directions(jacobian)
         parts = [evaluation.run.information_matrices(d, filtered=filtered) for d in directions]
         derivatives = [np.concatenate(arrays) for arrays in list(zip(*parts, strict=True))[3:]]
         return InformationMatrices(*parts[0][:3], *derivatives)
 
     # Estimation.
-
-    def _start_position(self, start_params: Any, transformed: bool, includes_fixed: bool) -> Array:
-        if start_params is None:
-            start_params, transformed, includes_fixed = self.start_params, True, True
-        start = self._actual(start_params, True, includes_fixed)
-        with np.errstate(invalid="ignore"):
-            position = np.array(
-                self.untransform_params(start) if transformed else start, dtype=float
-            )
-        free = self._free_params_index if self._has_fixed_params else slice(None)
-        if not np.isfinite(position[free]).all():
-            raise DataError(
-                f"start_params {start} are outside the model's constraints, as a negative "
-                "variance would be. Pass valid ones."
-            )
-        return position[free]
 
     def fit(
         self,
@@ -266,17 +252,23 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         -----
         A trial point at which the model has no likelihood is a rejected step.
         """
-        start = self._start_position(start_params, transformed, includes_fixed)
+        start = start_position(self, start_params, transformed, includes_fixed)
         # ARIMA hands its own options on to this method.
         kwargs = {name: value for name, value in kwargs.items() if name not in _MODEL_OPTIONS}
         fitted = Bunch(params=start, mle_retvals=None, mle_settings=None)
         if len(start):
-            objective = Objective(self, Likelihood(self), start, optim_score == "approx")
+            constrain = partial(self.handle_params, transformed=False)
+            numerical = optim_score == "approx"
+            objective = Objective(Likelihood(self), constrain, start, numerical=numerical)
+            task = objective, self.nobs, maxiter, callback
             if method is None and not kwargs:
-                fitted = maximize(objective, self.nobs, maxiter, callback)
+                found = maximize(*task)
             else:
-                options = {"maxiter": maxiter, "disp": disp, "callback": callback, **kwargs}
-                fitted = maximize_with(method or "lbfgs", objective, self.nobs, **options)
+                found = maximize_with(method or "lbfgs", *task, disp=disp, **kwargs)
+            found.warn()
+            fitted.update(
+                params=found.position, mle_retvals=found.retvals, mle_settings=found.settings
+            )
         if return_params:
             return self._actual(fitted.params, transformed=False)
         finish = self.filter if low_memory else self.smooth

@@ -7,8 +7,9 @@ import numpy as np
 from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from tsee._arrays import Array
+from tsee.estimation.covariance import covariance
 from tsee.statespace.calendar import CalendarResultsMixin
-from tsee.statespace.climb import diagonal_scales
+from tsee.statespace.starting import free_index
 
 _EXACT = "the analytic score"
 _DIFFERENCED = "differences of the analytic score"
@@ -43,37 +44,27 @@ class _Resuming:
 
 
 class _ScaledCovariances:
-    """statsmodels' parameter covariances, inverted in the scale of their own diagonals.
-
-    Inverted as they stand, they silently lose any parameter whose units are far from the rest.
-    """
+    """statsmodels' parameter covariances, inverted so that the parameters' units do not matter."""
 
     model: Any
     params: Array
     nobs_effective: int
-    _has_fixed_params: bool
-    _free_params_index: list[int]
     _rank: int | None
 
-    def _free(self) -> Any:
-        free = self._free_params_index if self._has_fixed_params else range(len(self.params))
-        return np.ix_(free, free)
-
-    def _information(self, method: str) -> Array:
-        hessian = self.model.hessian(self.params, includes_fixed=True, method=method)
-        return -self.nobs_effective * hessian[self._free()]
-
     def _covariance(self, method: str, sandwich: bool = False) -> Array:
-        cov = np.full((len(self.params), len(self.params)), np.nan)
-        information = self._information(method)
-        scales = diagonal_scales(abs(information.diagonal()))
-        scales = np.outer(scales, scales)
-        inverse = np.linalg.pinv(information / scales, rtol=1e-14, hermitian=True) / scales
+        places = np.arange(len(self.params))[free_index(self)]
+        free = np.ix_(places, places)
+
+        def information(method: str) -> Array:
+            hessian = self.model.hessian(self.params, includes_fixed=True, method=method)
+            return -self.nobs_effective * hessian[free]
+
+        outer_product = information("opg") if sandwich else None
+        found = covariance(information(method), outer_product=outer_product)
         if self._rank is None:
-            self._rank = int(
-                np.linalg.matrix_rank(information / scales, rtol=1e-14, hermitian=True)
-            )
-        cov[self._free()] = inverse @ self._information("opg") @ inverse if sandwich else inverse
+            self._rank = found.rank
+        cov = np.full((len(self.params), len(self.params)), np.nan)
+        cov[free] = found.matrix
         return cov
 
     def _cov_params_opg(self, *args: Any, **kwargs: Any) -> Array:

@@ -12,12 +12,12 @@ from statsmodels.tsa.statespace.initialization import Initialization
 
 from tsee._arrays import Array
 from tsee._errors import DataError
+from tsee.estimation.covariance import unidentified
 from tsee.models.linear.constraints import Constraints
 from tsee.models.linear.entries import AXES, FIXED, MAY_VARY, Entries, Function, count_states
 from tsee.models.linear.results import LinearResults, LinearResultsWrapper
 from tsee.models.linear.starting import starting_point
 from tsee.statespace.jacobian import Jacobian
-from tsee.statespace.likelihood import unidentified
 from tsee.statespace.model import FactoredMLEModel
 from tsee.statespace.snapshot import read_matrices
 

@@ -4,14 +4,13 @@ docs/saved-formats.md describes the file. Every format that has been released mu
 """
 
 import json
-import os
-import uuid
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from tsee._errors import DataError
+from tsee.text import write_atomically
 
 FORMAT = 1
 
@@ -39,12 +38,7 @@ def save(results: Any, kind: str, target: Any, remove_data: bool) -> None:
         raise FileNotFoundError(
             f"Cannot save to {target}: the folder {path.parent} does not exist."
         )
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        draft.write_text(text, encoding="utf-8")
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_atomically(path, text)
 
 
 def load(path: Any) -> Any:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsee._arrays import Array
+from tsee.estimation.covariance import diagonal_scales
 
 # In units of log-likelihood: a predicted gain of g is a distance of √(2g) standard errors.
 _GAIN_SOUGHT = 1e-10
@@ -32,11 +33,6 @@ class Summit(NamedTuple):
     point: Point
     iterations: int
     trouble: str  # empty if it converged
-
-
-def diagonal_scales(diagonal: Array) -> Array:
-    """What to divide a matrix's rows and columns by for a unit diagonal. A zero is left alone."""
-    return np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
 
 
 def _inverse(curvature: Array) -> Array:

@@ -1,0 +1,119 @@
+"""A model's criterion as a function of its free, unconstrained parameters."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from statsmodels.tools.numdiff import approx_fprime
+
+from tsee._arrays import Array
+from tsee.estimation.climb import Point
+from tsee.estimation.differences import REJECTIONS, Transform
+
+
+class Criterion(Protocol):
+    """A function of all the actual parameters, to be maximised, in units of log-likelihood."""
+
+    def value(self, params: Array) -> float: ...
+
+    def value_and_gradient(self, params: Array) -> tuple[float, Callable[[], Array]]:
+        """The gradient is computed when it is called for."""
+
+    def gradient_and_curvature(self, params: Array) -> tuple[Array, Array]:
+        """The curvature is a positive semi-definite stand-in for minus the Hessian."""
+
+
+class Objective:
+    """A criterion as an optimiser sees it. A point without a value is rejected, never fatal.
+
+    `constrain` maps a position, the free parameters without their bounds, to all the actual ones.
+    If `numerical`, the gradient comes from central differences of the value.
+    """
+
+    def __init__(
+        self,
+        criterion: Criterion,
+        constrain: Callable[[Array], Array],
+        start: Array,
+        *,
+        numerical: bool = False,
+    ) -> None:
+        self._criterion, self._numerical = criterion, numerical
+        self._transform = Transform(constrain, start)
+        self._expansion: tuple[Point, tuple[Array, Array, Array]] | None = None
+        self.evaluations = self.rejections = 0
+        # Outside any guard: if the start has no value, the user must see why.
+        self.best = self._evaluate(start)
+
+    def _evaluate(self, position: Array, floor: float = -np.inf) -> Point:
+        self.evaluations += 1
+        if self._numerical:
+            gradient = approx_fprime(position, self._value, centered=True)
+            return Point(position.copy(), self._value(position), np.ravel(gradient))
+        params = self._transform.function(position)
+        value, gradient = self._criterion.value_and_gradient(params)
+        if value < floor:
+            return Point(position, value, np.zeros(len(position)))
+        jacobian = self._transform.jacobian(position, params, centered=False)
+        return Point(position.copy(), value, jacobian @ gradient())
+
+    def _value(self, position: Array) -> float:
+        return self._criterion.value(self._transform.function(position))
+
+    def __call__(self, position: Array, floor: float = -np.inf) -> Point:
+        """Evaluate a point. Below `floor` its gradient is not wanted, and is left at zero."""
+        if np.array_equal(position, self.best.position):
+            return self.best
+        try:
+            with np.errstate(all="ignore"):
+                point = self._evaluate(position, floor)
+        except REJECTIONS:
+            point = None
+        if point is None or not np.isfinite(point.value + point.gradient.sum()):
+            self.rejections += 1
+            return Point(position, -np.inf, np.zeros(len(position)))
+        if point.value > self.best.value:
+            self.best = point
+        return point
+
+    def softened(self, position: Array) -> Point:
+        """For optimisers that cannot take −inf: put a rejected point on a slope leading back."""
+        point = self(position)
+        if point.value > -np.inf:
+            return point
+        away = position - self.best.position
+        drop = 1 + abs(float(self.best.gradient @ away))
+        return Point(position, self.best.value - drop, -2 * drop * away / (away @ away))
+
+    def _second_order(self, point: Point) -> tuple[Array, Array, Array]:
+        """The criterion's curvature, and what the transform's own bending adds to the diagonal.
+
+        The last array is the fourth-order term that stops a climb along that bending.
+        """
+        if self._expansion is not None and self._expansion[0] is point:
+            return self._expansion[1]
+        params = self._transform.function(point.position)
+        gradient, curvature = self._criterion.gradient_and_curvature(params)
+        jacobian = self._transform.jacobian(point.position, params)
+        bending = self._transform.bending(point.position, params)
+        quartic = np.einsum("ij,ij->i", bending @ curvature, bending)
+        self._expansion = point, (jacobian @ curvature @ jacobian.T, bending @ gradient, quartic)
+        return self._expansion[1]
+
+    def curvature(self, point: Point) -> Array:
+        """Where a variance is the square of a parameter near zero, the bending is all there is."""
+        curvature, bending, _ = self._second_order(point)
+        return curvature + np.diag(abs(bending))
+
+    def off_saddle(self, point: Point) -> Point:
+        """Move off a flat spot of the transform, such as a squared zero, if the data pull away."""
+        curvature, bending, quartic = self._second_order(point)
+        stuck = (bending > curvature.diagonal()) & (bending**2 > 2e-6 * quartic) & (quartic > 0)
+        if not stuck.any():
+            return point
+        step = np.zeros(len(stuck))
+        step[stuck] = np.copysign(
+            np.sqrt(2 * bending[stuck] / quartic[stuck]), point.position[stuck]
+        )
+        trials = (self(point.position + step / 4**i) for i in range(4))
+        return next((trial for trial in trials if trial.value > point.value), point)

@@ -1,0 +1,141 @@
+"""Maximise an objective: by the default search, or by one of statsmodels' optimisers."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from statsmodels.base.model import LikelihoodModel
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from tsee._arrays import Array
+from tsee.estimation.climb import Point, climb
+from tsee.estimation.covariance import diagonal_scales
+from tsee.estimation.differences import difference_hessian
+from tsee.estimation.objective import Objective
+
+_SCOUTING_EVALUATIONS = 22
+
+Callback = Callable[[Array], None] | None
+
+
+class Maximum(NamedTuple):
+    """Where an optimiser ended, with statsmodels' `mle_retvals` and `mle_settings`."""
+
+    position: Array
+    report: dict[str, Any]
+    settings: dict[str, Any]
+    trouble: str  # why it did not converge, as the end of a sentence; empty if it did
+
+    @property
+    def retvals(self) -> dict[str, Any]:
+        """The optimiser's own report, with the verdict on convergence."""
+        if not self.trouble:
+            return self.report | {"converged": True, "message": "The fit converged."}
+        flag, message = (
+            self.report.get("warnflag") or 1,
+            f"The fit did not converge: {self.trouble}.",
+        )
+        return self.report | {"converged": False, "warnflag": flag, "message": message}
+
+    def warn(self) -> None:
+        """Tell the caller of `fit` why it did not converge, if it did not."""
+        if self.trouble:
+            warnings.warn(self.retvals["message"], ConvergenceWarning, stacklevel=3)
+
+
+def maximize(objective: Objective, nobs: int, maxiter: int, callback: Callback = None) -> Maximum:
+    """Scout with L-BFGS, then climb to the top.
+
+    The scout takes the path of statsmodels' default fit, so that where a likelihood has several
+    peaks both end up on the same one. Its stopping rule depends on units; the climb's does not.
+    """
+
+    def loss(position: Array) -> tuple[float, Array]:
+        point = objective.softened(position)
+        return -point.value / nobs, -point.gradient / nobs
+
+    options = {"maxiter": maxiter, "maxfun": _SCOUTING_EVALUATIONS, "ftol": 1e-6}
+    start = objective.best.position
+    scout = minimize(loss, start, jac=True, method="L-BFGS-B", callback=callback, options=options)
+    settings = {"optimizer": "lbfgs, then bfgs", "start_params": start, "maxiter": maxiter}
+    return _finish(objective, nobs, maxiter, scout.nit, callback)._replace(settings=settings)
+
+
+def _finish(
+    objective: Objective, nobs: int, maxiter: int, taken: int, callback: Callback
+) -> Maximum:
+    """Climb from the best point so far, with the iterations that are left."""
+    left = max(maxiter - taken, 0)
+    point = objective.off_saddle(objective.best) if left else objective.best
+    summit = climb(objective, objective.curvature, point, left, callback)
+    report = {
+        "fopt": -summit.point.value / nobs,
+        "gopt": -summit.point.gradient / nobs,
+        "fcalls": objective.evaluations,
+        "iterations": taken + summit.iterations,
+        "warnflag": 0,
+    }
+    return Maximum(summit.point.position, report, {}, summit.trouble)
+
+
+class _Adapter(LikelihoodModel):
+    """An objective in the form that statsmodels' optimisers take."""
+
+    def __init__(self, objective: Objective, nobs: int) -> None:
+        super().__init__(np.zeros(nobs))
+        self._objective = objective
+        self._last = objective.best
+
+    def _at(self, position: Array) -> Point:
+        position = np.atleast_1d(position)
+        if not np.array_equal(position, self._last.position):
+            self._last = self._objective.softened(position.copy())
+        return self._last
+
+    def loglike(self, params: Array) -> float:
+        return self._at(params).value
+
+    def score(self, params: Array) -> Array:
+        return self._at(params).gradient
+
+    def hessian(self, params: Array) -> Array:
+        """Made definite, and steep enough for a whole Newton step to go uphill."""
+        objective = self._objective
+        point = objective(params)
+        point = point if point.value > -np.inf else objective.best
+        information = objective.curvature(point).diagonal()
+        hessian = difference_hessian(lambda x: objective(x).gradient, point.position, information)
+        scales = diagonal_scales(information)
+        values, vectors = np.linalg.eigh(hessian / np.outer(scales, scales))
+        values = np.maximum(abs(values), 1e-10)
+        step = vectors @ (point.gradient / scales @ vectors / values) / scales
+        floor, damping = point.value - 1e-12 * abs(point.value), 1.0
+        while damping < 1e12 and objective(point.position + step / damping, floor).value < floor:
+            damping *= 4.0
+        return -damping * (vectors * values) @ vectors.T * np.outer(scales, scales)
+
+
+def maximize_with(
+    method: str,
+    objective: Objective,
+    nobs: int,
+    maxiter: int,
+    callback: Callback = None,
+    **options: Any,
+) -> Maximum:
+    """Run one of statsmodels' optimisers on the analytic gradient. The options go to it.
+
+    Their line searches give up at the edge of the valid parameters, so a run that has met a
+    rejected point is finished by the climb.
+    """
+    if method == "lbfgs":
+        options.setdefault("approx_grad", False)
+    options |= {"skip_hessian": True, "warn_convergence": False, "callback": callback}
+    fitted = _Adapter(objective, nobs).fit(objective.best.position, method, maxiter, **options)
+    if objective.rejections:
+        return _finish(objective, nobs, maxiter, 0, callback)._replace(settings=fitted.mle_settings)
+    stopped = f"{method} stopped early. See mle_retvals, and raise maxiter or leave out method"
+    trouble = "" if fitted.mle_retvals["converged"] else stopped
+    return Maximum(np.atleast_1d(fitted.params), fitted.mle_retvals, fitted.mle_settings, trouble)
