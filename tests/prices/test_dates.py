@@ -24,6 +24,8 @@ pytestmark = pytest.mark.filterwarnings("error::tsee.DataWarning")
         ("Mon Jan 4 16:00:00 EST 2021", "2021-01-04"),
         ("2021. 01. 04.", "2021-01-04"),
         ("2021M07", "2021-07-01"),
+        ("2021년 7월", "2021-07-01"),
+        ("21년 7월 9일", "2021-07-09"),
         ("07/2021", "2021-07-01"),
         ("Jul 21", "2021-07-01"),
     ],
@@ -154,3 +156,88 @@ def test_shuffled_rows_are_sorted_with_a_warning(write):
     prices = simulate(200)
     shuffled = prices.iloc[np.random.default_rng(0).permutation(200)]
     assert_same(read_ignoring_order(write(render(shuffled, "", "{d:%d/%m/%Y},{c}"))), prices)
+
+
+def thai_name(d):
+    names = "ม.ค. ก.พ. มี.ค. เม.ย. พ.ค. มิ.ย. ก.ค. ส.ค. ก.ย. ต.ค. พ.ย. ธ.ค.".split()  # noqa: SIM905
+    return f"{d.day} {names[d.month - 1]} {d.year + 543}"
+
+
+def read_spelled(write, prices, spell, header="date,close"):
+    rows = [f"{spell(day)},{price}" for day, price in prices.items()]
+    return tsee.read_prices(write("\n".join([header, *rows])))
+
+
+@pytest.mark.parametrize(
+    ("spell", "calendar"),
+    [
+        (lambda d: f"{d.year - 1911}/{d:%m/%d}", "Taiwanese"),
+        (lambda d: f"{d.year - 1911:03}.{d:%m.%d}", "Taiwanese"),
+        (lambda d: f"{d.year - 1911}{d:%m%d}", "Taiwanese"),
+        (lambda d: f"民國{d.year - 1911}年{d.month}月{d.day}日", "Taiwanese"),
+        (lambda d: f"{d:%d/%m}/{d.year + 543}", "Thai"),
+        (lambda d: f"{d.year + 543}{d:%m%d}", "Thai"),
+        (thai_name, "Thai"),
+    ],
+)
+@pytest.mark.parametrize("step", [1, -1])
+def test_other_years_are_converted(spell, calendar, step, write):
+    # From Taiwan's year 99 to 101, with a 29 February that neither count of years would suggest.
+    prices = simulate(400, "2010-11-01")
+    actual = read_spelled(write, prices[::step], spell)
+    assert_same(actual, prices)
+    assert actual.attrs["choices"]["calendar"].startswith(calendar)
+
+
+@pytest.mark.parametrize(
+    ("header", "spell"),
+    [
+        ("日期,收盤價", lambda d: f"{d.year - 1911}/{d:%m/%d}"),
+        ("วันที่,Close", lambda d: f"{d:%d/%m}/{(d.year + 543) % 100}"),
+    ],
+)
+def test_two_digit_years_follow_the_language_with_a_warning(header, spell, write):
+    prices = simulate(400, "2007-11-01")
+    with pytest.warns(tsee.DataWarning, match="taken to be of the T.* is 2007-11-01"):
+        assert_same(read_spelled(write, prices, spell, header), prices)
+    assert_same(read_spelled(write, prices, lambda d: f"{d:%y/%m/%d}", header), prices)
+
+
+@pytest.mark.parametrize("form", ["{}/{:02}/{:02}", "{}{:02}{:02}"])
+def test_persian_dates_follow_one_another_from_a_known_new_year(form, write):
+    leap = (1395, 1399, 1403)
+    texts = [
+        form.format(year, month, day + 1)
+        for year in range(1395, 1405)
+        for month, length in enumerate([31] * 6 + [30] * 5 + [29 + (year in leap)], 1)
+        for day in range(length)
+    ]
+    prices = simulate(len(texts), "2016-03-20", "D")
+    assert_same(
+        read_spelled(write, prices, dict(zip(prices.index, texts, strict=True)).get), prices
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("1400/12/30", "not a valid date"), ("1445/03/10", "Islamic")]
+)
+def test_other_dates_that_cannot_be_converted(text, message, write):
+    with pytest.raises(tsee.DataError, match=message):
+        tsee.read_prices(write(f"date,close\n{text},10.5\n"))
+
+
+@pytest.mark.parametrize("unit", [1, 1000])
+@pytest.mark.parametrize(
+    ("start", "freq"), [("1871-01-01", "60D"), ("1969-06-02", "B"), ("1970-01-01", "B")]
+)
+def test_unix_time_before_and_around_1970(start, freq, unit, write):
+    prices = simulate(1000, start, freq)
+    actual = read_spelled(write, prices, lambda d: int(d.timestamp()) * unit, "time,close")
+    assert_same(actual, prices)
+
+
+@pytest.mark.parametrize("origin", ["1960-01-01", "1970-01-01"])
+def test_days_counted_as_stata_or_r_count_them(origin, write):
+    prices = simulate()
+    with pytest.warns(tsee.DataWarning, match=f"counted from {origin}"):
+        assert_same(read_spelled(write, prices, lambda d: (d - pd.Timestamp(origin)).days), prices)

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError, warn_of_data
+from tsee.spelling.cells import Cells
+from tsee.spelling.dates import parse_dates
 
 _FIRST_YEAR, _LAST_YEAR = 1600, 2200
 # What a whole number lacks to be YYYYMMDDHHMMSS, by its count of digits: (factor, addend).
@@ -182,9 +184,6 @@ def _first_month(text: str) -> str:
 
 def _from_spellings(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
     """Read dates as those of a file are read: the whole column settles the order of the fields."""
-    from tsee.prices.files.dates import parse_dates
-    from tsee.prices.files.grid import Cells
-
     cells = Cells(labels.fillna("").tolist(), np.arange(1, len(labels) + 1))
     try:
         dates = parse_dates(cells, None)
@@ -203,7 +202,7 @@ def _from_spellings(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
         return None
     if (unread := unread & labels.notna()).any():
         raise DataError(f"{what}: {labels[unread][0]!r} is among the dates. Remove that row.")
-    for message in dates.record.warnings:
+    for message in dates.warnings:
         warn_of_data(f"{what}: {_without_options(message)}")
     wall = pd.DatetimeIndex(dates.stamps)
     return _one_clock(wall, (wall - dates.offsets.astype("m8[m]")).tz_localize("UTC"))

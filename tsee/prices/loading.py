@@ -11,10 +11,11 @@ import pandas as pd
 from tsee._errors import DataError
 from tsee.prices.files.reader import Entry, PriceFile
 from tsee.prices.files.unpack import is_data_file
-from tsee.prices.record import Record, issue, quote, when
+from tsee.prices.record import Record, issue, when
 from tsee.prices.returns import check_frequency, one_per_date, returns_as_given, returns_from_prices
 from tsee.prices.services import SERVICES, download, find_column
 from tsee.prices.window import DateLike, Window
+from tsee.spelling.cells import quote
 
 Source = str | os.PathLike[str]
 

@@ -44,12 +44,6 @@ def when(label: object) -> str:
     return str(label) if isinstance(label, pd.Period) else f"position {label}"
 
 
-def quote(text: str) -> str:
-    """Quote a user's text so that a message stays one short line."""
-    text = text.strip()
-    return repr(text if len(text) <= 50 else text[:50] + "…")
-
-
 def some(items: Sequence[str], most: int = 5) -> str:
     """List the first few items and count the rest."""
     listed = ", ".join(items[:most])

@@ -7,8 +7,10 @@ import numpy as np
 from tsee._errors import DataError
 from tsee.prices.files.layout import Layout
 from tsee.prices.files.table import Table
-from tsee.prices.files.vocabulary import Meaning, Role, meaning, words
-from tsee.prices.record import Record, quote, some
+from tsee.prices.files.vocabulary import Meaning, Role, meaning
+from tsee.prices.record import Record, some
+from tsee.spelling.cells import quote
+from tsee.spelling.words import words
 
 COLUMN_OPTION = "column= (--column)"
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from tsee._errors import DataError
 from tsee.prices.files import limits
-from tsee.prices.files.grid import HEAD_ROWS, Grid, shape_of
+from tsee.prices.files.grid import HEAD_ROWS, Grid
 from tsee.prices.files.numbers import notation
-from tsee.prices.files.spellings import spelling
+from tsee.spelling.cells import shape_of
+from tsee.spelling.shapes import spelling
 
 #: In order of preference: a comma or a space may be part of a number, a tab never is.
 SEPARATORS = {

@@ -14,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1254", "cp1253", "koi8-r", "cp866", "mac-roman")
-_CODE_PAGES_EAST = ("gbk", "cp932", "cp949")
+_CODE_PAGES_EAST = ("gbk", "cp932", "cp949", "cp950", "cp874", "cp1256")
 _OTHER_FORMATS = {
     rb"%PDF": "a PDF document",
     rb"PAR1": "a Parquet file",
@@ -26,6 +26,10 @@ _OTHER_FORMATS = {
     rb"(?s)(?:[^\x01-\x08]*+[\x01-\x08]){8}": "a binary file",
 }
 _SAMPLE = 8192
+# Persian, Arabic and Thai digits, and the Arabic marks for decimals and thousands.
+_EASTERN_DIGITS = "".join(chr(zero + n) for zero in (0x6F0, 0x660, 0xE50) for n in range(10))
+_EASTERN_DIGIT = re.compile(f"[{_EASTERN_DIGITS}]")
+_WESTERN_DIGITS = str.maketrans(_EASTERN_DIGITS + "\u066b\u066c", "0123456789" * 3 + ".,")
 
 
 def to_utf8(data: bytes) -> tuple[bytes, str]:
@@ -35,6 +39,8 @@ def to_utf8(data: bytes) -> tuple[bytes, str]:
     # NULs pad fixed-width exports, Ctrl-Z ends DOS files, and joined files repeat their BOM.
     for stray in "\0\x1a\ufeff\u200b\u200e\u200f":
         text = text.replace(stray, "")
+    if _EASTERN_DIGIT.search(text, 0, _SAMPLE):
+        text = text.translate(_WESTERN_DIGITS)
     for line_end in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(line_end, "\n")
     if not text or text.isspace():

@@ -1,58 +1,19 @@
-"""A sheet of text cells, stored by column, and the shapes by which cells are understood.
-
-The *shape* of a cell is its text with every digit turned into 9. A million dates or prices have
-only a handful of shapes, so each shape is analysed once and its cells are converted together.
-"""
+"""A sheet of text cells, stored by column."""
 
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import islice, zip_longest
 
 import numpy as np
-import pandas as pd
 
 from tsee.prices.files import limits
-from tsee.prices.record import quote
+from tsee.spelling.cells import Cells
 
 HEAD_ROWS = 250
 
-_NINES = bytes.maketrans(b"012345678", b"999999999")
 _JOINT = "\0"
 # Few enough that the rows are gone before the garbage collector comes to look at them.
 _CHUNK_ROWS = 200
-
-
-def shape_of(text: str) -> str:
-    """``text`` with every digit replaced by 9."""
-    return text.encode().translate(_NINES).decode()
-
-
-class Cells:
-    """The cells of one column, with the line of the file that each stands on."""
-
-    def __init__(self, texts: list[str], lines: np.ndarray) -> None:
-        self.texts = np.array(texts, dtype=object)
-        self.lines = lines
-        shapes = shape_of(_JOINT.join(texts)).split(_JOINT) if texts else []
-        self._codes, self._shapes = pd.factorize(np.array(shapes, dtype=object))
-
-    def __len__(self) -> int:
-        return len(self.texts)
-
-    def by_shape(self) -> Iterator[tuple[str, np.ndarray]]:
-        """Each shape with the rows that have it, in order of first appearance."""
-        rows = np.argsort(self._codes, kind="stable")
-        ends = np.cumsum(np.bincount(self._codes))
-        return zip(self._shapes, np.split(rows, ends)[:-1], strict=True)
-
-    def characters(self, rows: np.ndarray) -> np.ndarray:
-        """The cells of one shape as a matrix of ASCII codes, a row for each cell."""
-        text = "".join(self.texts[rows]).encode("ascii", "replace")
-        return np.frombuffer(text, np.uint8).reshape(len(rows), -1)
-
-    def cite(self, row: int | np.integer) -> str:
-        """A cell and its place, for a message."""
-        return f"{quote(self.texts[row])} on line {self.lines[row]}"
 
 
 class Grid:

@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from tsee._errors import DataError
-from tsee.prices.files.dates import backward_steps, parse_dates
-from tsee.prices.files.grid import HEAD_ROWS, Cells, Grid, shape_of
-from tsee.prices.files.numbers import is_missing, notation
-from tsee.prices.files.spellings import clock_of, spelling
+from tsee.prices.files.grid import HEAD_ROWS, Grid
+from tsee.prices.files.numbers import notation
 from tsee.prices.files.vocabulary import Role, meaning
-from tsee.prices.record import quote
+from tsee.spelling.cells import Cells, is_missing, quote, shape_of
+from tsee.spelling.dates import backward_steps, parse_dates
+from tsee.spelling.shapes import clock_of, spelling
 
 Rows = list[list[str]]
 
@@ -137,7 +137,8 @@ def _first_data_row(shapes: Rows, numbers: list[set[int]], anchor: int | None) -
             later = (i for i in range(row, len(shapes)) if dated[i] and numbers[i] - {anchor})
             if not any(meaning(above[anchor]).role is Role.DATE for above in shapes[:start]):
                 start = next(later, start)
-    while start and dated[start - 1]:
+    # A row of numbers only is no header, even if its date is one that the shape does not show.
+    while start and (dated[start - 1] or numbers[start - 1] >= {anchor, *numbers[start]}):
         start -= 1
     return start
 

@@ -8,11 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tsee._errors import DataError
-from tsee.prices.files.grid import Cells
-from tsee.prices.files.vocabulary import CURRENCIES, words
-
-#: Starts a cell that a workbook stored as a number, so that its point is beyond doubt.
-EXACT = "="
+from tsee.prices.files.vocabulary import CURRENCIES
+from tsee.spelling.cells import EXACT, Cells, is_missing
 
 _OPTION = 'Pass decimal="." or decimal="," (--decimal).'
 _OTHER_MARK = {".": ",", ",": "."}
@@ -21,7 +18,7 @@ _CURRENCY = "|".join(
     [r"[A-Z]{0,2}[$€£¥₽₹₩₺₴₪฿¢]", r"(?:kr|zł|руб|р|грн|лв|Kč|Ft|lei|Fr|Rs|Rp|TL|p)\.?", *CURRENCIES]
 )
 _NUMBER = re.compile(
-    rf"""(?:'|="|=)?
+    rf"""(?:'|="|=|{EXACT})?
     (?P<bracket>\()? (?P<sign>[-+−–])? \s* (?P<prefix>{_CURRENCY})? \s* (?P<late_sign>[-−–])?
     (?P<body> (?P<digits>[.,]?9(?:[9.,'’\s]*9)?\.?) (?:[eE][-+]?9+)? )
     \s* (?P<scale>[KMB])? \s* (?: (?P<suffix>{_CURRENCY}) | % )? (?(bracket)\)) "?""",
@@ -32,8 +29,6 @@ _WELL_FORMED = {
     ".": re.compile(r"(9*|9{1,3}([,'’\s])999(\2(999))*|9{1,2}(,99)+,999)(\.9*)?"),
     ",": re.compile(r"(9*|9{1,3}([.'’\s])999(\2(999))*)(,9+)?"),
 }
-_MISSING = {"", "na", "nan", "nat", "null", "none", "nil", "missing", "nd", "nc", "nv", "ka", "sd"}
-_MISSING |= {"n", "нд", "нетданных", "nodata", "holiday", "bankholiday", "closed", "marketclosed"}
 
 
 class Notation(NamedTuple):
@@ -58,15 +53,6 @@ class Numbers(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def is_missing(shape: str) -> bool:
-    """Whether a cell says "no value": empty, a dash or dot, NA, null, a spreadsheet error."""
-    text = shape.strip()
-    if text.startswith(("#", "$$ER")):
-        return not text[1:2].isdigit()
-    return len(text) < 20 and "∞" not in text and "".join(words(text)) in _MISSING
-
-
-@lru_cache(maxsize=4096)
 def notation(shape: str) -> Notation | None:
     """How a shape spells a number, or None if it does not."""
     text = shape.strip()
@@ -77,7 +63,7 @@ def notation(shape: str) -> Notation | None:
     marks = frozenset(mark for mark, form in _WELL_FORMED.items() if form.fullmatch(digits))
     if not marks:
         return None
-    exact = text.startswith(EXACT + "9") or text.startswith(EXACT + "-")
+    exact = text.startswith((EXACT, "=9", "=-"))
     negative = match["bracket"] or match["late_sign"] or match["sign"] not in (None, "+")
     indent = shape.index(text)
     return Notation(

@@ -26,7 +26,8 @@ from tsee.prices.files.table import Table
 from tsee.prices.files.unpack import read_bytes, stem, unpack
 from tsee.prices.files.vocabulary import Role, meaning
 from tsee.prices.files.workbook import is_workbook, read_sheets
-from tsee.prices.record import Record, quote, some
+from tsee.prices.record import Record, some
+from tsee.spelling.cells import quote
 
 
 class _Part(NamedTuple):

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError
-from tsee.prices.files.dates import Dates, backward_steps, parse_dates
-from tsee.prices.files.grid import Cells, Grid, shape_of
+from tsee.prices.files.grid import Grid
 from tsee.prices.files.layout import Layout
 from tsee.prices.files.numbers import Numbers, count_numbers, notation, parse_numbers, proven_marks
-from tsee.prices.files.vocabulary import Role, meaning, words
-from tsee.prices.record import Record, quote, some
+from tsee.prices.files.vocabulary import Role, meaning
+from tsee.prices.record import Record, some
+from tsee.spelling.cells import Cells, quote, shape_of
+from tsee.spelling.dates import Dates, backward_steps, parse_dates
+from tsee.spelling.words import words
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -55,6 +57,7 @@ class Table:
                 self.grid.column(column, self.layout.start),
                 self._dayfirst,
                 None if times is None else self.grid.column(times, self.layout.start),
+                " ".join(cell for row in self.grid.head[: self.layout.start + 1] for cell in row),
             )
         return self._dates[column]
 
@@ -132,8 +135,8 @@ class Table:
             last = np.flatnonzero(~np.isnan(numbers.values)).max(initial=-1)
             return pd.Series(numbers.values[self._usable(column, np.arange(last + 1), record)])
         dates = self.dates(date_column)
-        record.choices.update(dates.record.choices)
-        record.warnings += dates.record.warnings
+        record.choices.update(dates.choices)
+        record.warnings += dates.warnings
         if column not in self._undated:
             self._undated[column] = self._check_undated_rows(column, date_column)
         record.warnings += self._undated[column]

@@ -11,8 +11,8 @@ from tsee._errors import DataError
 from tsee.prices.files import limits
 from tsee.prices.files.delimited import split_text
 from tsee.prices.files.grid import Grid
-from tsee.prices.files.numbers import EXACT
 from tsee.prices.files.unpack import ZIP, unpacked_size
+from tsee.spelling.cells import EXACT
 
 _XLS = b"\xd0\xcf\x11\xe0"
 _LONGEST_CELL = 32_767  # Excel's own limit

@@ -5,10 +5,11 @@ import re
 import pandas as pd
 
 from tsee._errors import DataError
-from tsee.prices.record import IDLE_DAYS, Record, quote
+from tsee.prices.record import IDLE_DAYS, Record
 from tsee.prices.services import cache, moex, yahoo
 from tsee.prices.services.failures import ServiceError
 from tsee.prices.window import Window
+from tsee.spelling.cells import quote
 
 SERVICES = {"yahoo": yahoo, "moex": moex}
 

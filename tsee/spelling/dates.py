@@ -6,28 +6,29 @@ from typing import NamedTuple
 import numpy as np
 
 from tsee._errors import DataError
-from tsee.prices.files.grid import Cells
-from tsee.prices.files.numbers import is_missing
-from tsee.prices.files.spellings import (
+from tsee.spelling import calendars
+from tsee.spelling.calendars import GREGORIAN, Calendar, gregorian_days
+from tsee.spelling.cells import Cells
+from tsee.spelling.shapes import (
     DAY,
     DAY_FIRST,
     MONTH_FIRST,
     ORDERS,
+    SECOND,
     YEAR_FIRST,
     YEAR_MONTH,
-    Clock,
     Count,
-    Field,
     Spelling,
-    clock_of,
+    integers,
     spelling,
+    unix_time,
 )
-from tsee.prices.record import Record
+from tsee.spelling.times import parse_times, read_clock, refuse_impossible_times
 
 _OPTION = "Pass dayfirst=True or dayfirst=False (--dayfirst or --monthfirst)."
 _ALLOWED = {None: ORDERS, True: (DAY_FIRST,), False: (YEAR_MONTH, MONTH_FIRST, YEAR_FIRST)}
-_NO_DAY = np.datetime64("NaT", "D")
-_SECOND = 1_000_000
+# Other programs count days from other origins than spreadsheets do.
+_ORIGINS = {"1960-01-01": "Stata and SAS do", "1970-01-01": "R does"}
 
 
 class Dates(NamedTuple):
@@ -35,7 +36,16 @@ class Dates(NamedTuple):
 
     stamps: np.ndarray  # datetime64[us] by the clock on the wall; NaT where a cell is no date
     offsets: np.ndarray  # minutes ahead of UTC, where the cells say
-    record: Record
+    choices: dict[str, str]
+    warnings: list[str]
+
+
+class _Reading(NamedTuple):
+    """The days if the fields come in one order; NaT where that gives no date."""
+
+    days: np.ndarray
+    calendar: Calendar
+    presumed: bool  # the years have two digits, and only the header speaks for the calendar
 
 
 class _Group(NamedTuple):
@@ -46,28 +56,71 @@ class _Group(NamedTuple):
     characters: np.ndarray
 
 
-def parse_dates(cells: Cells, dayfirst: bool | None, times: Cells | None = None) -> Dates:
-    """Convert a column of dates, adding the times of day if they have a column of their own."""
-    groups = [
-        _Group(form, rows, cells.characters(rows))
-        for shape, rows in cells.by_shape()
-        if (form := spelling(shape))
-    ]
-    record = Record()
+def parse_dates(
+    cells: Cells, dayfirst: bool | None, times: Cells | None = None, header: str = ""
+) -> Dates:
+    """Convert a column of dates, adding the times of day if they have a column of their own.
+
+    The script of the table's `header` may tell the calendar of years with two digits.
+    """
+    groups = _groups(cells)
+    choices: dict[str, str] = {}
+    warnings: list[str] = []
     dated = np.zeros(len(cells), bool)
     clock = np.zeros(len(cells), np.int64)
     offsets = np.zeros(len(cells), np.int16)
     for group in groups:
         dated[group.rows] = True
         clock[group.rows], offsets[group.rows] = _time_of_day(group)
-    days = _settle_order(cells, groups, dated, dayfirst, record)
-    days[dated] = _undo_swap(days[dated], record)
+    order, reading = _settle_order(cells, groups, dated, dayfirst, header, warnings)
+    days = reading.days
+    counts = [g.spelling.elapsed for g in groups if g.spelling.elapsed and _is_count(g)]
+    if any(group.spelling.is_open for group in groups):
+        choices["date order"] = order
+    elif counts:
+        choices["dates"] = counts[0].name
+        if len(counts) == len(groups) and counts[0].unit == DAY:
+            days[dated] = _mend_origin(days[dated], counts[0], choices, warnings)
+    if reading.calendar is not GREGORIAN:
+        choices["calendar"] = f"{reading.calendar.name}, converted"
+    if reading.presumed:
+        warnings.append(
+            f"The years were taken to be of the {reading.calendar.name} calendar, as the language "
+            f"suggests: {cells.cite(dated.argmax())} is {days[dated.argmax()]}. If that is wrong, "
+            "write the years in full."
+        )
+    days[dated] = _undo_swap(days[dated], warnings)
     _refuse_doubtful_spellings(cells, groups, days)
-    _refuse_impossible_times(cells, dated & (clock < 0))
+    refuse_impossible_times(cells, dated & (clock < 0))
     if times is not None and not clock.any():
-        clock, offsets = _parse_times(times)
-        _refuse_impossible_times(times, dated & (clock < 0))
-    return Dates(days + clock.astype("m8[us]"), offsets, record)
+        clock, offsets = parse_times(times)
+        refuse_impossible_times(times, dated & (clock < 0))
+    return Dates(days + clock.astype("m8[us]"), offsets, choices, warnings)
+
+
+def _groups(cells: Cells) -> list[_Group]:
+    """The cells that may be dates, by shape."""
+    shapes = dict(cells.by_shape())
+    forms = {shape: spelling(shape) for shape in shapes}
+    if longest := _unix_digits(shapes):
+        forms = {shape: unix_time(shape, longest) or form for shape, form in forms.items()}
+    return [
+        _Group(form, shapes[shape], cells.characters(shapes[shape]))
+        for shape, form in forms.items()
+        if form
+    ]
+
+
+def _unix_digits(shapes: dict[str, np.ndarray]) -> int:
+    """The most digits in a column of Unix times that comes near 1970; else 0.
+
+    There they pass through every length, so a cell's own length does not tell its unit.
+    """
+    digits = {shape: shape.split(".")[0].count("9") for shape in shapes if unix_time(shape, 9)}
+    usual = sum(len(shapes[shape]) for shape, count in digits.items() if count >= 9)
+    early = sum(len(shapes[shape]) for shape, count in digits.items() if count < 9 or count == 11)
+    negative = any("-" in shape and count >= 7 for shape, count in digits.items())
+    return max(digits.values()) if negative or (early >= 3 and usual >= 10) else 0
 
 
 def backward_steps(stamps: np.ndarray) -> int:
@@ -76,21 +129,12 @@ def backward_steps(stamps: np.ndarray) -> int:
     return int(min((steps < 0).sum(), (steps > 0).sum()))
 
 
-def _integers(characters: np.ndarray, field: Field) -> np.ndarray:
-    if isinstance(field, int):
-        return np.full(len(characters), field)
-    total = np.zeros(len(characters), np.int64)
-    for digits in characters[:, field].T:
-        total = 10 * total + (digits - ord("0"))
-    return total
-
-
 def _is_count(group: _Group) -> bool:
     """Twelve digits are Unix milliseconds unless they read as a date and a time."""
     form = group.spelling
     if form.elapsed is None or not form.readings:
         return form.elapsed is not None
-    month = _integers(group.characters, form.readings[YEAR_FIRST].month)
+    month = integers(group.characters, form.readings[YEAR_FIRST].month)
     return bool(((month < 1) | (month > 12)).mean() > 0.5)
 
 
@@ -98,7 +142,7 @@ def _counted(characters: np.ndarray, count: Count) -> np.ndarray:
     digits = np.ascontiguousarray(characters[:, count.digits])
     units = digits.view(f"S{digits.shape[1]}").ravel().astype(float)
     # A serial number's fraction of a day is rarely written finer than a second.
-    resolution = _SECOND if count.unit == DAY else 1000
+    resolution = SECOND if count.unit == DAY else 1000
     elapsed = np.round(units * (count.unit / resolution)).astype(np.int64) * resolution
     return np.datetime64(count.origin, "us") + elapsed.astype("m8[us]")
 
@@ -106,76 +150,59 @@ def _counted(characters: np.ndarray, count: Count) -> np.ndarray:
 def _time_of_day(group: _Group) -> tuple[np.ndarray, np.ndarray | int]:
     if group.spelling.elapsed and _is_count(group):
         return _counted(group.characters, group.spelling.elapsed).astype(np.int64) % DAY, 0
-    return _read_clock(group.characters, group.spelling.clock)
+    return read_clock(group.characters, group.spelling.clock)
 
 
-def _read_clock(characters: np.ndarray, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
-    """Microseconds since midnight (negative for an impossible time) and minutes ahead of UTC."""
-    hour, minute, second, fraction = (_integers(characters, field) for field in clock[:4])
-    if clock.half:
-        hour = hour % 12 + (12 if clock.half == "p" else 0)
-    if isinstance(clock.fraction, slice):
-        fraction *= 10 ** (6 - (clock.fraction.stop - clock.fraction.start))
-    zone = 60 * _integers(characters, clock.zone_hour) + _integers(characters, clock.zone_minute)
-    elapsed = _since_midnight(hour, minute, second)
-    return np.where(elapsed < 0, -1, elapsed + fraction), clock.zone_sign * zone
-
-
-def _since_midnight(hour: np.ndarray, minute: np.ndarray, second: np.ndarray) -> np.ndarray:
-    elapsed = (3600 * hour + 60 * minute + second) * _SECOND
-    return np.where((minute < 60) & (second < 60) & (elapsed <= DAY), elapsed, -1)
-
-
-def _parse_times(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-    """Read a column of times, written with colons or as HHMMSS, HHMM or HH."""
-    elapsed = np.full(len(cells), -1)
-    offsets = np.zeros(len(cells), np.int16)
-    packed = np.full(len(cells), -1)
-    longest = 0
-    for shape, rows in cells.by_shape():
-        digits = shape.strip()
-        if clock := clock_of(shape):
-            elapsed[rows], offsets[rows] = _read_clock(cells.characters(rows), clock)
-        elif set(digits) == {"9"} and len(digits) <= 6:
-            span = slice(shape.index("9"), shape.rindex("9") + 1)
-            packed[rows] = _integers(cells.characters(rows), span)
-            longest = max(longest, len(digits))
-        elif is_missing(shape):
-            elapsed[rows] = 0
-    # Spreadsheets drop leading zeros, so the longest cell tells the format.
-    full = packed * 100 ** ((6 - longest) // 2)
-    unpacked = _since_midnight(full // 10_000, full // 100 % 100, full % 100)
-    return np.where(packed < 0, elapsed, unpacked), offsets
-
-
-def _refuse_impossible_times(cells: Cells, impossible: np.ndarray) -> None:
-    if impossible.any():
-        raise DataError(f"{cells.cite(impossible.argmax())} has no valid time of day. Correct it.")
-
-
-def _days(groups: list[_Group], size: int, order: str) -> np.ndarray:
-    """The days if the fields come in ``order``; NaT where that gives no date."""
+def _read(groups: list[_Group], size: int, order: str, header: str) -> _Reading:
     year, month, day = np.zeros((3, size), np.int32)
-    short = np.zeros(size, bool)
+    digits = np.zeros(size, np.int8)  # of the year
+    bare = np.zeros(size, bool)
+    counted = [group for group in groups if group.spelling.elapsed and _is_count(group)]
     for form, rows, characters in groups:
-        if calendar := form.readings.get(order):
-            year[rows], month[rows], day[rows] = (_integers(characters, part) for part in calendar)
-            short[rows] = calendar.has_short_year
-            if form.bare and not calendar.has_short_year:
-                month[rows[(year[rows] < 1700) | (year[rows] > 2299)]] = 0
+        if (fields := form.readings.get(order)) and not any(rows is g.rows for g in counted):
+            year[rows], month[rows], day[rows] = (integers(characters, part) for part in fields)
+            digits[rows], bare[rows] = fields.year_digits, form.bare
+    written, short = digits > 0, (digits > 0) & (digits <= 2)
+    calendar = GREGORIAN
+    # 250105 is a day of 2025, and not a month of the Thai year 2501.
+    if digits.max(initial=0) > 2 and (order != YEAR_MONTH or (year % 100 > 12).any()):
+        calendar = calendars.calendar_of(year[written & (month >= 1) & (month <= 12)])
+    if calendar is not GREGORIAN:
+        return _Reading(calendar.days(year, month, day), calendar, False)
+    month[(digits == 3) | (bare & ~short & ((year < 1700) | (year > 2299)))] = 0
+    as_written = year.copy()
     year[short] = _add_century(year[short])
-    days = _compose(year, month, day)
-    for group in groups:
-        if group.spelling.elapsed and _is_count(group):
-            days[group.rows] = _counted(group.characters, group.spelling.elapsed)
+    days = gregorian_days(year, month, day)
+    for group in counted:
+        if count := group.spelling.elapsed:
+            days[group.rows] = _counted(group.characters, count)
+    if header and short.any() and (short == written).all():
+        calendar, century = calendars.calendar_of_short(as_written[short], header)
+        if calendar is not GREGORIAN:
+            other = calendar.days(as_written + century * short, month, day)
+            if _sundays(other) <= _sundays(days):
+                return _Reading(other, calendar, True)
+    return _Reading(days, GREGORIAN, False)
+
+
+def _sundays(days: np.ndarray) -> int:
+    return int(np.is_busday(days, weekmask="Sun").sum())
+
+
+def _mend_origin(
+    days: np.ndarray, count: Count, choices: dict[str, str], warnings: list[str]
+) -> np.ndarray:
+    """Count from another origin if that takes every day off the weekend, and none is to come."""
+    for origin, who in _ORIGINS.items() if (~np.is_busday(days)).sum() >= 4 else ():
+        moved = days + (np.datetime64(origin) - np.datetime64(count.origin))
+        if np.is_busday(moved).all() and moved.max() <= np.datetime64("today"):
+            choices["dates"] = f"days since {origin}"
+            warnings.append(
+                f"The dates are numbers, which fall on weekdays only if counted from {origin}, as "
+                f"{who}. So read, the first is {moved[0]}. To be sure, export them as YYYY-MM-DD."
+            )
+            return moved
     return days
-
-
-def _compose(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
-    months = (12 * (year - 1970) + month - 1).astype("M8[M]")
-    days = months + (day - 1).astype("m8[D]")
-    valid = (year > 0) & (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
-    return np.where(valid, days, _NO_DAY)
 
 
 def _add_century(years: np.ndarray) -> np.ndarray:
@@ -189,23 +216,27 @@ def _add_century(years: np.ndarray) -> np.ndarray:
 
 
 def _settle_order(
-    cells: Cells, groups: list[_Group], dated: np.ndarray, dayfirst: bool | None, record: Record
-) -> np.ndarray:
-    """The days under the one order of fields that the column supports."""
-    forms = [group.spelling for group in groups]
-    open_forms = [form for form in forms if form.is_open]
-    if not open_forms:
-        counts = [g.spelling.elapsed.name for g in groups if g.spelling.elapsed and _is_count(g)]
-        record.choices.update({"dates": counts[0]} if counts else {})
+    cells: Cells,
+    groups: list[_Group],
+    dated: np.ndarray,
+    dayfirst: bool | None,
+    header: str,
+    warnings: list[str],
+) -> tuple[str, _Reading]:
+    """The one order of fields that the column supports."""
+    open_forms = [group.spelling for group in groups if group.spelling.is_open]
     orders = _ALLOWED[dayfirst] if open_forms else (YEAR_FIRST,)
     if dayfirst and all(form.bare for form in open_forms):
         orders = (YEAR_MONTH, DAY_FIRST, YEAR_FIRST)  # 20170103 is not what the option is about
     offered = {order for form in open_forms for order in form.readings} or {YEAR_FIRST}
-    readings = {order: _days(groups, len(cells), order) for order in orders if order in offered}
+    tried = {
+        order: _read(groups, len(cells), order, header) for order in orders if order in offered
+    }
+    readings = {order: reading.days for order, reading in tried.items()}
     valid = {o: days[dated] for o, days in readings.items() if not np.isnat(days[dated]).any()}
     if not valid:
         raise _no_order_fits(cells, readings, dated, dayfirst)
-    best = _most_plausible(valid, dayfirst, record)
+    best = _most_plausible(valid, dayfirst, warnings)
     if len(best) > 1:
         one, other = (readings[order] for order in best[:2])
         row = (dated & (one != other)).argmax()
@@ -213,13 +244,11 @@ def _settle_order(
             f"the order of day and month is ambiguous: {cells.cite(row)} could be {one[row]} or "
             f"{other[row]}, and no other date settles it. {_OPTION}"
         )
-    if open_forms:
-        record.choices["date order"] = best[0]
-    return readings[best[0]]
+    return best[0], tried[best[0]]
 
 
 def _most_plausible(
-    valid: dict[str, np.ndarray], dayfirst: bool | None, record: Record
+    valid: dict[str, np.ndarray], dayfirst: bool | None, warnings: list[str]
 ) -> list[str]:
     """The orders that remain once the sequence of the dates has had its say."""
     disorder = {order: backward_steps(days) for order, days in valid.items()}
@@ -238,7 +267,7 @@ def _most_plausible(
         return orders[:1]
     monthly = [order for order in orders if _is_monthly(valid[order])]
     if len(monthly) == 1:
-        record.warnings.append(
+        warnings.append(
             f"No date shows whether the day or the month comes first. They were read {monthly[0]}, "
             f"which gives one price a month. If that is wrong: {_OPTION}"
         )
@@ -272,7 +301,7 @@ def _day_of_month(days: np.ndarray) -> np.ndarray:
     return (days - days.astype("M8[M]")).astype(int) + 1
 
 
-def _undo_swap(days: np.ndarray, record: Record) -> np.ndarray:
+def _undo_swap(days: np.ndarray, warnings: list[str]) -> np.ndarray:
     """Repair the work of a spreadsheet that took 3/4 for 4/3 but had to leave 3/14 alone.
 
     The evidence is that swapping back puts the rows in order, or takes them off the weekends.
@@ -283,7 +312,7 @@ def _undo_swap(days: np.ndarray, record: Record) -> np.ndarray:
         return days
     day = _day_of_month(days)
     year, month = np.divmod(days.astype("M8[M]").astype(int), 12)
-    swapped = np.where(day <= 12, _compose(year + 1970, day, month + 1), days)
+    swapped = np.where(day <= 12, gregorian_days(year + 1970, day, month + 1), days)
     swapped_weekends = (~np.is_busday(swapped)).sum()
     restores_order = disorder >= 2 and 10 * backward_steps(swapped) < disorder
     restores_weekdays = weekends >= 10 and 20 * swapped_weekends < weekends and (day > 12).any()
@@ -291,7 +320,7 @@ def _undo_swap(days: np.ndarray, record: Record) -> np.ndarray:
         return days
     changed = swapped != days
     first = changed.argmax()
-    record.warnings.append(
+    warnings.append(
         f"Day and month are swapped in {changed.sum():,} dates, as happens when a spreadsheet "
         f"opens a file from another country. They were swapped back ({days[first]} became "
         f"{swapped[first]}). Export the file again to be sure."

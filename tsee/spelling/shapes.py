@@ -4,7 +4,10 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from tsee.prices.files.vocabulary import DATE_FILLER, MONTHS, words
+import numpy as np
+
+from tsee.spelling.cells import EXACT
+from tsee.spelling.words import DATE_FILLER, MONTHS, thai_month, words
 
 DAY_FIRST = "day first"
 MONTH_FIRST = "month first"
@@ -12,20 +15,21 @@ YEAR_FIRST = "year first"
 YEAR_MONTH = "year and month"
 ORDERS = (YEAR_MONTH, DAY_FIRST, MONTH_FIRST, YEAR_FIRST)
 
-DAY = 86_400_000_000  # microseconds
+SECOND = 1_000_000  # microseconds
+DAY = 86_400 * SECOND
 
 #: A field is the span of its digits or, where it has none, its value.
 Field = slice | int
 
 
-class Calendar(NamedTuple):
+class Fields(NamedTuple):
     year: slice
     month: Field
     day: Field = 1
 
     @property
-    def has_short_year(self) -> bool:
-        return self.year.stop - self.year.start <= 2
+    def year_digits(self) -> int:
+        return self.year.stop - self.year.start
 
 
 class Clock(NamedTuple):
@@ -51,7 +55,7 @@ class Count(NamedTuple):
 class Spelling(NamedTuple):
     """A shape's possible readings, by the order of their fields, or the count that it is."""
 
-    readings: dict[str, Calendar]
+    readings: dict[str, Fields]
     clock: Clock = Clock()
     elapsed: Count | None = None
     bare: bool = False  # nothing but digits, so it could as well be a number
@@ -64,8 +68,8 @@ class Spelling(NamedTuple):
     @property
     def may_lack_year(self) -> bool:
         """Jan 21 is a month of 2021, or a day whose year was lost."""
-        calendar = self.readings.get(DAY_FIRST)
-        return calendar is not None and calendar.day == 1 and calendar.has_short_year
+        fields = self.readings.get(DAY_FIRST)
+        return fields is not None and fields.day == 1 and fields.year_digits <= 2
 
 
 _CLOCK = re.compile(
@@ -77,7 +81,8 @@ _CLOCK = re.compile(
     re.VERBOSE,
 )
 _COMPACT_CLOCK = re.compile(r"(?<=9{8})[T _]?(?P<hour>99)(?P<minute>99)(?P<second>99)?Z?(?= *$)")
-_UNIX_UNITS = {9: 1e6, 10: 1e6, 12: 1e3, 13: 1e3, 15: 1.0, 16: 1.0, 18: 1e-3, 19: 1e-3}
+# Microseconds in the unit of a Unix time, by its number of digits.
+_UNIX_UNITS = {9: 1e6, 10: 1e6, 11: 1e3, 12: 1e3, 13: 1e3, 15: 1.0, 16: 1.0, 18: 1e-3, 19: 1e-3}
 
 
 @lru_cache(maxsize=4096)
@@ -88,9 +93,13 @@ def spelling(shape: str) -> Spelling | None:
     if re.search(r"[;|\t]|^,|,[\s.-]*$", shape.strip()):
         return None  # a date with what is left of the next cell
     # Blanked, not removed, so that positions stay those of the cell.
-    text = re.sub(r"""["'=\s]""", " ", shape)
+    text = re.sub(rf"""["'={EXACT}\s]""", " ", shape)
     if bare := re.fullmatch(r" *((9+)(\.9+)?) *", text):
         return _bare_spelling(text, bare)
+    if before_1970 := re.fullmatch(r" *-(9{7,})(\.9+)? *", text):
+        return unix_time(shape, len(before_1970[1]))
+    if re.match(r" *R9", text):
+        return None  # a year of Japan's Reiwa era
     clock = Clock()
     if match := _CLOCK.search(text) or _COMPACT_CLOCK.search(text):
         clock = _clock(match)
@@ -105,6 +114,16 @@ def clock_of(shape: str) -> Clock | None:
     """How a shape spells a time of day alone, or None if it does not."""
     match = _CLOCK.search(shape)
     return _clock(match) if match and match[0].strip() == shape.strip() else None
+
+
+def unix_time(shape: str, longest: int) -> Spelling | None:
+    """A number as Unix time, in the unit that suits numbers of `longest` digits."""
+    number = re.fullmatch(rf"""["'={EXACT}\s]*(-?9+(\.9+)?)["\s]*""", shape)
+    unit = _UNIX_UNITS.get(max(longest, 9))
+    if number is None or unit is None:
+        return None
+    count = Count(slice(*number.span(1)), unit, "1970-01-01", "Unix time, in UTC")
+    return Spelling({}, elapsed=count, bare=True)
 
 
 def _clock(match: re.Match[str]) -> Clock:
@@ -131,78 +150,93 @@ def _bare_spelling(text: str, match: re.Match[str]) -> Spelling | None:
     count = None
     if length == 5:
         count = Count(digits, DAY, "1899-12-30", "spreadsheet serial numbers")
-    elif length in _UNIX_UNITS:
-        count = Count(digits, _UNIX_UNITS[length], "1970-01-01", "Unix time, in UTC")
-    readings: dict[str, Calendar] = {}
+    elif length in _UNIX_UNITS and (unix := unix_time(text, length)):
+        count = unix.elapsed
+    readings: dict[str, Fields] = {}
     clock = Clock()
     # pandas writes 20210319.0 once a column has held a missing value.
     if (length, match[3]) in ((6, None), (8, None), (8, ".9")):
         readings = _compact(digits.start, length)
+    elif (length, match[3]) == (7, None):  # Taiwan's years have three digits
+        readings = {YEAR_FIRST: _compact(digits.start, length)[YEAR_FIRST]}
     elif length in (12, 14) and (time := _COMPACT_CLOCK.search(text, digits.start + 8)):
         readings = {YEAR_FIRST: _compact(digits.start, 8)[YEAR_FIRST]}
         clock = _clock(time)
     return Spelling(readings, clock, count, bare=True) if readings or count else None
 
 
-def _compact(start: int, length: int) -> dict[str, Calendar]:
-    """The readings of six or eight digits in a row."""
+def _compact(start: int, length: int) -> dict[str, Fields]:
+    """The readings of six to eight digits in a row."""
 
     def span(first: int, last: int) -> slice:
         return slice(start + first, start + last)
 
     year = length - 4
     readings = {
-        YEAR_FIRST: Calendar(span(0, year), span(year, year + 2), span(year + 2, length)),
-        DAY_FIRST: Calendar(span(4, length), span(2, 4), span(0, 2)),
-        MONTH_FIRST: Calendar(span(4, length), span(0, 2), span(2, 4)),
+        YEAR_FIRST: Fields(span(0, year), span(year, year + 2), span(year + 2, length)),
+        DAY_FIRST: Fields(span(4, length), span(2, 4), span(0, 2)),
+        MONTH_FIRST: Fields(span(4, length), span(0, 2), span(2, 4)),
     }
     if length == 6:
-        readings[YEAR_MONTH] = Calendar(span(0, 4), span(4, 6))
+        readings[YEAR_MONTH] = Fields(span(0, 4), span(4, 6))
     return readings
 
 
-def _readings(text: str) -> dict[str, Calendar]:
-    names = [word for word in words(text) if not word.isdigit()]
+def _readings(text: str) -> dict[str, Fields]:
+    month, rest = thai_month(text)
+    names = [word for word in words(rest) if not word.isdigit()]
     if any(name not in MONTHS and name not in DATE_FILLER for name in names):
         return {}
     runs = [slice(*run.span()) for run in re.finditer("9+", text)]
     sizes = "".join("s" if run.stop - run.start <= 2 else str(run.stop - run.start) for run in runs)
     # The last such word, because "mar" is also the Spanish and French for Tuesday.
-    month = next((MONTHS[name] for name in reversed(names) if name in MONTHS), None)
+    month = next((MONTHS[name] for name in reversed(names) if name in MONTHS), month)
     if month and len(runs) < 3:
-        calendar = _with_month_name(text, runs, sizes, month)
-        return dict.fromkeys(ORDERS, calendar) if calendar else {}
+        fields = _with_month_name(text, runs, sizes, month)
+        return dict.fromkeys(ORDERS, fields) if fields else {}
     if sizes in ("6", "8") and not text.replace("9", "").strip():
         return _compact(runs[0].start, int(sizes))
     return _numeric(text, runs, sizes)
 
 
-def _with_month_name(text: str, runs: list[slice], sizes: str, month: int) -> Calendar | None:
+def _with_month_name(text: str, runs: list[slice], sizes: str, month: int) -> Fields | None:
     """``sizes`` has a letter for each run of digits: 4 for a year, s for one or two digits."""
     if sizes in ("s4", "ss"):
-        return Calendar(runs[1], month, runs[0])
+        return Fields(runs[1], month, runs[0])
     if sizes == "4s":
-        return Calendar(runs[0], month, runs[1])
+        return Fields(runs[0], month, runs[1])
     if sizes == "4" or (sizes == "s" and text.lstrip()[0] != "9"):
-        return Calendar(runs[0], month)
+        return Fields(runs[0], month)
     return None
 
 
-def _numeric(text: str, runs: list[slice], sizes: str) -> dict[str, Calendar]:
+def _numeric(text: str, runs: list[slice], sizes: str) -> dict[str, Fields]:
     between = text[runs[0].start : runs[-1].stop] if runs else ""
     if "," in between or ":" in between:
         return {}
-    if sizes == "4ss":
-        return dict.fromkeys(ORDERS, Calendar(*runs))
-    if sizes in ("4s", "s4") and re.search("[-/Mm年]", between):
-        return dict.fromkeys(ORDERS, Calendar(*(runs if sizes == "4s" else runs[::-1])))
+    if sizes in ("4ss", "3ss") or (sizes == "3s" and re.search("[/年]", between)):
+        return dict.fromkeys(ORDERS, Fields(*runs))
+    if sizes in ("4s", "s4") and re.search("[-/Mm年년]", between):
+        return dict.fromkeys(ORDERS, Fields(*(runs if sizes == "4s" else runs[::-1])))
     if sizes not in ("ss4", "sss"):
         return {}
     first, second, third = runs
     readings = {
-        DAY_FIRST: Calendar(third, second, first),
-        MONTH_FIRST: Calendar(third, first, second),
+        DAY_FIRST: Fields(third, second, first),
+        MONTH_FIRST: Fields(third, first, second),
     }
+    if sizes == "sss" and re.search("[年년]", between):
+        return dict.fromkeys(ORDERS, Fields(*runs))
     if sizes == "sss":
-        readings[YEAR_FIRST] = Calendar(first, second, third)
+        readings[YEAR_FIRST] = Fields(first, second, third)
     return readings
+
+
+def integers(characters: np.ndarray, field: Field) -> np.ndarray:
+    """A field's value in each cell of one shape."""
+    if isinstance(field, int):
+        return np.full(len(characters), field)
+    total = np.zeros(len(characters), np.int64)
+    for digits in characters[:, field].T:
+        total = 10 * total + (digits - ord("0"))
+    return total
