@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.statespace import sarimax, varmax
 
 from tsee import DataError
-from tsee.statespace.calendar import CalendarModelMixin, CalendarResultsMixin, following_dates
+from tsee.inputs.calendar import following_dates
+from tsee.statespace.calendar import CalendarModelMixin, CalendarResultsMixin
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -91,7 +92,7 @@ def test_new_data_must_follow():
         res.append(y.iloc[-4:])
     with pytest.raises(DataError, match="time zone"):
         res.extend(y.iloc[-3:].tz_localize("UTC"))
-    with pytest.raises(DataError, match="out of order"):
+    with pytest.raises(DataError, match="descending"):
         res.extend(y.iloc[:-3:-1])
     assert res.append([0.3]).model._index[-1] == res.forecast().index[0]
 

@@ -11,10 +11,10 @@
 from tsee.inputs.containers import read_numbers
 from tsee.inputs.labels import is_dated, read_date
 from tsee.inputs.markets import split_markets, trading_rows
-from tsee.inputs.tables import Table, read_later, read_regressors, read_series, read_table
+from tsee.inputs.tables import Observations, read_later, read_regressors, read_series, read_table
 
 __all__ = [
-    "Table",
+    "Observations",
     "is_dated",
     "read_date",
     "read_later",

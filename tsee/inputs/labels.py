@@ -72,7 +72,8 @@ def read_date(label: Any, like: Any = None) -> Any:
         dates = _from_numbers(pd.Index([label]), "The date")
         date = pd.NaT if dates is None else dates[0]
     else:
-        date = pd.to_datetime(label, errors="coerce")
+        is_part = isinstance(label, str) and _YEAR_AND_PART.fullmatch(label)
+        date = pd.to_datetime(_first_month(label) if is_part else label, errors="coerce")
     if not isinstance(date, pd.Timestamp):
         raise DataError(f"{label!r} is not a date. Write it as YYYY-MM-DD.")
     return date if date.tz else date.tz_localize(getattr(like, "tz", None))

@@ -10,7 +10,7 @@ from tsee._errors import DataError
 from tsee.inputs.containers import PANDAS, unwrap
 from tsee.inputs.frames import find_dates
 from tsee.inputs.labels import is_dated
-from tsee.inputs.tables import Table
+from tsee.inputs.tables import Observations
 
 # In the `attrs` of a table whose NaN only stand for the days of its other columns.
 PADDED = "padded"
@@ -55,7 +55,7 @@ def _split_panel(data: Any, tickers: pd.Index, what: str) -> dict[Hashable, pd.S
     return {name: rows.rename(name) for name, rows in groups}
 
 
-def trading_rows(returns: Table) -> np.ndarray:
+def trading_rows(returns: Observations) -> np.ndarray:
     """Return which rows belong to the calendar of one series of returns.
 
     All do, unless the series was cut from a table that has other markets' days too. Then NaN

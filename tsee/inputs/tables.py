@@ -15,7 +15,7 @@ from tsee.inputs.labels import check_ascending, check_unique, is_dated, spell
 
 
 @dataclass(frozen=True)
-class Table:
+class Observations:
     """Numbers with a row for each period, oldest first. NaN marks a missing one."""
 
     values: Array  # (rows, columns), a copy
@@ -28,7 +28,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, rows: Any) -> "Table":
+    def __getitem__(self, rows: Any) -> "Observations":
         given = None if self.given_index is None else self.given_index[rows]
         return replace(self, values=self.values[rows], index=self.index[rows], given_index=given)
 
@@ -73,7 +73,7 @@ class Table:
 
 def read_table(
     data: Any, what: str, *, regressors: bool = False, unique: bool = True, ordered: bool = True
-) -> Table:
+) -> Observations:
     """Read any container of numbers, or raise a `DataError` that begins with `what`.
 
     Parameters
@@ -95,7 +95,7 @@ def read_table(
             )
         flat = values.ndim == 1
         index = pd.RangeIndex(len(values))
-        return Table(values[:, None] if flat else values, index, None, flat, None, {})
+        return Observations(values[:, None] if flat else values, index, None, flat, None, {})
     dated, tickers = find_dates(data, what, regressors=regressors)
     if tickers is not None:
         raise DataError(
@@ -111,10 +111,12 @@ def read_table(
     flat = values.ndim == 1
     names = (dated.name,) if flat else tuple(dated.columns)
     given = data.index if has_index else None
-    return Table(values[:, None] if flat else values, dated.index, names, flat, given, data.attrs)
+    return Observations(
+        values[:, None] if flat else values, dated.index, names, flat, given, data.attrs
+    )
 
 
-def read_series(data: Any, what: str, *, ordered: bool = True) -> Table:
+def read_series(data: Any, what: str, *, ordered: bool = True) -> Observations:
     """Read data that must be one series. Its numbers are ``values[:, 0]``."""
     table = read_table(data, what, ordered=ordered)
     if table.values.shape[1] != 1:
@@ -125,11 +127,17 @@ def read_series(data: Any, what: str, *, ordered: bool = True) -> Table:
     return replace(table, flat=True)
 
 
-def read_regressors(exog: Any, beside: Table, what: str = "exog") -> Table:
+def read_regressors(exog: Any, beside: Observations, what: str = "exog") -> Observations:
     """Read regressors that have a row for each row of `beside`. None gives no columns."""
     if exog is None:
-        return Table(np.zeros((len(beside), 0)), beside.index, None, False, None, {})
+        return Observations(np.zeros((len(beside), 0)), beside.index, None, False, None, {})
     table = read_table(_as_rows(exog, len(beside)), what, regressors=True, unique=False)
+    check_aligned(table, beside, what)
+    return replace(table, index=beside.index) if beside.indexed else table
+
+
+def check_aligned(table: Observations, beside: Observations, what: str = "exog") -> None:
+    """Raise a `DataError` unless the two have the same rows, as far as their labels tell."""
     if len(table) != len(beside):
         raise DataError(
             f"{what} has {len(table)} rows for {len(beside)} observations. Give one row for each."
@@ -141,7 +149,6 @@ def read_regressors(exog: Any, beside: Table, what: str = "exog") -> Table:
             f"{row} is {spell(table.index[row])} in one and {spell(beside.index[row])} in the "
             "other. Use reindex to align them."
         )
-    return replace(table, index=beside.index) if beside.indexed else table
 
 
 def _as_rows(data: Any, rows: int | None, columns: int | None = None) -> Any:
@@ -156,7 +163,7 @@ def _differ(one: Any, other: Any) -> bool:
     return type(one) is not type(other) or bool(one != other)
 
 
-def _same_rows(one: Table, other: Table) -> bool:
+def _same_rows(one: Observations, other: Observations) -> bool:
     if one.dated and other.dated:
         zones = [getattr(table.index, "tz", None) for table in (one, other)]
         index = one.index.tz_convert(zones[1]) if all(zones) else one.index
@@ -169,7 +176,7 @@ def _same_rows(one: Table, other: Table) -> bool:
 
 def read_later(
     data: Any, names: Sequence[Hashable] | None, width: int, what: str, *, strict: bool = True
-) -> Table:
+) -> Observations:
     """Read further rows of a table that had `width` columns, and put the columns in its order.
 
     Columns are matched by name if both have names. Unless `strict`, other names are matched by
@@ -179,6 +186,8 @@ def read_later(
     if isinstance(data, pd.Series) and known and set(known) <= set(map(str, data.index[:1000])):
         data = data.to_frame().T.infer_objects()  # one row of a frame, with its label as its name
     table = read_table(_as_rows(data, None, width), what, regressors=True)
+    if table.flat and not table.dated and len(table) == width > 1:
+        return replace(table[:1], values=table.values.T, names=None, flat=False, given_index=None)
     given = list(table.column_names())
     if known and table.names is not None and not table.flat and given != known:
         if sorted(given) == sorted(known):

@@ -14,7 +14,7 @@ from scipy.linalg import cholesky, solve_triangular
 from tsee._arrays import Array
 from tsee._errors import DataError, DataWarning
 from tsee.filters import kullback_leibler as recursions
-from tsee.inputs import Table, is_dated, read_later, read_numbers, read_table
+from tsee.inputs import Observations, is_dated, read_later, read_numbers, read_table
 from tsee.inputs.calendar import check_later
 
 if TYPE_CHECKING:
@@ -229,7 +229,7 @@ class KullbackLeiblerFilter:
                 stacklevel=4,
             )
 
-    def _label(self, path: recursions.Path, y: Table) -> tuple[Any, Any, Any]:
+    def _label(self, path: recursions.Path, y: Observations) -> tuple[Any, Any, Any]:
         """The path in the shapes, and with the labels, that suit the model and the input."""
         labelled = y.labelled
         if self._scalar:

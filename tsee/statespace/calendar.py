@@ -1,151 +1,166 @@
-"""State-space models on a trading calendar: dates with holidays and no frequency.
+"""State-space models on any container of data, and on a trading calendar.
 
-statsmodels ignores such dates, warns, and then refuses to forecast or to take new data. The two
-mixins here keep them. An index that has a frequency is left to statsmodels.
+statsmodels ignores dates that have holidays and so no frequency, warns, and then refuses to
+forecast or to take new data. It also ignores the dates and names of future regressors. The two
+mixins here keep and check them.
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial, wraps
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.tsa.base.tsa_model import get_prediction_index
+from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults, MLEResultsWrapper
 
 from tsee._errors import DataError
-
-_RECENT = 260  # the dates that set the pattern: a trading year
-_WEEK = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-_MONTH_ANCHORS = (pd.offsets.MonthEnd, pd.offsets.BMonthEnd, pd.offsets.BMonthBegin)
-
-
-def following_dates(dates: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex:
-    """Return the `steps` dates after the last of `dates`, in the pattern of the last 260.
-
-    Daily data go on over the days of the week on which the market trades; future holidays are
-    unknown. Other data go on at their median spacing, in whole months from four weeks up; month
-    ends stay month ends.
-    """
-    # Wall-clock time, so that a change to summer time does not shift the hour.
-    recent = dates[-_RECENT:].tz_localize(None)
-    spacing = _spacing(recent)
-    future = pd.date_range(recent[-1] + spacing, periods=steps, freq=spacing, name=dates.name)
-    future = pd.DatetimeIndex(future, freq=None).as_unit(dates.unit)
-    if dates.tz is None:
-        return future
-    if isinstance(spacing, pd.Timedelta) and spacing < pd.Timedelta(days=1):
-        return dates[-1] + (future - recent[-1])
-    return future.tz_localize(dates.tz, ambiguous=True, nonexistent="shift_forward")
-
-
-def _spacing(recent: pd.DatetimeIndex) -> Any:
-    gap = (recent[1:] - recent[:-1]).median() if len(recent) > 1 else pd.Timedelta(days=1)
-    if pd.Timedelta(hours=20) <= gap < pd.Timedelta(days=5):
-        return pd.offsets.CustomBusinessDay(weekmask=_trading_days(recent))
-    if gap < pd.Timedelta(days=1):
-        return gap.floor(recent.unit)
-    if gap < pd.Timedelta(weeks=4):
-        return gap.round("D")
-    months = round(gap.days / 30.44)
-    for anchor in _MONTH_ANCHORS:
-        on_anchor = np.array([anchor().is_on_offset(date) for date in recent])
-        if on_anchor[-1] and on_anchor.mean() > 0.8:
-            return anchor(months)
-    return pd.DateOffset(months=months)
-
-
-def _trading_days(recent: pd.DatetimeIndex) -> str:
-    counts = np.bincount(recent.day_of_week, minlength=7)
-    # An odd Saturday session does not make a six-day week.
-    trades = 2 * counts >= counts.max()
-    if len(recent) < 10:
-        trades[:5] = True
-    return " ".join(day for day, is_open in zip(_WEEK, trades, strict=True) if is_open)
-
-
-def check_later(new: pd.Index, known: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Return `new` as dates in the zone of `known`, or raise `DataError` unless they follow it."""
-    if new.inferred_type in ("date", "datetime"):
-        new = pd.DatetimeIndex(new)
-    if not isinstance(new, pd.DatetimeIndex):
-        raise DataError(
-            "The model's data are dated and the new data are not. Index them by date, or pass "
-            "an array to have them dated by the model's calendar."
-        )
-    if (new.tz is None) != (known.tz is None):
-        raise DataError(
-            f"The model's dates have time zone {known.tz} and the new ones have {new.tz}. "
-            "Use tz_localize to make them agree."
-        )
-    if not (new.is_monotonic_increasing and new.is_unique):
-        raise DataError("The new dates repeat or are out of order. Sort them and drop repeats.")
-    if len(new) and new[0] <= known[-1]:
-        raise DataError(
-            f"The new data start on {new[0]}, but the model's data run to {known[-1]}. "
-            "Pass only the later dates."
-        )
-    return new if known.tz is None else new.tz_convert(known.tz)
+from tsee.inputs import Observations, is_dated
+from tsee.inputs.calendar import (
+    check_later,
+    following_dates,
+    has_holidays,
+    recent_dates,
+    with_frequency,
+)
+from tsee.inputs.keys import check_not_label, is_position, read_key
+from tsee.inputs.labels import check_ascending, check_known, read_labels
+from tsee.inputs.tables import check_aligned
+from tsee.statespace.arguments import (
+    Call,
+    given_exog,
+    in_form_of,
+    in_order_of,
+    read_new_rows,
+    read_sample,
+    spread_matrices,
+)
 
 
 @contextmanager
-def no_frequency_warning() -> Iterator[None]:
+def _no_frequency_warning() -> Iterator[None]:
     """SARIMAX checks its index in a second model of its own, which `_init_dates` cannot reach."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*frequency information (and so|was provided, so)")
         yield
 
 
-class CalendarModelMixin:
-    """Keep an `MLEModel`'s dates when they have no frequency. Put it first in the bases.
+def initialize_stock(model: Any, model_class: type, *args: Any, **kwargs: Any) -> None:
+    """Run the constructor of `model_class`, which comes before `CalendarModelMixin`'s.
 
-    Dates after the sample follow `following_dates`. A `start` on a day without trading moves
-    forward and an `end` moves back, as in a pandas slice.
+    statsmodels' models look at the data before they pass them on, so they are read first. A
+    user's own constructor gets what it was given.
+    """
+    call = Call(model_class, "__init__", args, kwargs)
+    models = [base for base in model_class.__mro__ if issubclass(base, MLEModel)]
+    if any(base.__module__.startswith("statsmodels.") for base in models[:-1]):
+        read_sample(call)
+        call["dates"] = _read_dates(call["dates"])
+    with _no_frequency_warning():
+        call.to(partial(model_class.__init__, model))  # type: ignore[misc]
+
+
+def _read_dates(dates: Any) -> Any:
+    """Read a constructor's `dates`. If they are none, statsmodels will say so."""
+    if dates is None:
+        return None
+    index = read_labels(pd.Index(dates), "dates")
+    check_known(index, "dates")
+    check_ascending(index, "dates")
+    return index if is_dated(index) else dates
+
+
+def with_future(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a model's `simulate` or `impulse_responses`, to read what it is told of the future."""
+
+    @wraps(method)
+    def wrapper(self: Any, *args: Any, **kwargs: Any) -> Any:
+        call = Call(type(self), method.__name__, args, kwargs)
+        with _simulating(self, call):
+            return call.to(partial(method, self))
+
+    return wrapper
+
+
+class CalendarModelMixin:
+    """Read an `MLEModel`'s data and keep their dates. Put it first in the bases.
+
+    Regular dates get their frequency, and statsmodels' treatment. Other dates go on as
+    `following_dates` has it; a `start` on a day without trading moves forward and an `end` moves
+    back, as in a pandas slice.
     """
 
     data: Any
-    _on_calendar = False
+    _index_dates: bool
     _earlier_dates: pd.DatetimeIndex | None = None  # of the sample that this one extends
-    _announced_dates: pd.DatetimeIndex | None = None  # of the data being appended
+    _announced_dates: pd.Index | None = None  # of the data being appended or forecast
+    _keeps_dates = False
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        with no_frequency_warning():
-            super().__init__(*args, **kwargs)
+        call = Call(MLEModel, "__init__", args, kwargs)
+        read_sample(call)
+        with _no_frequency_warning():
+            call.to(super().__init__)
+
+    @with_future
+    def simulate(self, *args: Any, **kwargs: Any) -> Any:
+        """Simulate a new series from the model; see `MLEModel.simulate`."""
+        return super().simulate(*args, **kwargs)  # type: ignore[misc]
+
+    @with_future
+    def impulse_responses(self, *args: Any, **kwargs: Any) -> Any:
+        """Return the responses to a shock; see `MLEModel.impulse_responses`."""
+        return super().impulse_responses(*args, **kwargs)  # type: ignore[misc]
 
     def _init_dates(self, dates: Any = None, freq: Any = None) -> None:
-        index = self.data.row_labels if dates is None else pd.Index(dates)
-        if index is not None and index.inferred_type in ("date", "datetime"):
-            index = pd.DatetimeIndex(index)
-        self._on_calendar = (
-            isinstance(index, pd.DatetimeIndex)
-            and freq is None
-            and index.freq is None
-            and index.is_monotonic_increasing
-            and index.is_unique
-        )
-        if not self._on_calendar:
+        dates = _read_dates(dates)
+        index = self.data.row_labels if dates is None else dates
+        is_bare = isinstance(index, pd.DatetimeIndex) and freq is None and index.freq is None
+        if not (is_bare and index.is_unique):
             super()._init_dates(dates, freq)  # type: ignore[misc]
+            self._keeps_dates = self._index_dates
             return
-        self._index = self.data.dates = index
-        self._index_dates = True
-        self._index_freq = self.data.freq = None
-        self._index_generated = self._index_none = False
-        self._index_int64 = self._index_inferred_freq = False
+        self._keeps_dates = self._index_dates = True
+        self._index_generated = self._index_none = self._index_int64 = False
+        self._set_dates(index)
+
+    def _set_dates(self, dates: pd.DatetimeIndex) -> None:
+        # A few days do not show the market's week, so the dates before them count too.
+        known = dates if self._earlier_dates is None else self._earlier_dates.append(dates)
+        self._index = self.data.dates = with_frequency(known)[-len(dates) :]
+        self._index_freq, self.data.freq = self._index.freq, self._index.freqstr
+        self._index_inferred_freq = self._index_freq is not None
+
+    def follow(self, earlier_dates: pd.DatetimeIndex | None) -> None:
+        """Take the pattern of future dates from `earlier_dates` too, which this sample extends."""
+        self._earlier_dates = earlier_dates
+        if self._keeps_dates and (self._index_inferred_freq or self._index_freq is None):
+            self._set_dates(pd.DatetimeIndex(self._index, freq=None))
 
     def _recent_dates(self) -> pd.DatetimeIndex:
-        recent = self._index[-_RECENT:]
-        if self._earlier_dates is None:
-            return recent
-        return self._earlier_dates.append(recent)[-_RECENT:]
+        return recent_dates(self._known_dates())
 
-    def _dates_through(self, position: int) -> pd.DatetimeIndex:
+    def _known_dates(self) -> Any:
+        if self._earlier_dates is None or self._index.freq is not None:
+            return self._index
+        return self._earlier_dates.append(self._index)
+
+    def _is_regular(self) -> bool:
+        """Whether statsmodels can continue the index as it should be continued."""
+        if not self._keeps_dates:
+            return True
+        return self._index.freq is not None and self._announced_dates is None
+
+    def _dates_through(self, position: int) -> Any:
         """Return the sample's dates, continued as far as `position` if it lies beyond them."""
-        index = self._index
+        index, known = self._index, self._known_dates()
         if self._announced_dates is not None:
-            index = index.append(self._announced_dates)
+            index, known = (dates.append(self._announced_dates) for dates in (index, known))
         if position < len(index):
             return index
-        return index.append(following_dates(self._recent_dates(), position + 1 - len(index)))
+        return index.append(following_dates(known, position + 1 - len(index)))
 
     def _position(self, key: Any, side: str) -> int:
         """Return the first ("left") or last ("right") position that `key` stands for."""
@@ -154,29 +169,43 @@ class CalendarModelMixin:
             if key < -nobs:
                 raise KeyError(f"Position {key} lies before the first of {nobs} observations.")
             return int(key) + (nobs if key < 0 else 0)
-        if not isinstance(key, str):
-            key = pd.Timestamp(key)
-            key = key.tz_localize(self._index.tz) if key.tz is None else key
-        index = self._index
+        key = read_key(key, self._index)
+        index = self._dates_through(0)
         if index.slice_locs(end=key)[1] == 0:
             raise KeyError(f"{key} lies before the sample, which starts on {index[0]}.")
-        if index.slice_locs(start=key)[0] == nobs:
+        if index.slice_locs(start=key)[0] >= nobs:
             while index.slice_locs(end=key)[1] == len(index):
                 index = self._dates_through(2 * len(index) - nobs + 16)
         first, stop = index.slice_locs(key, key)
         return int(first if side == "left" else stop - 1)
 
+    def _stock_first(self, stock: Callable[[], Any]) -> Any:
+        """Return statsmodels' answer on a regular index, or None if it is ours to give."""
+        if not self._is_regular():
+            return None
+        try:
+            return stock()
+        except KeyError:
+            if self._keeps_dates and (self._index_inferred_freq or has_holidays(self._index_freq)):
+                return None  # perhaps a day without trading
+            raise
+
     def _get_index_loc(self, key: Any, base_index: Any = None) -> tuple[Any, pd.Index, bool]:
-        if not self._on_calendar or base_index is not None:
-            return super()._get_index_loc(key, base_index)  # type: ignore[misc]
+        stock = super()._get_index_loc  # type: ignore[misc]
+        if base_index is not None:
+            return stock(key, base_index)
+        key = read_key(key, self._index)
+        if found := self._stock_first(partial(stock, key)):
+            return found
         position = self._position(key, "left")
         return position, self._dates_through(position)[: position + 1], position >= len(self._index)
 
     def _get_prediction_index(
         self, start: Any, end: Any, index: Any = None, silent: bool = False
     ) -> tuple[int, int, int, pd.Index | None]:
-        if not self._on_calendar:
-            return super()._get_prediction_index(start, end, index, silent)  # type: ignore[misc]
+        stock = super()._get_prediction_index  # type: ignore[misc]
+        if found := self._stock_first(partial(stock, start, end, index, silent)):
+            return found
         nobs = len(self._index)
         first = self._position(start, "left")
         last = max(first, nobs - 1) if end is None else self._position(end, "right")
@@ -184,47 +213,186 @@ class CalendarModelMixin:
         return get_prediction_index(first, last, nobs, dates, index, silent, data=self.data)
 
     def _get_index_with_final_state(self) -> pd.Index:
-        if not self._on_calendar:
+        if self._is_regular():
             return super()._get_index_with_final_state()  # type: ignore[misc]
-        return self._dates_through(len(self._index))
+        return self._dates_through(len(self._index))[: len(self._index) + 1]
+
+    def read_span(self, start: Any, end: Any) -> tuple[Any, Any]:
+        """Return the `start` and `end` of a prediction, with no label mistaken for a position."""
+        start, end = (read_key(key, self._index) for key in (start, end))
+        if not (is_position(start) and start == len(self._index)):  # as `forecast` has it
+            for key in (start, end):
+                check_not_label(key, None if self._keeps_dates else self.data.row_labels)
+        return start, end
 
     @contextmanager
-    def _expecting(self, endog: Any) -> Iterator[Any]:
-        """Make the dates of `endog` the calendar's next ones, and yield it under those dates."""
-        if self._on_calendar and isinstance(endog, pd.Series | pd.DataFrame):
-            self._announced_dates = check_later(endog.index, self._index)
-            endog = endog.set_axis(pd.DatetimeIndex(self._announced_dates, freq=None))
+    def expecting(self, rows: Any, name: str) -> Iterator[pd.Index | None]:
+        """Make the dates of `rows` the calendar's next ones, and yield their index, if any."""
+        index, outer = None, self._announced_dates
+        if isinstance(rows, Observations) and rows.indexed:
+            index = rows.index
+            if self._keeps_dates:
+                index = _check_later(index, self._known_dates(), name)
+                usual = self._index.freq and following_dates(self._index, len(index))
+                if usual is not None and usual.equals(index):
+                    index = usual
+                else:
+                    index = self._announced_dates = _without_frequency(index)
         try:
-            yield endog
+            yield index
         finally:
-            self._announced_dates = None
+            self._announced_dates = outer
+
+
+def _check_later(new: pd.Index, known: Any, name: str) -> Any:
+    """`check_later`, with statsmodels' own words added for the programs that look for them."""
+    try:
+        return check_later(new, known, f"The new rows of {name}")
+    except DataError as error:
+        if known.freq is None:
+            raise
+        words = f"Given `{name}` does not have an index that extends the index of the model."
+        if getattr(new, "freq", None) not in (None, known.freq):
+            words += f" Expected index frequency is {known.freqstr}."
+        raise DataError(f"{error} {words}") from None
+
+
+def _without_frequency(dates: Any) -> Any:
+    return pd.DatetimeIndex(dates, freq=None) if isinstance(dates, pd.DatetimeIndex) else dates
+
+
+@contextmanager
+def _future_exog(model: Any, call: Call, is_needed: bool = True) -> Iterator[None]:
+    """Put the call's regressors in the model's order, and date the future by them."""
+    earlier = given_exog(model)
+    rows = read_new_rows(call["exog"], earlier, "exog")
+    index = rows.index if isinstance(rows, Observations) and rows.indexed else None
+    call["exog"] = in_form_of(earlier, rows, index)
+    is_used = is_dated(index) and is_needed
+    with model.expecting(rows if is_used else None, "exog"):
+        yield
+
+
+@contextmanager
+def _simulating(model: Any, call: Call) -> Iterator[None]:
+    steps = call["nsimulations"] or (call["steps"] or 1) + 2
+    spread_matrices(call, model.ssm.shapes, steps)
+    with _future_exog(model, call, call["anchor"] is not None or steps > model.nobs):
+        yield
 
 
 class CalendarResultsMixin:
-    """Let the results of a `CalendarModelMixin` take any later dates. Put it first in the bases."""
+    """Read the new data of a `CalendarModelMixin`'s results. Put it first in the bases."""
 
     model: Any
 
-    def append(self, endog: Any, *args: Any, **kwargs: Any) -> Any:
+    def get_prediction(self, *args: Any, **kwargs: Any) -> Any:
+        """In-sample predictions and forecasts; see `MLEResults.get_prediction`."""
+        model, call = self.model, Call(type(self), "get_prediction", args, kwargs)
+        call["start"], call["end"] = start, end = model.read_span(call["start"], call["end"])
+        call["dynamic"] = read_key(call["dynamic"], model._index)
+        has_future = call["exog"] is not None or any(name in kwargs for name in model.ssm.shapes)
+        with _future_exog(model, call, has_future and _goes_beyond(model, start, end)):
+            if has_future:
+                beyond = model._get_prediction_index(start or 0, end, silent=True)[2]
+                spread_matrices(call, model.ssm.shapes, beyond)
+            return call.to(super().get_prediction)  # type: ignore[misc]
+
+    def get_forecast(self, steps: Any = 1, *args: Any, **kwargs: Any) -> Any:
+        """Forecasts with their intervals; see `MLEResults.get_forecast`."""
+        steps = read_key(steps, self.model._index)
+        return super().get_forecast(steps, *args, **kwargs)  # type: ignore[misc]
+
+    def forecast(self, steps: Any = 1, *args: Any, **kwargs: Any) -> Any:
+        """The forecasts for `steps` periods, or up to a date; see `MLEResults.forecast`."""
+        steps = read_key(steps, self.model._index)
+        return super().forecast(steps, *args, **kwargs)  # type: ignore[misc]
+
+    def simulate(self, *args: Any, **kwargs: Any) -> Any:
+        """Simulate from the fitted model; see `MLEResults.simulate`."""
+        call = Call(type(self), "simulate", args, kwargs)
+        with _simulating(self.model, call):
+            return call.to(super().simulate)  # type: ignore[misc]
+
+    def append(self, *args: Any, **kwargs: Any) -> Any:
         """Return results for the sample followed by `endog`; see `MLEResults.append`."""
-        with self.model._expecting(endog) as dated:
-            return super().append(dated, *args, **kwargs)  # type: ignore[misc]
+        call = Call(type(self), "append", args, kwargs)
+        with _new_data(self.model, call):
+            appended = call.to(super().append)  # type: ignore[misc]
+        return _following(appended, self.model._earlier_dates)
 
-    def extend(self, endog: Any, *args: Any, **kwargs: Any) -> Any:
+    def extend(self, *args: Any, **kwargs: Any) -> Any:
         """Return results for `endog` alone, filtered on from here; see `MLEResults.extend`."""
-        with self.model._expecting(endog) as dated:
-            extended = super().extend(dated, *args, **kwargs)  # type: ignore[misc]
-        if self.model._on_calendar and extended.model._on_calendar:
-            _inherit_calendar(extended, self.model._recent_dates())
-        return extended
+        call = Call(type(self), "extend", args, kwargs)
+        with _new_data(self.model, call):
+            extended = call.to(super().extend)  # type: ignore[misc]
+        is_dated = isinstance(self.model._index, pd.DatetimeIndex)
+        return _following(extended, self.model._recent_dates() if is_dated else None)
+
+    def apply(self, *args: Any, **kwargs: Any) -> Any:
+        """Return results for other data, at these parameters; see `MLEResults.apply`."""
+        call = Call(type(self), "apply", args, kwargs)
+        _other_data(self.model, call)
+        return call.to(super().apply)  # type: ignore[misc]
+
+    def news(self, *args: Any, **kwargs: Any) -> Any:
+        """Return the impact of new and revised data; see `MLEResults.news`."""
+        call = Call(type(self), "news", args, kwargs)
+        for name in ("impact_date", "start", "end"):
+            call[name] = self.model.read_span(call[name], None)[0]
+        # The regressors may run on beyond the data, so each is read by itself.
+        for name in ("comparison", "exog"):
+            if not isinstance(call[name], MLEResults | MLEResultsWrapper):
+                alone = Call(MLEModel, "__init__", (call[name],), {})
+                read_sample(alone)
+                call[name] = alone["endog"]
+        return call.to(super().news)  # type: ignore[misc]
 
 
-def _inherit_calendar(results: Any, earlier_dates: pd.DatetimeIndex) -> None:
-    """A few new days do not show the market's week, so keep the dates that came before them."""
-    guessed = results.model._get_index_with_final_state()[-1]
-    results.model._earlier_dates = earlier_dates
-    correction = {guessed: results.model._get_index_with_final_state()[-1]}
+def _goes_beyond(model: Any, start: Any, end: Any) -> bool:
+    """Whether a prediction leaves the sample, whatever dates come after it."""
+    last = start if end is None else end
+    if last is None or is_position(last):
+        return last is not None and last >= model.nobs
+    return is_dated(model._index) and model._get_prediction_index(0, last, silent=True)[2] > 0
+
+
+def _other_data(model: Any, call: Call) -> None:
+    read_sample(call)
+    call["endog"] = in_order_of(model.data.orig_endog, call["endog"])
+    call["exog"] = in_order_of(given_exog(model), call["exog"])
+
+
+@contextmanager
+def _new_data(model: Any, call: Call) -> Iterator[None]:
+    """Put the call's data in the model's form, and make their dates the calendar's next ones."""
+    if call["endog_quarterly"] is not None:
+        read_sample(call)
+        yield
+        return
+    earlier = {"endog": model.data.orig_endog, "exog": given_exog(model)}
+    rows = {name: read_new_rows(call[name], earlier[name], name) for name in earlier}
+    indexed = [new for new in rows.values() if isinstance(new, Observations) and new.indexed]
+    if len(indexed) == 2 and is_dated(model._index):
+        check_aligned(rows["exog"], rows["endog"])
+    with model.expecting(next(iter(indexed), None), "endog") as dates:
+        for name, new in rows.items():
+            # Labels that are not dates are left for statsmodels to check.
+            is_own = not is_dated(model._index) and any(new is table for table in indexed)
+            call[name] = in_form_of(earlier[name], new, new.index if is_own else dates)
+        yield
+
+
+def _following(results: Any, earlier_dates: pd.DatetimeIndex | None) -> Any:
+    """Give `results` the dates that came before theirs, and mend the one date guessed without."""
+    model = results.model
+    if earlier_dates is None or not isinstance(model._index, pd.DatetimeIndex):
+        return results
+    guessed = model._get_index_with_final_state()[-1]
+    model.follow(earlier_dates)
+    correction = {guessed: model._get_index_with_final_state()[-1]}
     for name in ("predicted", "predicted_cov"):
         frame = getattr(results.states, name)
         if isinstance(frame, pd.DataFrame):
             setattr(results.states, name, frame.rename(index=correction))
+    return results

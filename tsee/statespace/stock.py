@@ -5,7 +5,7 @@ from typing import Any
 
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-from tsee.statespace.calendar import no_frequency_warning
+from tsee.statespace.calendar import initialize_stock, with_future
 from tsee.statespace.model import FactoredMLEModel
 
 
@@ -39,8 +39,7 @@ def factored(model_class: type) -> type:
         return FactoredMLEModel
 
     def initialize(self: Any, *args: Any, backend: str = "ud", **kwargs: Any) -> None:
-        with no_frequency_warning():
-            model_class.__init__(self, *args, **kwargs)  # type: ignore[misc]
+        initialize_stock(self, model_class, *args, **kwargs)
         self.backend = backend
 
     def reduce(self: Any) -> tuple[Any, ...]:
@@ -48,6 +47,8 @@ def factored(model_class: type) -> type:
 
     # The class comes first, as if it had been written as a subclass of `FactoredMLEModel`.
     namespace = {"__init__": initialize, "__reduce__": reduce, "__doc__": model_class.__doc__}
+    if model_class.simulate is not MLEModel.simulate:  # type: ignore[attr-defined]
+        namespace["simulate"] = with_future(model_class.simulate)  # type: ignore[attr-defined]
     return type(model_class.__name__, (model_class, FactoredMLEModel), namespace)
 
 

@@ -177,4 +177,4 @@ def _resume(model: Any, saved: dict[str, Any]) -> None:
         start.checkpoint = Checkpoint(np.array(kept["mean"]), factors, diffuse)
     if saved["lag"] is not None:
         model.ssm.initial_lag = np.array(saved["lag"], dtype=float)
-    model._earlier_dates = rebuild_index(saved["earlier_dates"])
+    model.follow(rebuild_index(saved["earlier_dates"]))
