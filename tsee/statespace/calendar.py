@@ -225,6 +225,14 @@ class CalendarModelMixin:
                 check_not_label(key, None if self._keeps_dates else self.data.row_labels)
         return start, end
 
+    def periods_ahead(self, start: Any, end: Any, exog: Any) -> int:
+        """Return how far a prediction goes beyond the sample, on the dates that `exog` may have."""
+        start, end = self.read_span(start, end)
+        if not _goes_beyond(self, start, end):
+            return 0
+        with _future_exog(self, Call(MLEModel, "clone", (), {"exog": exog})):
+            return self._get_prediction_index(start or 0, end, silent=True)[2]
+
     @contextmanager
     def expecting(self, rows: Any, name: str) -> Iterator[pd.Index | None]:
         """Make the dates of `rows` the calendar's next ones, and yield their index, if any."""
@@ -291,11 +299,11 @@ class CalendarResultsMixin:
         model, call = self.model, Call(type(self), "get_prediction", args, kwargs)
         call["start"], call["end"] = start, end = model.read_span(call["start"], call["end"])
         call["dynamic"] = read_key(call["dynamic"], model._index)
-        has_future = call["exog"] is not None or any(name in kwargs for name in model.ssm.shapes)
-        with _future_exog(model, call, has_future and _goes_beyond(model, start, end)):
-            if has_future:
-                beyond = model._get_prediction_index(start or 0, end, silent=True)[2]
-                spread_matrices(call, model.ssm.shapes, beyond)
+        if any(name in kwargs for name in model.ssm.shapes):
+            spread_matrices(call, model.ssm.shapes, model.periods_ahead(start, end, call["exog"]))
+        with _future_exog(
+            model, call, call["exog"] is not None and _goes_beyond(model, start, end)
+        ):
             return call.to(super().get_prediction)  # type: ignore[misc]
 
     def get_forecast(self, steps: Any = 1, *args: Any, **kwargs: Any) -> Any:

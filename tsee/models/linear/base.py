@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,14 +11,18 @@ import numpy as np
 from scipy import sparse
 from statsmodels.tools.sm_exceptions import EstimationWarning
 from statsmodels.tsa.statespace.initialization import Initialization
+from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from tsee._arrays import Array
 from tsee._errors import DataError
 from tsee.estimation.covariance import unidentified
+from tsee.inputs import read_numbers, read_regressors, read_table
 from tsee.models.linear.constraints import Constraints
 from tsee.models.linear.entries import AXES, FIXED, MAY_VARY, Entries, Function, count_states
+from tsee.models.linear.periods import Source, continued, future_values
 from tsee.models.linear.results import LinearResults, LinearResultsWrapper
 from tsee.models.linear.starting import starting_point
+from tsee.statespace.arguments import Call
 from tsee.statespace.jacobian import Jacobian
 from tsee.statespace.model import FactoredMLEModel
 from tsee.statespace.snapshot import read_matrices
@@ -24,21 +30,17 @@ from tsee.statespace.snapshot import read_matrices
 _STARTS = ("known", "stationary", "diffuse", "approximate_diffuse")
 
 
-def read_table(name: str, data: Any) -> Array:
-    """`data` as floats, a row for each period."""
-    try:
-        table = np.array(data, dtype=float)
-    except (TypeError, ValueError):
-        raise DataError(f"{name} must hold only numbers. Move dates into its index.") from None
-    if table.ndim not in (1, 2) or table.size == 0:
-        raise DataError(f"{name} has shape {table.shape}. Give it a row for each period.")
-    faults = np.isinf(table) if name == "endog" else ~np.isfinite(table)
+def known_values(name: str, values: Array) -> Array:
+    """`values`, if they are finite. Only endog may have missing ones."""
+    if not values.size:
+        raise DataError(f"{name} has shape {values.shape}. Give it a row for each period.")
+    faults = np.isinf(values) if name == "endog" else ~np.isfinite(values)
     if faults.any():
         raise DataError(
             f"{name} is not finite in period {np.argwhere(faults)[0, 0]}. Only endog may have "
             "missing values, as NaN."
         )
-    return table.reshape(len(table), -1)
+    return values
 
 
 class LinearModel(FactoredMLEModel):
@@ -51,14 +53,18 @@ class LinearModel(FactoredMLEModel):
         endog: Any,
         exog: Any,
         matrices: Mapping[str, Any],
-        function: tuple[Any, Array, Sequence[str]] | None = None,
+        function: tuple[Any, Array] | None = None,
         *,
+        param_names: Sequence[str] = (),
         initialization: Any = None,
         backend: str = "ud",
         **options: Any,
     ) -> None:
-        table = read_table("endog", endog)
-        inputs = self._read_inputs(table, exog, matrices, **options)
+        observed = read_table(endog, "endog", unique=False)
+        table = known_values("endog", observed.values)
+        regressors = None if exog is None else read_regressors(exog, observed)
+        given = None if regressors is None else known_values("exog", regressors.values)
+        inputs = self._read_inputs(table, given, matrices, **options)
         n = count_states(matrices)
         sizes = {
             "states": n,
@@ -66,15 +72,23 @@ class LinearModel(FactoredMLEModel):
             "inputs": inputs.shape[1],
             "periods": len(table),
         }
-        self._source = Entries(matrices, sizes) if function is None else Function(*function, sizes)
-        self._options = {"initialization": initialization, **options}
+        self.source: Source = (
+            Entries(matrices, sizes, param_names)
+            if function is None
+            else Function(*function, param_names, sizes)
+        )
+        self.options = {"initialization": initialization, **options}
         self._inputs = inputs
-        endog = endog.astype(float) if hasattr(endog, "iloc") else np.asarray(endog, dtype=float)
-        exog = exog if exog is None or hasattr(exog, "iloc") else inputs
-        FactoredMLEModel.__init__(self, endog, n, exog, backend=backend)
+        if regressors is not None:
+            exog = regressors.plain() if regressors.labelled else inputs
+            if observed.labelled and regressors.labelled:
+                observed = replace(observed, index=regressors.index)
+        FactoredMLEModel.__init__(self, observed.plain(), n, exog, backend=backend)
         self.k_exog = 0 if exog is None else inputs.shape[1]
 
-        fixed = self._source.fixed()
+        fixed = self.source.fixed()
+        # The matrices that are known for the sample's periods only.
+        self.varying = {name for name in MAY_VARY if name in fixed and fixed[name].shape[2] > 1}
         self._start = self.ssm.initialization = self._choose_start(initialization, fixed)
         self.ssm["selection"] = np.eye(n)
         self._assign(fixed)
@@ -161,28 +175,101 @@ class LinearModel(FactoredMLEModel):
         names = [f"param.{i}" for i in range(len(start))] if param_names is None else param_names
         if len(names) != len(start):
             raise DataError(f"There are {len(start)} start_params but {len(names)} param_names.")
+        matrices = function(start.copy())
+        return cls._built(endog, exog, matrices, (function, start), param_names=names, **options)
+
+    @classmethod
+    def _built(cls, *args: Any, **options: Any) -> Self:
         model = cls.__new__(cls)
-        model._set_up(endog, exog, function(start.copy()), (function, start, names), **options)
+        cls._set_up(model, *args, **options)
         return model
 
     def clone(self, endog: Any, exog: Any = None, **kwargs: Any) -> Self:
         """The same model on other data. Keywords replace the constructor's arguments."""
         start = kwargs.pop("initialization", None)
-        model = self._rebuilt(endog, exog, {**self._options, "backend": self.backend, **kwargs})
+        model = self._rebuilt(endog, exog, {**self.options, "backend": self.backend, **kwargs})
         if start is not None:
             # Set afterwards, so that the clone keeps the parameters of the start that it replaces.
             model.ssm.initialize(start)
         return model
 
     def _rebuilt(self, endog: Any, exog: Any, options: dict[str, Any]) -> Self:
-        source = self._source
+        source = self.source
         if isinstance(source, Function):
-            arguments = endog, source.function, source.start
-            return self.from_function(*arguments, exog=exog, param_names=source.names, **options)
+            if given := [name for name in AXES if name in options]:
+                raise DataError(f"{given[0]} comes from the model's function. Build a new model.")
+            arguments = endog, options.pop("function", source.function), source.start
+            options.setdefault("param_names", source.names)
+            return self.from_function(*arguments, exog=exog, **options)
         matrices = source.given | {name: options.pop(name) for name in AXES if name in options}
-        model = self.__class__.__new__(self.__class__)
-        model._set_up(endog, exog, matrices, **options)
+        return self._built(endog, exog, matrices, **options)
+
+    @property
+    def is_resumed(self) -> bool:
+        """Whether the filter starts where other results ended, and not at the model's own start."""
+        return self.ssm.initialization is not self._start
+
+    def same_start(self) -> dict[str, Any]:
+        """`clone`'s arguments for a model that begins where this one does."""
+        if not self.is_resumed:
+            return {}
+        lag = self.ssm.initial_lag
+        lags = {} if lag is None else {"initial_lag": np.nan_to_num(lag)}
+        return {"initialization": self.ssm.initialization, **lags}
+
+    def ready_for(self, future: Mapping[str, Any]) -> Self:
+        """This model, or a copy in which the matrices that `future` has are free to vary in time.
+
+        statsmodels takes future values only of a matrix that already varies in the sample.
+        """
+        constant = [name for name in MAY_VARY if name in future and name not in self.varying]
+        if not constant:
+            return self
+        sizes = self.source.sizes
+        nothing = {name: np.empty([*(sizes[axis] for axis in AXES[name]), 0]) for name in constant}
+        options = continued(self.source, nothing, self.nobs, 0) | self.same_start()
+        data = self.data.orig_endog, self.data.orig_exog
+        model = self.clone(*data, param_names=self.param_names, **options)
+        model.varying |= self.varying | set(constant)
+        model.follow(self._earlier_dates)
         return model
+
+    def future_matrices(self, given: Mapping[str, Any], params: Array, periods: int) -> dict:
+        """The numbers of the matrices among the keywords `given`, for the next `periods`."""
+        return {
+            name: future_values(self.source, name, given[name], params, periods)
+            for name in MAY_VARY
+            if name in given
+        }
+
+    def _looking_ahead(self, method: str, steps: str, args: tuple, kwargs: dict[str, Any]) -> Any:
+        call = Call(MLEModel, method, args, kwargs)
+        flags = {name: call[name] for name in ("transformed", "includes_fixed")}
+        flags = {name: flag for name, flag in flags.items() if flag is not None}
+        params = self.handle_params(call["params"], **flags)
+        kwargs |= self.future_matrices(kwargs, params, (call[steps] or 1) + 2)
+        if self.varying and method == "simulate":
+            call["extend_model"] = True  # a sample of one period does not look as if it varied
+        model = self.ready_for(kwargs)
+        with nullcontext() if model is self else model.fix_params(self._fixed_params or {}):
+            return call.to(getattr(super(LinearModel, model), method))
+
+    def simulate(self, *args: Any, **kwargs: Any) -> Any:
+        """Simulate a new series; see `MLEModel.simulate`. Future matrices are keywords."""
+        return self._looking_ahead("simulate", "nsimulations", args, kwargs)
+
+    def impulse_responses(self, *args: Any, **kwargs: Any) -> Any:
+        """The responses to a shock; see `MLEModel.impulse_responses`."""
+        return self._looking_ahead("impulse_responses", "steps", args, kwargs)
+
+    def require_matrices(self, given: Mapping[str, Any], periods: int) -> None:
+        """Raise a `DataError` unless `given` has every matrix that ends with the sample."""
+        for name in MAY_VARY:
+            if name in self.varying and given.get(name) is None:
+                raise DataError(
+                    f"{name} varies in time and is unknown from period {self.nobs}. Pass its next "
+                    f"{periods} values as {name}=, with time as the last axis."
+                )
 
     @property
     def _res_classes(self) -> dict[str, tuple[type, type]]:
@@ -191,13 +278,13 @@ class LinearModel(FactoredMLEModel):
     @property
     def param_names(self) -> list[str]:
         """The names of the parameters: by argument, then row by row."""
-        return self._source.names
+        return self.source.names
 
     @cached_property
     def _start_and_units(self) -> tuple[Array, Array]:
-        if isinstance(self._source, Function):
-            return self._source.start, np.ones(len(self._source.start))
-        return starting_point(self._source, self.endog, self._inputs)
+        if isinstance(self.source, Function):
+            return self.source.start, np.ones(len(self.source.start))
+        return starting_point(self.source, self.endog, self._inputs)
 
     @property
     def start_params(self) -> Array:
@@ -206,12 +293,12 @@ class LinearModel(FactoredMLEModel):
 
     def _transform(self, values: Any, direction: Callable[[Constraints, Array], Array]) -> Array:
         values = np.array(values, dtype=float, ndmin=1)
-        if isinstance(self._source, Function):
+        if isinstance(self.source, Function):
             return values
         held = tuple(self._fixed_params_index or ()) if self._has_fixed_params else ()
         if held not in self._constraints:
             self._constraints[held] = Constraints(
-                self._source.patterns, self._start_and_units[1], held
+                self.source.patterns, self._start_and_units[1], held
             )
         return direction(self._constraints[held], values)
 
@@ -234,16 +321,16 @@ class LinearModel(FactoredMLEModel):
         params = self.handle_params(params, transformed=transformed, includes_fixed=includes_fixed)
         if params.shape != (len(self.param_names),):
             raise DataError(f"Got {params.size} parameters, but the model has {self.param_names}.")
-        self._assign(self._source(params))
+        self._assign(self.source(params))
         return params
 
     def _jacobian(self, params: Array, check: bool) -> Jacobian:
-        if isinstance(self._source, Function):
+        if isinstance(self.source, Function):
             return super()._jacobian(params, check)
         self.update(params, includes_fixed=True)
-        owns_start = self.ssm.initialization is self._start
+        owns_start = not self.is_resumed
         if owns_start not in self._jacobians:
-            self._jacobians[owns_start] = self._constant_jacobian(self._source, owns_start)
+            self._jacobians[owns_start] = self._constant_jacobian(self.source, owns_start)
         return self._jacobians[owns_start]
 
     def _constant_jacobian(self, entries: Entries, owns_start: bool) -> Jacobian:
@@ -288,22 +375,17 @@ class LinearModel(FactoredMLEModel):
         self, params: Any, exog: Any, out_of_sample: int, extend_kwargs: Any = None, **kwargs: Any
     ) -> dict[str, Any]:
         flags = {name: kwargs.pop(name) for name in ("transformed", "includes_fixed")}
-        for name in MAY_VARY:
-            if getattr(self.ssm, name).shape[-1] > 1 and name not in kwargs:
-                raise DataError(
-                    f"{name} varies in time and is unknown from period {self.nobs}. Pass its next "
-                    f"{out_of_sample} values as {name}=, with time as the last axis."
-                )
+        self.require_matrices(kwargs, out_of_sample)
         if not self.k_exog:
             return kwargs
-        matrices = self._source.fixed() | self._source(self.handle_params(params, **flags))
+        matrices = self.source.fixed() | self.source(self.handle_params(params, **flags))
         used = [name for name in self._input_targets if name in matrices]
         if exog is None or np.size(exog) != out_of_sample * self.k_exog:
             raise DataError(
                 f"{' and '.join(used)} need the inputs from period {self.nobs} on. Pass exog= with "
                 f"shape {(out_of_sample, self.k_exog)}."
             )
-        inputs = read_table("exog", np.reshape(np.asarray(exog), (out_of_sample, self.k_exog)))
+        inputs = known_values("exog", read_numbers(exog, "exog").reshape(out_of_sample, -1))
         return kwargs | {
             self._input_targets[name]: matrices[name][..., 0] @ inputs.T for name in used
         }

@@ -5,6 +5,7 @@ from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from tsee._arrays import Array, Indices
 from tsee._errors import DataError
@@ -24,13 +25,22 @@ AXES = {
 COVARIANCES = ("state_cov", "obs_cov", "initial_state_cov")
 MAY_VARY = ("transition", "design", "state_cov", "obs_cov", "cross_cov")
 FIXED = -1
+_MISSING_CURE = (
+    "A matrix cannot have missing values: fill them in, or put any number there and make those "
+    "observations NaN."
+)
 
 
-def _as_array(name: str, value: Any) -> Any:
+def as_array(name: str, value: Any) -> Any:
+    """`value` as an array of numbers, or of objects if any entry is a name."""
+    if np.ma.is_masked(value):
+        raise DataError(f"{name} has masked entries. {_MISSING_CURE}")
     try:
         array = np.asarray(value)
     except ValueError:
         raise DataError(f"{name} has rows of unequal length. Give it as a rectangle.") from None
+    if array.dtype == object and any(entry is None or entry is pd.NA for entry in array.flat):
+        raise DataError(f"The entries of {name} must be real numbers, NaN or strings, not null.")
     # numpy turns every entry into text if one is, so look again at what was given.
     return array if array.dtype.kind in "biufc" else np.asarray(value, dtype=object)
 
@@ -42,12 +52,12 @@ def count_states(matrices: Mapping[str, Any]) -> int:
     if missing or unknown:
         fault = f"{missing[0]} is missing" if missing else f"{unknown[0]!r} is not one"
         raise DataError(f"The matrices are {', '.join(AXES)}, the first four required: {fault}.")
-    return len(np.atleast_1d(_as_array("transition", matrices["transition"])))
+    return len(np.atleast_1d(as_array("transition", matrices["transition"])))
 
 
 def shaped(name: str, value: Any, sizes: Mapping[str, int]) -> Any:
     """`value` with a last axis for time. A single row or column may be given flat."""
-    array = _as_array(name, value)
+    array = as_array(name, value)
     shape = tuple(sizes[axis] for axis in AXES[name])
     is_flat = array.ndim < len(shape) and array.size == np.prod(shape) == max(shape)
     if array.shape == shape or is_flat:
@@ -60,6 +70,23 @@ def shaped(name: str, value: Any, sizes: Mapping[str, int]) -> Any:
     )
 
 
+def entry_name(name: str, cell: Sequence[int]) -> str:
+    """The name of the parameter that NaN stands for in one entry of a matrix."""
+    return f"{name}[{','.join(map(str, sorted(cell) if name in COVARIANCES else cell))}]"
+
+
+def _refuse_gaps(name: str, blank: np.ndarray) -> None:
+    """NaN in only some periods is far more often a missing regressor than a parameter."""
+    gaps = blank & ~blank.all(axis=-1, keepdims=True)
+    if gaps.any():
+        *cell, t = np.argwhere(gaps)[0].tolist()
+        raise DataError(
+            f"{entry_name(name, cell)} is NaN in {gaps[*cell].sum()} of {blank.shape[-1]} periods, "
+            f"first in period {t}. {_MISSING_CURE} For a parameter that acts in some periods only, "
+            "put a name there, in an array of dtype object."
+        )
+
+
 class Pattern(NamedTuple):
     """A matrix, with time last."""
 
@@ -68,13 +95,19 @@ class Pattern(NamedTuple):
 
 
 class Entries:
-    """The patterns of a model's matrices, and the parameters that they hold."""
+    """The patterns of a model's matrices, and the parameters that they hold.
 
-    def __init__(self, matrices: Mapping[str, Any], sizes: Mapping[str, int]) -> None:
+    The parameters in `names` come first, whether or not a matrix holds them.
+    """
+
+    def __init__(
+        self, matrices: Mapping[str, Any], sizes: Mapping[str, int], names: Sequence[str] = ()
+    ) -> None:
+        self.sizes = sizes
         self.given = {
             name: deepcopy(matrices[name]) for name in AXES if matrices.get(name) is not None
         }
-        self._positions: dict[str, int] = {}
+        self._positions = {name: position for position, name in enumerate(names)}
         self.patterns = {
             name: self._read(name, shaped(name, value, sizes)) for name, value in self.given.items()
         }
@@ -91,18 +124,17 @@ class Entries:
             is_named = np.vectorize(lambda entry: isinstance(entry, str))(array)
         numbers = np.where(is_named, np.nan, array)
         try:
-            if numbers.dtype.kind == "c" or (array.dtype == object and None in numbers):
+            if numbers.dtype.kind == "c":
                 raise TypeError
             values = numbers.astype(float)
         except (TypeError, ValueError):
             raise DataError(
                 f"The entries of {name} must be real numbers, NaN or strings."
             ) from None
+        _refuse_gaps(name, np.isnan(values) & ~is_named)
         index = np.full(array.shape, FIXED)
         for *cell, t in np.argwhere(np.isnan(values)).tolist():
-            label = sorted(cell) if name in COVARIANCES else cell
-            key = f"{name}[{','.join(map(str, label))}]"
-            key = str(array[*cell, t]) if is_named[*cell, t] else key
+            key = str(array[*cell, t]) if is_named[*cell, t] else entry_name(name, cell)
             index[*cell, t] = self._positions.setdefault(key, len(self._positions))
         if name in COVARIANCES and (index != index.swapaxes(0, 1)).any():
             i, j, t = np.argwhere(index != index.swapaxes(0, 1))[0]
@@ -111,6 +143,15 @@ class Entries:
                 "be numbers, both NaN, or the same name."
             )
         return Pattern(np.where(index == FIXED, values, 0.0), index)
+
+    def spelled(self, name: str) -> Any:
+        """One matrix with time last, and the name of its parameter in each free entry."""
+        if name not in self.patterns:
+            return np.zeros((*(self.sizes[axis] for axis in AXES[name]), 1))
+        values, index = self.patterns[name]
+        if name not in self._free:
+            return values
+        return np.where(index == FIXED, values.astype(object), np.array(self.names, object)[index])
 
     def fixed(self) -> dict[str, Array]:
         """Every matrix, with zeros for its free entries."""
@@ -135,7 +176,7 @@ class Function:
         names: Sequence[str],
         sizes: Mapping[str, int],
     ) -> None:
-        self.function, self.start, self.names, self._sizes = function, start, list(names), sizes
+        self.function, self.start, self.names, self.sizes = function, start, list(names), sizes
 
     def fixed(self) -> dict[str, Array]:
         """Every matrix, at the start values."""
@@ -144,7 +185,7 @@ class Function:
     def __call__(self, params: Array) -> dict[str, Array]:
         matrices = self.function(params.copy()).items()
         return {
-            name: 1.0 * shaped(name, value, self._sizes)
+            name: 1.0 * shaped(name, value, self.sizes)
             for name, value in matrices
             if value is not None
         }

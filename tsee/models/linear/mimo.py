@@ -7,7 +7,7 @@ import numpy as np
 
 from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee.models.linear.base import LinearModel, read_table
+from tsee.models.linear.base import LinearModel
 from tsee.models.linear.entries import AXES
 from tsee.models.linear.starting import spectral_radius
 
@@ -76,10 +76,7 @@ class LTIMIMOModel(LinearModel):
             return np.empty((len(endog), 0))
         if not used:
             raise DataError("exog enters through state_input or obs_input. Give one of them.")
-        inputs = read_table("exog", exog)
-        if len(inputs) != len(endog):
-            raise DataError(f"exog has {len(inputs)} periods and endog {len(endog)}. Align them.")
-        return inputs
+        return exog
 
     def _default_start(self, transition: Array) -> str:
         return "stationary" if spectral_radius(np.nan_to_num(transition)) < 1 - 1e-4 else "diffuse"

@@ -7,7 +7,8 @@ import numpy as np
 
 from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee.models.linear.base import LinearModel, read_table
+from tsee.inputs import read_numbers
+from tsee.models.linear.base import LinearModel, known_values
 from tsee.models.linear.entries import AXES
 
 
@@ -70,7 +71,7 @@ class PairwiseMarkovModel(LinearModel):
         lag = (
             np.zeros(endog.shape[1])
             if initial_lag is None
-            else read_table("initial_lag", np.ravel(initial_lag))
+            else known_values("initial_lag", read_numbers(initial_lag, "initial_lag").ravel())
         )
         if lag.size != endog.shape[1]:
             raise DataError(f"initial_lag has {lag.size} values, for {endog.shape[1]} series.")
@@ -78,8 +79,8 @@ class PairwiseMarkovModel(LinearModel):
 
     def initialize_statespace(self, **kwargs: Any) -> None:
         if (
-            self._options["initialization"] == "stationary"
-            and self._options.get("initial_lag") is not None
+            self.options["initialization"] == "stationary"
+            and self.options.get("initial_lag") is not None
         ):
             raise DataError("A stationary start draws the lag too. Leave out initial_lag.")
         super().initialize_statespace(**kwargs)

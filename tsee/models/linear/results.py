@@ -8,6 +8,9 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 
 from tsee._errors import DataError
 from tsee.models import saving
+from tsee.models.linear.entries import MAY_VARY, Entries, as_array
+from tsee.models.linear.periods import continued, later_entries
+from tsee.statespace.arguments import Call, read_new_rows
 from tsee.statespace.results import FactoredResultsMixin
 
 if TYPE_CHECKING:
@@ -20,34 +23,100 @@ class LinearResults(FactoredResultsMixin, MLEResults):
     def append(self, endog: Any, exog: Any = None, *args: Any, **kwargs: Any) -> Any:
         """Return results for the sample followed by `endog`; see `MLEResults.append`.
 
-        A matrix that varies in time is given by keyword, for the new periods only.
+        A matrix that is given by keyword holds for the new periods only. One that varies in time
+        must be given.
         """
-        self._check_inputs(exog)
-        for name, given in getattr(self.model._source, "given", {}).items():
-            if np.ndim(given) == 3 and np.shape(kwargs.get(name, ()))[2:] == (len(endog),):
-                kwargs[name] = np.concatenate([given, kwargs[name]], axis=2)
-        start = self.model.ssm.initialization
-        if start is self.model._start:
-            return super().append(endog, exog, *args, **kwargs)
-        # These results began where others ended, and the longer ones must begin there too.
-        if self.model.ssm.initial_lag is not None:
-            kwargs.setdefault("initial_lag", np.nan_to_num(self.model.ssm.initial_lag))
-        return super().append(endog, exog, *args, **{"initialization": start, **kwargs})
+        model = self.model
+        added = self._count_new(endog, exog, kwargs)
+        for name in ("state_input", "obs_input"):
+            if name in kwargs:
+                raise DataError(
+                    f"{name} cannot vary in time, so append cannot change it. Use extend for the "
+                    "new periods, or apply for all of them."
+                )
+        later = {}
+        for name in MAY_VARY:
+            value = kwargs.pop(name, None)
+            if value is None:
+                continue
+            if as_array(name, value).shape[2:] == (self.nobs + added,):
+                kwargs[name] = value  # for every period, the sample's too
+            else:
+                later[name] = later_entries(model.source, name, value, added)
+        later = {name: new for name, new in later.items() if not self._goes_on(name, new)}
+        # Results that began where others ended must begin there when they are longer too.
+        options = model.same_start() | continued(model.source, later, self.nobs, added) | kwargs
+        return super().append(endog, exog, *args, param_names=model.param_names, **options)
 
     def extend(self, endog: Any, exog: Any = None, *args: Any, **kwargs: Any) -> Any:
-        """Return results for `endog` alone, filtered on from here; see `MLEResults.extend`."""
-        self._check_inputs(exog)
-        return super().extend(endog, exog, *args, **kwargs)
+        """Return results for `endog` alone, filtered on from here; see `MLEResults.extend`.
 
-    def _check_inputs(self, exog: Any) -> None:
+        A matrix that is given by keyword holds for the new periods. One that varies in time must
+        be given.
+        """
+        model = self.model
+        added = self._count_new(endog, exog, kwargs)
+        given = {name: kwargs.pop(name) for name in MAY_VARY if kwargs.get(name) is not None}
+        later = {name: later_entries(model.source, name, given[name], added) for name in given}
+        options = continued(model.source, later, 0, added) | kwargs
+        extended = super().extend(endog, exog, *args, param_names=model.param_names, **options)
+        extended.model.varying |= model.varying
+        return extended
+
+    def apply(self, *args: Any, **kwargs: Any) -> Any:
+        """Return results for other data, at these parameters; see `MLEResults.apply`."""
+        return super().apply(*args, param_names=self.model.param_names, **kwargs)
+
+    def _count_new(self, endog: Any, exog: Any, matrices: dict[str, Any]) -> int:
+        """Return the number of new periods, if all that they need is given."""
         if exog is None and self.model.k_exog:
             raise DataError(
                 f"state_input and obs_input need the inputs from period {self.nobs} on. Pass exog=."
             )
+        count = len(read_new_rows(endog, self.model.data.orig_endog, "endog"))
+        self.model.require_matrices(matrices, count)
+        return count
+
+    def _goes_on(self, name: str, entries: Any) -> bool:
+        """Whether these later entries only repeat a matrix that is constant."""
+        source = self.model.source
+        if name in self.model.varying or not isinstance(source, Entries):
+            return False
+        return bool((entries == source.spelled(name)).all())
+
+    def _ready_for(self, future: dict[str, Any]) -> Any:
+        """These results, on a model that can take the matrices in `future`."""
+        model = self.model.ready_for(future)
+        return self if model is self.model else self._apply(model)._results
+
+    def simulate(self, *args: Any, **kwargs: Any) -> Any:
+        """Simulate from the fitted model; see `MLEResults.simulate`."""
+        return super(LinearResults, self._ready_for(kwargs)).simulate(*args, **kwargs)
 
     def get_prediction(self, *args: Any, **kwargs: Any) -> Any:
-        """In-sample predictions and forecasts; see `MLEResults.get_prediction`."""
-        prediction = super().get_prediction(*args, **kwargs)
+        """In-sample predictions and forecasts; see `MLEResults.get_prediction`.
+
+        A matrix that is given by keyword holds for the periods after the sample.
+        """
+        model, call = self.model, Call(MLEResults, "get_prediction", args, kwargs)
+        given = [name for name in MAY_VARY if name in kwargs]
+        if given or call["exog"] is not None:
+            ahead = model.periods_ahead(call["start"], call["end"], call["exog"])
+            if given and not ahead:
+                raise DataError(
+                    f"{given[0]}= is for the periods after the sample, and this prediction has "
+                    "none. To change it within the sample, use apply."
+                )
+            kwargs |= model.future_matrices(kwargs, self.params, ahead)
+            if ahead and self.nobs == 1:
+                # statsmodels would compute the signal with the one period's matrices throughout.
+                future = {name: kwargs.pop(name)[..., :ahead] for name in given}
+                exog, call["exog"] = call["exog"], None
+                longer = self.append(np.full((ahead, model.k_endog), np.nan), exog, **future)
+                return call.to(longer.get_prediction)
+        if model.varying:
+            call["extend_model"] = True  # a sample of one period does not look as if it varied
+        prediction = call.to(super(LinearResults, self._ready_for(kwargs)).get_prediction)
         uses_lag = prediction.information_set != "predicted" and not prediction.signal_only
         if uses_lag and np.isnan(prediction.prediction_results.obs_intercept).any():
             raise DataError(

@@ -9,7 +9,7 @@ from statsmodels.tsa.statespace.initialization import Initialization
 from tsee.filters.estimates import Checkpoint
 from tsee.filters.problem import Factors
 from tsee.models.linear import LTIMIMOModel, PairwiseMarkovModel
-from tsee.models.linear.entries import Entries
+from tsee.models.linear.entries import Entries, entry_name
 from tsee.models.saving.values import describe_index, plain_label, rebuild_index, with_nulls
 from tsee.statespace.initialization import innermost_blocks
 
@@ -18,26 +18,26 @@ _MODELS: dict[str, type] = {cls.__name__: cls for cls in (LTIMIMOModel, Pairwise
 
 def describe(results: Any) -> dict[str, Any]:
     model = results.model
-    if not isinstance(model._source, Entries) or type(model) not in _MODELS.values():
+    if not isinstance(model.source, Entries) or type(model) not in _MODELS.values():
         raise TypeError(
             "This model depends on your code, which a saved file cannot hold. Keep its script and "
             "res.params, and call model.smooth(params); or pickle it, for these versions only."
         )
     if results.filter_results is None:
         raise ValueError("These results have had their data removed, so they cannot be saved.")
-    start, lag = model._options["initialization"], model._options.get("initial_lag")
-    is_resumed = model.ssm.initialization is not model._start
+    start, lag = model.options["initialization"], model.options.get("initial_lag")
     return {
         "model": type(model).__name__,
         "backend": model.backend,
         "burn": int(results.loglikelihood_burn),
         "matrices": {
             name: _entries(np.array(value, dtype=object).tolist())
-            for name, value in model._source.given.items()
+            for name, value in model.source.given.items()
         },
+        "varying": sorted(model.varying),
         "initialization": _describe_blocks(start) if isinstance(start, Initialization) else start,
         "initial_lag": None if lag is None else np.ravel(lag).tolist(),
-        "resumed": _describe_resumed(model) if is_resumed else None,
+        "resumed": _describe_resumed(model) if model.is_resumed else None,
         "params": dict(zip(model.param_names, results.params.tolist(), strict=True)),
         "fixed": results.fixed_params,
         "covariance": {
@@ -54,7 +54,7 @@ def describe(results: Any) -> dict[str, Any]:
 
 def rebuild(saved: dict[str, Any]) -> Any:
     start = saved["initialization"]
-    options = {name: _entries(value, blank=np.nan) for name, value in saved["matrices"].items()}
+    options = {name: _rebuild_matrix(name, value) for name, value in saved["matrices"].items()}
     options["initialization"] = _rebuild_blocks(start) if isinstance(start, list) else start
     for name, value in (
         ("exog", _rebuild_table(saved["exog"])),
@@ -65,6 +65,10 @@ def rebuild(saved: dict[str, Any]) -> Any:
     model = _MODELS[saved["model"]](
         _rebuild_table(saved["endog"]), backend=saved["backend"], **options
     )
+    if model.param_names != list(saved["params"]):  # an extension keeps all its parameters
+        data = model.data.orig_endog, model.data.orig_exog
+        model = model.clone(*data, param_names=list(saved["params"]))
+    model.varying |= set(saved.get("varying", ()))
     model.loglikelihood_burn = saved["burn"]
     if saved["resumed"] is not None:
         _resume(model, saved["resumed"])
@@ -99,6 +103,17 @@ def _entries(value: Any, blank: Any = None) -> Any:
     if isinstance(value, str):
         return value
     return blank if value is None or np.isnan(value) else float(value)
+
+
+def _rebuild_matrix(name: str, saved: Any) -> Any:
+    entries = _entries(saved, blank=np.nan)
+    matrix = np.array(entries, dtype=object)
+    if matrix.ndim < 3:
+        return entries
+    # A file may have a free entry in some periods only, which a model takes by name.
+    for *cell, t in np.argwhere(matrix != matrix).tolist():
+        matrix[*cell, t] = entry_name(name, cell)
+    return matrix.tolist()
 
 
 def _describe_table(table: Any) -> dict[str, Any] | None:
