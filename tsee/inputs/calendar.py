@@ -60,7 +60,8 @@ def following_dates(dates: Any, steps: int) -> Any:
     recent = with_frequency(recent_dates(dates))
     if recent.freq is not None:
         options = {"freq": recent.freq, "name": dates.name, "unit": dates.unit}
-        return pd.date_range(dates[-1], periods=steps + 1, **options)[1:]
+        future = pd.date_range(dates[-1], periods=steps + 1, **options)[1:]
+        return pd.DatetimeIndex(future, freq=dates.freq)
     # Wall-clock time, so that a change to summer time does not shift the hour.
     wall = recent.tz_localize(None)
     gap = (recent[1:] - recent[:-1]).median() if len(recent) > 1 else _DAY

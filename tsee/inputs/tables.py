@@ -145,9 +145,9 @@ def check_aligned(table: Observations, beside: Observations, what: str = "exog")
     if table.indexed and beside.indexed and not _same_rows(table, beside):
         row = next((i for i in range(len(table)) if _differ(table.index[i], beside.index[i])), 0)
         raise DataError(
-            f"{what} and the observations differ in their index, so they are not aligned: row "
-            f"{row} is {spell(table.index[row])} in one and {spell(beside.index[row])} in the "
-            "other. Use reindex to align them."
+            f"The indices for endog and {what} are not aligned: the two differ in their index at "
+            f"row {row}, with {spell(beside.index[row])} and {spell(table.index[row])}. Use "
+            "reindex to align them."
         )
 
 

@@ -90,7 +90,7 @@ def returns_from_prices(prices: pd.Series, frequency: str | None) -> pd.Series:
     messages = check_moves(every_return, log_percent=True) + check_spacing(prices.index)
     returns.attrs = prices.attrs
     kind = f"100 × log difference of {f'{frequency} ' if frequency else ''}prices"
-    return Record({"returns": kind}, messages + check_zeros(returns)).add_to(returns)
+    return Record({"returns": kind}, messages + check_zeros(returns, frequency)).add_to(returns)
 
 
 def returns_as_given(returns: pd.Series, frequency: str | None) -> pd.Series:
@@ -110,7 +110,7 @@ def returns_as_given(returns: pd.Series, frequency: str | None) -> pd.Series:
         returns[:] = sums
         kind = f"{frequency} sums of those in the file"
         messages.append(f"The {frequency} returns are sums, which is exact only for log returns.")
-    return Record({"returns": kind}, messages + check_zeros(returns)).add_to(returns)
+    return Record({"returns": kind}, messages + check_zeros(returns, frequency)).add_to(returns)
 
 
 def check_frequency(frequency: str | None) -> None:
