@@ -127,9 +127,13 @@ class CalendarModelMixin:
         self._set_dates(index)
 
     def _set_dates(self, dates: pd.DatetimeIndex) -> None:
-        # A few days do not show the market's week, so the dates before them count too.
-        known = dates if self._earlier_dates is None else self._earlier_dates.append(dates)
-        self._index = self.data.dates = with_frequency(known)[-len(dates) :]
+        if self._earlier_dates is None:
+            dates = with_frequency(dates)
+        else:
+            # A few days do not show the market's week, nor do a few weeks show its holidays.
+            known = with_frequency(self._earlier_dates.append(dates))
+            dates = _without_frequency(dates) if has_holidays(known.freq) else known[-len(dates) :]
+        self._index = self.data.dates = dates
         self._index_freq, self.data.freq = self._index.freq, self._index.freqstr
         self._index_inferred_freq = self._index_freq is not None
 
@@ -137,7 +141,7 @@ class CalendarModelMixin:
         """Take the pattern of future dates from `earlier_dates` too, which this sample extends."""
         self._earlier_dates = earlier_dates
         if self._keeps_dates and (self._index_inferred_freq or self._index_freq is None):
-            self._set_dates(pd.DatetimeIndex(self._index, freq=None))
+            self._set_dates(self._index)
 
     def _recent_dates(self) -> pd.DatetimeIndex:
         return recent_dates(self._known_dates())
