@@ -2,6 +2,7 @@
 
 from tsee._compile.decorators import (
     allocating_kernel,
+    block_step,
     callback,
     inlined,
     inner_loop,
@@ -13,6 +14,7 @@ from tsee._compile.decorators import (
 
 __all__ = [
     "allocating_kernel",
+    "block_step",
     "callback",
     "inlined",
     "inner_loop",

@@ -83,6 +83,11 @@ def step(function: _Function) -> _Function:
     return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
+def block_step(function: _Function) -> _Function:
+    """Compile a `step` that LLVM must inline, so that its caller's blocks can stay in registers."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
 def allocating_kernel(function: _Function) -> _Function:
     """Compile a function that creates arrays."""
     return _compile(function)

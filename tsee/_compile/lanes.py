@@ -2,6 +2,7 @@
 
 LLVM's own vectoriser aims at long loops and leaves a row of 5 to 30 entries to scalar code.
 These few operations become AVX, SSE or NEON instructions, whichever the machine has.
+The lanes may hold parts of one row, or separate problems; `arithmetic` gives them operators.
 """
 
 from collections.abc import Callable
@@ -39,12 +40,14 @@ class _LanesModel(models.PrimitiveModel):
 _lanes = Lanes()
 
 
-def _repeat(builder: Any, value: Any) -> Any:
-    single = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _LANE(0))
-    return builder.shuffle_vector(single, single, ir.VectorType(_LANE, LANES)(None))
+def emit_repeat(builder: Any, value: Any, width: int = LANES) -> Any:
+    """Emit the instructions that copy a scalar to each of `width` lanes."""
+    single = builder.insert_element(ir.VectorType(value.type, width)(None), value, _LANE(0))
+    return builder.shuffle_vector(single, single, ir.VectorType(_LANE, width)(None))
 
 
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+def emit_call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    """Emit a call of one of LLVM's intrinsic functions."""
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}")
     return builder.call(function, arguments)
@@ -60,7 +63,7 @@ def _address(context: Any, builder: Any, matrix_type: Any, matrix: Any, *index: 
 
 def _mask(builder: Any, count: Any) -> Any:
     positions = ir.VectorType(_INDEX, LANES)(list(range(LANES)))
-    return builder.icmp_signed("<", positions, _repeat(builder, count))
+    return builder.icmp_signed("<", positions, emit_repeat(builder, count))
 
 
 def _access(context: Any, builder: Any, count: Any, access: Callable[[Any], None]) -> None:
@@ -85,7 +88,9 @@ def load(_: Any, matrix: Any, row: Any, column: Any, count: Any) -> _Lowering:
 
         def read(mask: Any) -> None:
             operands = address, _LANE(_ALIGNMENT), mask, _VECTOR(None)
-            builder.store(_call(builder, f"masked.load.{_SUFFIX}.p0", _VECTOR, *operands), result)
+            builder.store(
+                emit_call(builder, f"masked.load.{_SUFFIX}.p0", _VECTOR, *operands), result
+            )
 
         _access(context, builder, arguments[3], read)
         return builder.load(result)
@@ -102,7 +107,7 @@ def store(_: Any, matrix: Any, row: Any, column: Any, count: Any, value: Any) ->
 
         def write(mask: Any) -> None:
             operands = arguments[4], address, _LANE(_ALIGNMENT), mask
-            _call(builder, f"masked.store.{_SUFFIX}.p0", ir.VoidType(), *operands)
+            emit_call(builder, f"masked.store.{_SUFFIX}.p0", ir.VoidType(), *operands)
 
         _access(context, builder, arguments[3], write)
         return context.get_dummy_value()
@@ -115,7 +120,7 @@ def repeat(_: Any, value: Any) -> _Lowering:
     """The same number in every lane."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _repeat(builder, arguments[0])
+        return emit_repeat(builder, arguments[0])
 
     return _lanes(types.float64), lower
 
@@ -125,7 +130,7 @@ def fused(_: Any, left: Any, right: Any, addend: Any) -> _Lowering:
     """``left * right + addend``, lane by lane."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _call(builder, f"fmuladd.{_SUFFIX}", _VECTOR, *arguments)
+        return emit_call(builder, f"fmuladd.{_SUFFIX}", _VECTOR, *arguments)
 
     return _lanes(_lanes, _lanes, _lanes), lower
 
@@ -153,3 +158,24 @@ def total(_: Any, value: Any) -> _Lowering:
         return builder.extract_element(value, _LANE(0))
 
     return types.float64(_lanes), lower
+
+
+@intrinsic
+def lane(_: Any, value: Any, index: Any) -> _Lowering:
+    """The number in one lane. A float counts as the same in every lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(*arguments) if value == _lanes else arguments[0]
+
+    return types.float64(value, types.int64), lower
+
+
+@intrinsic
+def with_lane(_: Any, value: Any, index: Any, number: Any) -> _Lowering:
+    """A copy of `value` with `number` in one lane. A float counts as a single lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        old, position, new = arguments
+        return builder.insert_element(old, new, position) if value == _lanes else new
+
+    return value(value, types.int64, types.float64), lower
