@@ -16,6 +16,7 @@ from arch.data import wti
 import tsee
 from benchmarks.calibration import Market, simulate
 from tsee.models.tee.ascent import climb
+from tsee.models.tee.space import Space
 
 STARTS = 100
 
@@ -42,14 +43,16 @@ def every_series(files):
 
 
 def best_of_random_starts(model, rng):
-    space = model._space
+    space = Space(model.spec, {})
     lasting = 1 - 10 ** rng.uniform(-3, 0, STARTS)
     a1 = lasting * 10 ** rng.uniform(-2.3, 0, STARTS)
     a0 = (1 - lasting) * 10 ** rng.uniform(-1, 0.3, STARTS)
     drifts = 10 ** rng.uniform(0, 5, (STARTS, 2)) * (rng.random((STARTS, 2)) < 0.75)
-    starts = np.column_stack([a0, a1, 0 * a1, lasting - a1, rng.normal(0, 0.1, STARTS), drifts])
+    starts = np.column_stack([a0, a1, lasting - a1, rng.normal(0, 0.1, STARTS), drifts])
     rows = np.zeros(STARTS, np.int64)
-    differentiate = partial(model._engine.differentiate, model._returns[None], rows)
+    differentiate = partial(
+        model.likelihood.filter.differentiate, model.likelihood.returns[None], rows
+    )
     return climb(
         differentiate, space.admit(starts * space.scale), space.region, 1e-8, 200
     ).value.max()

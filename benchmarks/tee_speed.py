@@ -9,12 +9,10 @@ import sys
 import tempfile
 import tracemalloc
 
-import numpy as np
 from arch.univariate import GARCH, ARCHInMean
 
 import tsee
 from benchmarks.timing import best_times
-from tsee.models.tee.general import GeneralEngine
 
 FIRST_USE = """
 import time, numpy, tsee.models.tee
@@ -45,19 +43,6 @@ def against_arch(returns):
     one, two = best_times(test(1), test(2))
     print(f"test_efficiency(reps=499), two cores: {two:.2f} s, or {two / theirs:.1f} arch fits")
     print(f"  one core: {one:.2f} s, so two are {one / two:.2f} times as fast")
-
-
-def against_the_general_filter(returns):
-    special, general = tsee.TEEModel(returns), tsee.TEEModel(returns)
-    general._engine = GeneralEngine(special._engine.setup, "ud")
-    params = special.fit().params.to_numpy() * 0.99
-    np.testing.assert_allclose(general.score(params), special.score(params), rtol=1e-8)
-    for name in ("loglike", "score", "smooth"):
-        calls = [
-            lambda m=model, name=name: getattr(m, name)(params) for model in (special, general)
-        ]
-        ours, theirs = 1e9 * np.array(best_times(*calls)) / special.nobs
-        print(f"{name}: {ours:.0f} ns a return, {theirs / ours:.0f} times the general UD filter")
 
 
 def growth(returns):
@@ -93,7 +78,6 @@ def main():
     """Print every figure."""
     returns = tsee.log_returns(tsee.load_prices("sp500"))
     against_arch(returns)
-    against_the_general_filter(returns)
     growth(returns)
     first_use()
 

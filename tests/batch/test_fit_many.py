@@ -93,7 +93,7 @@ def test_when_every_series_fails_there_is_still_a_table():
         ({}, {}, "no series"),
         ([MARKETS["calm"]], {}, "dict"),
         (pd.DataFrame([[1, 2]], columns=["a", "a"]), {}, "named 'a'"),
-        (MARKETS, {"volatility": "egarch"}, "volatility"),
+        (MARKETS, {"volatility": "figarch"}, "volatility"),
         (MARKETS, {"lags": 0}, "lags"),
         (MARKETS, {"reps": 5}, "at least 19"),
         (MARKETS, {"reps": -1}, "reps"),

@@ -76,7 +76,7 @@ def test_format_1_still_opens():
     [
         (lambda text: text[:200], "cut short"),
         (lambda text: "[1, 2]", "not a file written by"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "upgrade tsee"),
+        (lambda text: text.replace('"format": 1', '"format": 3'), "upgrade tsee"),
         (lambda text: text.replace('"returns": [', '"returns": [1.0, '), "damaged"),
         (lambda text: text.replace('"b1"', '"b2"'), "damaged"),
     ],
@@ -93,10 +93,8 @@ def test_a_failed_save_leaves_the_old_file(tmp_path):
     path = tmp_path / "fit.json"
     res = fitted().model.fit()
     res.save(path)
-    with pytest.raises(ValueError, match="cannot be left out"):
-        res.save(path, remove_data=True)
-    res.remove_data()
-    with pytest.raises(ValueError, match="remove_data"):
+    res.estimate.theta[0] = np.nan
+    with pytest.raises(ValueError, match="JSON"):
         res.save(path)
     assert json.loads(path.read_text())["format"] == 1
     assert list(tmp_path.iterdir()) == [path]

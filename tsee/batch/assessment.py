@@ -36,6 +36,8 @@ class Settings:
     def __post_init__(self) -> None:
         """Refuse a faulty option now, so that it is not blamed on each series in turn."""
         self.model(self._trial_returns())
+        if self.lags == 0:
+            raise ValueError("Efficiency is about the slopes on lagged returns: lags cannot be 0.")
         check_alpha(self.alpha)
         if not isinstance(self.reps, Integral) or self.reps < 0:
             raise ValueError(f"reps must be a whole number from 0 up, not {self.reps!r}.")

@@ -50,7 +50,7 @@ def textbook(model, params):
     effects = np.zeros(model.nobs)
     if model.exog is not None:
         effects = model.exog @ np.array([p[name] for name in model.exog_names])
-    returns, lags = model._returns, model.lags
+    returns, lags = model.likelihood.returns, model.lags
     mean, cov, h = model.initial_state, model.initial_state_cov, model.initial_h or p["a0"]
     rows = []
     for k, effect in enumerate(effects):

@@ -1,4 +1,4 @@
-"""The special-case UD filter against the general engine, in every backend."""
+"""Every backend against the UD filter in registers."""
 
 import numpy as np
 import pytest
@@ -8,9 +8,8 @@ from tests.models.tee.support import PARAMS, RICH_PARAMS, market, rich_model
 from tests.support.dense import assert_close
 from tsee import DataError, TEEModel
 from tsee.filters.backends import BACKENDS
-from tsee.filters.drifting import likelihood, paths
+from tsee.filters.drifting import filter as drifting
 from tsee.models.tee import search
-from tsee.models.tee.general import GeneralEngine
 
 pytestmark = pytest.mark.filterwarnings("error")
 PATHS = [
@@ -18,14 +17,13 @@ PATHS = [
 ]
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
-def test_the_general_engine_agrees(backend):
-    special, general = rich_model(), rich_model(backend=backend)
-    general._engine = GeneralEngine(special._engine.setup, backend)
+@pytest.mark.parametrize("backend", BACKENDS[1:])
+def test_the_backends_agree(backend):
+    default, other = rich_model(), rich_model(backend=backend)
     for method in ("loglike", "loglikeobs", "score", "score_obs", "information"):
-        found, expected = (getattr(model, method)(RICH_PARAMS) for model in (general, special))
+        found, expected = (getattr(model, method)(RICH_PARAMS) for model in (other, default))
         assert_allclose(found, expected, rtol=1e-8, atol=1e-11)
-    found, expected = general.smooth(RICH_PARAMS), special.smooth(RICH_PARAMS)
+    found, expected = other.smooth(RICH_PARAMS), default.smooth(RICH_PARAMS)
     for name in (*PATHS, "forecasts", "forecasts_error_cov", "conditional_variance"):
         assert_allclose(getattr(found, name), getattr(expected, name), atol=1e-11)
 
@@ -55,8 +53,7 @@ def test_another_backend_does_all_the_work(volatility, monkeypatch):
 
     monkeypatch.setattr(search, "_wide_starts", lambda space, nobs: search.usual_starts(space))
     expected = answers("ud")
-    for module, name in (likelihood, "evaluate"), (likelihood, "differentiate"), (paths, "smooth"):
-        monkeypatch.delattr(module, name)
+    monkeypatch.delattr(drifting, "Bierman")
     assert_allclose(answers("svd"), expected, rtol=1e-5, atol=1e-7)
 
 

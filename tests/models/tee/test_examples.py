@@ -2,14 +2,15 @@
 
 import runpy
 import sys
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 
 import tsee
-from tests.conftest import ROOT
 
+ROOT = Path(__file__).parents[3]
 SIMULATED = ROOT / "data" / "simulated_market.csv"
 
 

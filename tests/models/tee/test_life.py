@@ -187,6 +187,6 @@ def test_remove_data():
     assert_series_equal(res.bse, fitted().bse)
     assert f"{fitted().aic:.3f}" in str(res.summary())
     assert len(fitted().model.fit().resid) == res.nobs
-    for call in (res.beta_band, res.forecast, res.test_efficiency, lambda: res.append([1.0])):
+    for call in (res.beta_band, res.predict, res.test_efficiency, lambda: res.append([1.0])):
         with pytest.raises(ValueError, match="remove_data"):
             call()

@@ -125,9 +125,10 @@ def test_bad_regressors_are_refused_by_cause(change, cause):
 @pytest.mark.parametrize(
     "options",
     [
-        {"lags": 0},
+        {"lags": -1},
         {"lags": 1.5},
-        {"volatility": "egarch"},
+        {"volatility": "figarch"},
+        {"dist": "cauchy"},
         {"in_mean": "no"},
         {"backend": "qr"},
         {"initial_state": [0, 0, 0]},

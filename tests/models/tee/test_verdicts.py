@@ -74,13 +74,13 @@ def test_a_fixed_drift_is_not_averaged_or_tested():
 @pytest.mark.parametrize("with_slopes", [False, True])
 def test_unflipped_shocks_give_back_the_data(with_slopes):
     model = fitted().model
-    null = resampling.Null(model, fitted()._theta, with_slopes)
-    assert_allclose(null.draw(np.ones((2, model.nobs))), [model._returns] * 2, atol=1e-12)
+    null = resampling.Null(model.likelihood, fitted().estimate.theta, with_slopes)
+    assert_allclose(null.draw(np.ones((2, model.nobs))), [model.likelihood.returns] * 2, atol=1e-12)
 
 
 def test_a_replicate_equals_a_full_fit_of_its_series():
     res = fitted()
-    series = resampling.Null(res.model, res._theta, False).draw(
+    series = resampling.Null(res.model.likelihood, res.estimate.theta, False).draw(
         bootstrap._signs(7, range(4), res.nobs)
     )
     start = {"initial_state_cov": res.model.initial_state_cov, "initial_h": res.model.initial_h}

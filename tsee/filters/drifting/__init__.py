@@ -1,6 +1,7 @@
-"""The UD filter for a regression whose coefficients drift and whose variance follows a GARCH.
+"""The filter for a regression whose coefficients drift and whose errors set its own variance.
 
-This is the general filter's special case of one series and an identity transition. There the two
-orthogonalisations reduce to Bierman's update and to rank-one updates, and the whole filter fits in
-the processor's registers.
+`recursion` is the one loop over the periods. `parts` says what it asks of a volatility, a
+distribution, a premium and a backend; `bierman` and `factored` are the backends. `passes` runs the
+loop for values, derivatives, paths and simulation, `smoother` goes back over the paths, and
+`filter` is the way in from Python.
 """

@@ -12,7 +12,7 @@ from typing import Any
 from tsee._errors import DataError
 from tsee.text import write_atomically
 
-FORMAT = 1
+FORMATS = (1, 2)  # a `describe` names its format, unless it is the first
 
 # Each module has a `describe` and a `rebuild`.
 _KINDS = {
@@ -25,7 +25,7 @@ def save(results: Any, kind: str, target: Any, remove_data: bool) -> None:
     """Write `results` to a path or an open file. A failure leaves an existing file as it was."""
     if remove_data:
         raise ValueError("A saved result is rebuilt from its data, so they cannot be left out.")
-    about = {"kind": kind, "format": FORMAT, "version": version("tsee")}
+    about = {"kind": kind, "format": FORMATS[0], "version": version("tsee")}
     text = json.dumps(about | import_module(_KINDS[kind]).describe(results), allow_nan=False) + "\n"
     if hasattr(target, "write"):
         try:
@@ -67,10 +67,10 @@ def load(path: Any) -> Any:
         saved = None
     if not isinstance(saved, dict) or str(saved.get("kind")) not in _KINDS:
         raise DataError(f"{path} is not a file written by res.save(), or it has been cut short.")
-    if saved.get("format") != FORMAT:
+    if saved.get("format") not in FORMATS:
         raise DataError(
             f"{path} has format {saved.get('format')}, from tsee {saved.get('version')}. "
-            f"This release reads format {FORMAT}; upgrade tsee."
+            f"This release reads formats up to {FORMATS[-1]}; upgrade tsee."
         )
     try:
         return import_module(_KINDS[saved["kind"]]).rebuild(saved)

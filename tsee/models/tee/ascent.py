@@ -13,7 +13,7 @@ import numpy as np
 
 from tsee._arrays import Array, Indices
 from tsee._compile import kernel, step
-from tsee.filters.drifting.likelihood import Derivatives
+from tsee.filters.drifting.parts import Derivatives
 
 _NEAR = 0.5  # the predicted gain in log-likelihood under which BFGS takes over
 _RIDGE = 1e-10  # keeps the step finite along a direction in which the likelihood is flat
@@ -37,6 +37,7 @@ class Region(NamedTuple):
     normals: Array  # (constraints, len(x))
     floors: Array
     lower: Array  # the constraints that bound a single entry, again, or −inf
+    upper: Array
     scale: Array  # a typical size for each entry
 
 
@@ -156,8 +157,9 @@ def _set_trial(climbs: Climbs, c: int, region: Region) -> None:
     for i in range(climbs.point.shape[1]):
         here = climbs.point[c, i]
         there = here + climbs.length[c] * climbs.direction[c, i]
-        on_bound = there - region.lower[i] < 1e-12 * (abs(here) + region.scale[i])
-        climbs.trial[c, i] = region.lower[i] if on_bound else there
+        rounding = 1e-12 * (abs(here) + region.scale[i])
+        there = region.upper[i] if region.upper[i] - there < rounding else there
+        climbs.trial[c, i] = region.lower[i] if there - region.lower[i] < rounding else there
 
 
 @step

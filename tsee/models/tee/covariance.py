@@ -1,46 +1,63 @@
-"""The covariance of the estimates, when some are fixed and others lie on a bound."""
+"""The covariance of the TEE's estimates."""
+
+from functools import partial
 
 import numpy as np
-from scipy.linalg import null_space
 
 from tsee._arrays import Array
-from tsee.models.tee.likelihood import TEELikelihood
-from tsee.models.tee.parameters import Space
+from tsee.estimation import covariance as estimation
+from tsee.estimation.differences import difference_hessian
+from tsee.models.tee.estimate import Estimate
+from tsee.models.tee.likelihood import Likelihood
 
-DESCRIPTIONS = {
+_DESCRIPTIONS = {
     "robust": "Sandwich standard errors (Bollerslev and Wooldridge), which allow heavy tails.",
     "robust_oim": "Sandwich standard errors, from the information matrix.",
     "robust_approx": "Sandwich standard errors, from the Hessian.",
-    "oim": "Standard errors from the information matrix; they assume Gaussian returns.",
-    "opg": "Standard errors from the outer product of scores; they assume Gaussian returns.",
-    "approx": "Standard errors from the Hessian; they assume Gaussian returns.",
+    "oim": "Standard errors from the information matrix; they assume {} returns.",
+    "opg": "Standard errors from the outer product of scores; they assume {} returns.",
+    "approx": "Standard errors from the Hessian; they assume {} returns.",
     "none": "Standard errors were not computed.",
 }
 _BREAD = {"robust": "oim", "robust_oim": "oim", "robust_approx": "approx"}
 
 
-def covariance(model: TEELikelihood, space: Space, theta: Array, cov_type: str) -> Array:
+def describe(cov_type: str, likelihood: Likelihood) -> str:
+    """Return a sentence on the standard errors of this type, or raise if there is no such type."""
+    if cov_type not in _DESCRIPTIONS:
+        raise ValueError(f"cov_type must be one of {list(_DESCRIPTIONS)}, not {cov_type!r}.")
+    return _DESCRIPTIONS[cov_type].format(likelihood.spec.distribution.label)
+
+
+def curvature(likelihood: Likelihood, theta: Array, method: str) -> Array:
+    """Return an estimate of minus the Hessian of the log-likelihood."""
+    if method == "opg":
+        scores = likelihood.tangents(theta).score
+        return scores.T @ scores
+    information = likelihood.derivatives(theta).information
+    if method == "oim":
+        return information
+    if method != "approx":
+        raise ValueError(f'method must be "approx", "oim" or "opg", not {method!r}.')
+    return -difference_hessian(
+        lambda at: likelihood.derivatives(at).gradient,
+        theta,
+        information.diagonal(),
+        sizes=likelihood.spec.scale,
+        upward=True,  # so as to stay within the bounds of the variances
+    )
+
+
+def covariance(estimate: Estimate, cov_type: str) -> Array:
     """Return the covariance of the parameters, given the constraints that bind.
 
     It is NaN for a parameter that is fixed, on a bound, or not determined by the data.
     """
-    cov = np.full((len(theta), len(theta)), np.nan)
-    binding = space.binding(theta)
-    reported = space.is_free & ~binding.any(axis=0)
-    if cov_type != "none" and reported.any():
-        curvature = model._curvature(theta, _BREAD.get(cov_type, cov_type))
-        # Work in units of equal curvature: a drift variance and b1 differ by 1e12 otherwise.
-        sharpness = np.sqrt(np.abs(np.diag(curvature)))
-        units = np.divide(1.0, sharpness, out=space.scale.copy(), where=sharpness > 0)
-        held = np.vstack([binding, np.eye(len(theta))[~space.is_free]]) * units
-        held /= np.linalg.norm(held, axis=1, keepdims=True)
-        moves = units[:, None] * (null_space(held) if len(held) else np.eye(len(theta)))
-        values, vectors = np.linalg.eigh(moves.T @ curvature @ moves)
-        directions = moves @ vectors
-        curved = values > 1e-12 * values.max()
-        reported &= (np.abs(directions[:, ~curved]) < 1e-4 * units[:, None]).all(axis=1)
-        inverse = directions[:, curved] / values[curved] @ directions[:, curved].T
-        if cov_type in _BREAD:
-            inverse = inverse @ model._curvature(theta, "opg") @ inverse
-        cov[np.ix_(reported, reported)] = inverse[np.ix_(reported, reported)]
-    return cov[np.ix_(space.layout.places, space.layout.places)]
+    space, theta = estimate.space, estimate.theta
+    held = np.vstack([space.binding(theta), np.eye(len(theta))[~space.is_free]])
+    if cov_type == "none" or held.any(axis=0).all():
+        return np.full((len(theta), len(theta)), np.nan)
+    matrix = partial(curvature, estimate.likelihood, theta)
+    outer_product = matrix("opg") if cov_type in _BREAD else None
+    bread = matrix(_BREAD.get(cov_type, cov_type))
+    return estimation.covariance(bread, outer_product=outer_product, held=held).where_determined()

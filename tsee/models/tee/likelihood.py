@@ -1,363 +1,190 @@
-"""The TEE's likelihood and its derivatives, behind the interface of `MLEModel`."""
+"""The likelihood of a TEE on a sample: a plain object, shared by the model and its results."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.numdiff import approx_fprime_cs
-from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from tsee._arrays import Array
-from tsee.filters.drifting.likelihood import Derivatives
-from tsee.filters.drifting.paths import Paths
-from tsee.filters.drifting.steps import DELTA
-from tsee.filters.runs import InformationMatrices
-from tsee.models.tee.engines import Engine, derivatives, make_engine
-from tsee.models.tee.general import GeneralEngine, design_matrix
-from tsee.models.tee.parameters import Layout, Space
+from tsee.filters.drifting.filter import DriftingFilter
+from tsee.filters.drifting.parts import Columns, Derivatives, Moments, Paths, Recursion, Tangents
+from tsee.models.tee.components.base import Setting
 from tsee.models.tee.sample import Sample
-from tsee.models.tee.search import usual_starts
-from tsee.models.tee.start import Start
-from tsee.statespace.calendar import CalendarModelMixin
-from tsee.statespace.representation import FactoredRepresentation
-
-REMOVED = "The data were dropped by remove_data(). Call this before it, or fit the model again."
-_OWN_START = "Pass initial_state, initial_state_cov or initial_h to TEEModel."
-_OWN_FILTER = "Choose the filter with TEEModel(..., backend=...); it has no other settings."
+from tsee.models.tee.specification import Options, Specification, padded
+from tsee.models.tee.start import Start, choose_start, column_spreads, regress_on_drifting
 
 
-def refusal(name: str, reason: str) -> Callable[..., NoReturn]:
-    """Return a method that stands in for an inherited one that would be wrong for the TEE."""
+class Likelihood:
+    """The data, the start and the components, and what follows from them at a given θ.
 
-    def method(self: Any, *args: Any, **kwargs: Any) -> NoReturn:
-        raise NotImplementedError(f"{name} is not available for the TEE. {reason}")
+    The data here are less the start's centres, and so are the forecasts and the intercept in its
+    paths. `uncentred` gives the intercept of the data as they were given.
 
-    method.__name__ = name
-    method.__doc__ = f"Not available for the TEE. {reason}"
-    return method
-
-
-def gaussian_loglikes(error: Array, variance: Array) -> Array:
-    """Return each period's log-likelihood, which is zero where `error` is missing."""
-    return np.where(
-        np.isnan(error), 0.0, -0.5 * (np.log(2 * np.pi * variance) + error**2 / variance)
-    )
-
-
-class TEELikelihood(CalendarModelMixin, MLEModel):
-    """The part of `TEEModel` that evaluates given parameters.
-
-    All derivatives are exact, so statsmodels' options for approximating them have no effect.
+    Attributes
+    ----------
+    returns : ndarray
+        The modelled returns, with their first lags in front.
+    regressors : dict
+        For each role, a row for each modelled period.
+    slopes : slice
+        Where the slopes on lagged returns lie in the state.
     """
 
-    def __init__(self, sample: Sample, start: Start, layout: Layout, backend: str) -> None:
-        self.lags = len(layout.drifts) - 1
-        self._backend = backend
-        self.k_exog = len(sample.exog_names)
-        self.initial_state, self.initial_state_cov, self.initial_h = self._start = start
-        self._layout = layout
-        self._kept_sample: Sample | None = sample
-        self._earlier_dates = sample.earlier_dates
-        endog = self._returns[self.lags :]
-        # statsmodels refuses a missing regressor even where the return is missing too.
-        exog = np.nan_to_num(self._regressors) if self.k_exog else None
-        if sample.labelled:
-            endog = pd.Series(endog, self._labels, name=sample.name)
-            if self.k_exog:
-                exog = pd.DataFrame(exog, self._labels, list(sample.exog_names))
-        MLEModel.__init__(self, endog, k_states=self.lags + 1, exog=exog)
-        self.k_endog = 1
-        self.data.param_names = self.param_names
-        self.data.ynames = "y" if sample.name is None else str(sample.name)
+    def __init__(self, sample: Sample, options: Options) -> None:
+        self.sample = sample
+        self.options = options
+        self.lags = lags = options.lags
+        self.nobs = sample.stop - lags
+        self.slopes = slice(1, 1 + lags)
+        self.start = sample.start or choose_start(sample, options)
+        self.returns = sample.returns[: sample.stop] - self.start.centres.returns
+        self.observed = sample.observed(lags)
+        given = {role: each.values for role, each in sample.regressors.items()}
+        if np.isnan(given["exog_variance"]).any():
+            # h needs them even where the return is missing.
+            given["exog_variance"] = pd.DataFrame(given["exog_variance"]).ffill().bfill().to_numpy()
+        self.regressors = self.centred({role: x[lags : sample.stop] for role, x in given.items()})
+        self.spec = self._specify()
 
-    def _init_dates(self, dates: Any = None, freq: Any = None) -> None:
-        if self.data.row_labels is None or isinstance(
-            self.data.row_labels, pd.DatetimeIndex | pd.PeriodIndex | pd.RangeIndex
-        ):
-            super()._init_dates(dates, freq)
-            return
-        # Other labels cannot be continued, so states and predictions are numbered.
-        self._index = pd.RangeIndex(len(self.endog))
-        self._index_generated = self._index_none = self._index_dates = False
-        self._index_freq = self.data.dates = self.data.freq = None
-
-    @property
-    def backend(self) -> str:
-        """The name of the filter that does the work. To change it, build or `clone` a model."""
-        return self._backend
-
-    @property
-    def _sample(self) -> Sample:
-        if self._kept_sample is None:
-            raise ValueError(REMOVED)
-        return self._kept_sample
-
-    @property
-    def _returns(self) -> Array:
-        """The modelled returns, with their first lags in front."""
-        return self._sample.returns[: self._sample.stop]
-
-    @property
-    def _regressors(self) -> Array:
-        return self._sample.exog[self.lags : self._sample.stop]
-
-    @cached_property
-    def _labels(self) -> pd.Index:
-        return self._sample.index[self.lags : self._sample.stop]
-
-    @cached_property
-    def _observed(self) -> np.ndarray:
-        return self._sample.observed(self.lags)
-
-    @cached_property
-    def _engine(self) -> Engine:
-        return make_engine(self.backend, self._start.setup(self._regressors, self._layout.size))
-
-    @cached_property
-    def _scale(self) -> Array:
+    def _specify(self) -> Specification:
+        _, spreads, residuals = regress_on_drifting(self.sample)
         # A sample that continues another may be a single day.
-        variance = float(np.nanvar(self._returns)) or self.initial_h or 1.0
-        return self._layout.scale(variance, self.nobs, self._regressors)
+        variance = float(residuals.var()) or self.start.h or 1.0
+        of_lags = np.sqrt(np.nanvar(self.returns) if len(spreads) else variance) or 1.0
+        sizes = {role: column_spreads(x[self.observed]) for role, x in self.regressors.items()}
+        sizes["drifting"] = np.array([1.0, *[of_lags] * self.lags, *spreads])
+        names = {role: each.names for role, each in self.sample.regressors.items()}
+        setting = Setting(variance, self.start.centres.h, bool(names["exog_variance"]))
+        return Specification(self.options, setting, names, sizes, self.nobs)
+
+    def centred(self, regressors: Mapping[str, Array]) -> dict[str, Array]:
+        """Return rows of the regressors, for each role, less their centres."""
+        centres = self.start.centres.regressors
+        return {role: np.ascontiguousarray(x - centres[role]) for role, x in regressors.items()}
+
+    @cached_property
+    def labels(self) -> pd.Index:
+        """The label of each modelled period."""
+        return self.sample.index[self.lags : self.sample.stop]
 
     @property
-    def _space(self) -> Space:
-        return Space(self._layout, self._scale, self._fixed_params or {})
+    def design(self) -> Array:
+        """z in each period: one, the lags and the drifting regressors."""
+        lagged = [self.returns[self.lags - lag : -lag] for lag in range(1, self.lags + 1)]
+        return np.column_stack([np.ones(self.nobs), *lagged, self.regressors["exog_drift"]])
 
-    @property
-    def _design(self) -> Array:
-        return design_matrix(self._returns, self.lags)
+    @cached_property
+    def filter(self) -> DriftingFilter:
+        """The filter of this sample. It takes any other returns of the same length as well."""
+        return self.filter_from(self.start, self.regressors)
 
-    def _period(self, key: Any) -> int:
-        """Return the position of the first period that a date or a number stands for."""
-        position = self._get_index_loc(key)[0]
-        return int(position.start if isinstance(position, slice) else position)
+    def filter_from(self, start: Start, regressors: Mapping[str, Array]) -> DriftingFilter:
+        """Return the filter of other periods, which have these centred regressors."""
+        spec = self.spec
+        # The h after the last period is that for regressors at their centres; see `start_at`.
+        in_variance = padded(regressors["exog_variance"].T).T.copy()
+        recursion = Recursion(
+            spec.volatility.step(),
+            spec.distribution.step(),
+            spec.premium.step(),
+            start.origin(),
+            self.lags,
+            spec.drifts.first,
+            regressors["exog_drift"],
+            Columns(regressors["exog"], spec.effects.first),
+            Columns(in_variance, spec.variance_effects.first),
+        )
+        return DriftingFilter(recursion, self.options.backend)
 
-    def _offset(self, theta: Array, paths: Paths) -> Array:
-        """Return the part of each period's mean that is not in the state: δ h + x'c."""
-        return theta[DELTA] * paths.h[:-1] + self._regressors @ theta[self._layout.regressors]
+    def value(self, theta: Array) -> float:
+        """Return the log-likelihood."""
+        value = self.filter.evaluate(self.returns, theta[None])[0]
+        if not np.isfinite(value):
+            self.explain_overflow(theta)
+        return value
 
-    @property
-    def param_names(self) -> list[str]:
-        """The names of the parameters, in order."""
-        return list(self._layout.names)
+    def derivatives(self, theta: Array) -> Derivatives:
+        """Return the log-likelihood with its gradient and information matrix."""
+        found = self.filter.derivatives(self.returns, theta)
+        if not np.isfinite(found.value):
+            self.explain_overflow(theta)
+        return found
 
-    @property
-    def state_names(self) -> list[str]:
-        """``beta0`` for the intercept, then one name for each slope."""
-        return [f"beta{i}" for i in range(self.lags + 1)]
+    def tangents(self, theta: Array) -> Tangents:
+        """Return each period's derivatives."""
+        found = self.filter.tangents(self.returns, theta)
+        if not np.isfinite(found.score).all():
+            self.explain_overflow(theta)
+        return found
 
-    @property
-    def start_params(self) -> Array:
-        """The first of the points from which `fit` climbs."""
-        return usual_starts(self._space)[0, self._layout.places]
-
-    def transform_params(self, unconstrained: Any) -> Array:
-        """Map any real vector to valid parameters."""
-        x = np.zeros(self._layout.size, np.result_type(np.asarray(unconstrained), float))
-        x[self._layout.places] = unconstrained
-        return self._space.constrain(x)[self._layout.places]
-
-    def untransform_params(self, constrained: Any) -> Array:
-        """Invert `transform_params`."""
-        return self._space.unconstrain(self._layout.theta(constrained))[self._layout.places]
-
-    def transform_jacobian(self, unconstrained: Any, approx_centered: bool = False) -> Array:
-        """Return the derivative of `transform_params`, one row for each parameter."""
-        return approx_fprime_cs(np.asarray(unconstrained, float), self.transform_params)
-
-    def _theta(self, params: Any, transformed: bool = True, includes_fixed: bool = False) -> Array:
-        return self._layout.theta(self._complete(params, transformed, includes_fixed))
-
-    def _complete(self, params: Any, transformed: bool, includes_fixed: bool) -> Array:
-        """Return all the parameters in order, from a sequence or from values with names."""
-        names = self.param_names
-        if isinstance(params, pd.Series | dict) and set(params.keys()) == set(names):
-            params = [params[name] for name in names]
-        if self._has_fixed_params and not includes_fixed and len(params) == len(names):
-            params = np.asarray(params)[self._free_params_index]
-        return self.handle_params(params, transformed=transformed, includes_fixed=includes_fixed)
-
-    def _paths(self, theta: Array) -> Paths:
-        paths = self._engine.smooth(self._returns, theta)
+    def paths(self, theta: Array) -> Paths:
+        """Filter and smooth."""
+        paths = self.filter.smooth(self.returns, theta)
         valid = (paths.h > 0) & (paths.h < np.inf)
         if not valid.all():
             period = min(int(valid.argmin()), self.nobs - 1)
             raise ValueError(
                 f"At these parameters the variance h is {paths.h[valid.argmin()]} at "
-                f"{self._labels[period]}. It needs a0 > 0, and explodes if delta or a1 + b1 is "
-                "too large for the returns."
+                f"{self.labels[period]}. It must stay positive, and explodes if delta or the "
+                "persistence is too large for the returns."
             )
         return paths
 
-    def _derivatives(self, theta: Array) -> Derivatives:
-        found = derivatives(self._engine, self._returns, theta)
-        if not np.isfinite(found.value):
-            self._explain_overflow(theta)
-        return found
-
-    def _explain_overflow(self, theta: Array) -> NoReturn:
-        self._paths(theta)
+    def explain_overflow(self, theta: Array) -> NoReturn:
+        """Raise a `ValueError` that says why the log-likelihood is not finite."""
+        self.paths(theta)
         raise ValueError("The log-likelihood overflows at these parameters.")
 
-    def loglike(
-        self, params: Any, transformed: bool = True, includes_fixed: bool = False, **kwargs: Any
-    ) -> float:
-        """Return the Gaussian log-likelihood."""
-        theta = self._theta(params, transformed, includes_fixed)
-        value = self._engine.evaluate(self._returns, theta[None])[0]
-        if not np.isfinite(value):
-            self._explain_overflow(theta)
-        return value
+    def errors(self, paths: Paths) -> Array:
+        """Return the one-step errors, which are NaN where the return or a lag is missing."""
+        return self.returns[self.lags :] - paths.forecast
 
-    def loglikeobs(
-        self, params: Any, transformed: bool = True, includes_fixed: bool = False, **kwargs: Any
-    ) -> Array:
-        """Return each period's log-likelihood: zero where the return or a lag is missing."""
-        paths = self._paths(self._theta(params, transformed, includes_fixed))
-        return gaussian_loglikes(self._returns[self.lags :] - paths.forecast, paths.variance)
+    def densities(self, theta: Array, paths: Paths) -> Array:
+        """Return each period's log-likelihood, which is zero where there is no error."""
+        step, theta = self.spec.distribution.step(), padded(theta)
+        kernel = step.log_kernel(theta, self.errors(paths), paths.variance)
+        densities = step.constant(theta) + kernel - 0.5 * np.log(paths.variance)
+        return np.where(self.observed, densities, 0.0)
 
-    def _chain(self, params: Any, transformed: bool, includes_fixed: bool) -> Array:
-        """Return the derivative of θ with respect to `params` as they were given."""
-        chain = np.eye(self._layout.size)[:, self._layout.places]
-        only_free = self._has_fixed_params and not includes_fixed
-        if not transformed:
-            chain = chain @ self.transform_jacobian(self._complete(params, True, includes_fixed))
-        return chain[:, self._free_params_index] if only_free else chain
+    def offset(self, theta: Array, h: Array, exog: Array) -> Array:
+        """Return the part of the mean that is not in the state: the premium, and x'c."""
+        premium = self.spec.premium.step().term(padded(theta), h)
+        return premium + exog @ theta[self.spec.effects.places]
 
-    def score(
-        self, params: Any, transformed: bool = True, includes_fixed: bool = False, **kwargs: Any
-    ) -> Array:
-        """Return the exact gradient of `loglike`. At a variance of zero it is one-sided."""
-        gradient = self._derivatives(self._theta(params, transformed, includes_fixed)).gradient
-        return gradient @ self._chain(params, transformed, includes_fixed)
+    def start_at(self, theta: Array, paths: Paths, k: int, exog_variance: Array) -> Start:
+        """Return the start of period k, up to `nobs`, given its centred row of `exog_variance`."""
+        h = paths.h[k]
+        if k == self.nobs and len(exog_variance):
+            shift = exog_variance @ theta[self.spec.variance_effects.places]
+            step, theta, last = self.spec.volatility.step(), padded(theta), paths.h[k - 1]
+            news = self.errors(paths)[-1], self.observed[-1]
+            h = step.variance(step.advance(theta, step.begin(theta, last, 0.0), last, *news, shift))
+        mean, cov = paths.predicted
+        return Start(mean[k].copy(), cov[k].copy(), float(h), self.start.centres)
 
-    def score_obs(
-        self,
-        params: Any,
-        method: str | None = None,
-        transformed: bool = True,
-        includes_fixed: bool = False,
-        **kwargs: Any,
-    ) -> Array:
-        """Return the exact gradient of `loglikeobs`, one row for each period."""
-        theta = self._theta(params, transformed, includes_fixed)
-        scores = self._engine.scores(self._returns, theta)
-        if not np.isfinite(scores).all():
-            self._explain_overflow(theta)
-        return scores @ self._chain(params, transformed, includes_fixed)
+    @property
+    def state_centres(self) -> Array:
+        """What centring has taken from each entry of z."""
+        centres = self.start.centres
+        return np.concatenate(
+            [[0.0], [centres.returns] * self.lags, centres.regressors["exog_drift"]]
+        )
 
-    def state_information(self, params: Any, *, filtered: bool = True) -> InformationMatrices:
-        """Return the coefficients' information matrix and its derivatives, in each period.
+    def intercept_centre(self, theta: Array) -> float:
+        """Return a such that centring has taken a − `state_centres`' β from the intercept."""
+        centres = self.start.centres
+        effects = centres.regressors["exog"] @ theta[self.spec.effects.places]
+        return float(centres.returns - effects - self.spec.premium.centre(padded(theta)))
 
-        It needs an information backend. See `FactoredMLEModel.state_information`.
-        """
-        engine = GeneralEngine(self._start.setup(self._regressors, self._layout.size), self.backend)
-        found = engine.state_information(self._returns, self._theta(params, True, True), filtered)
-        return InformationMatrices(*found[:3], *(d[self._layout.places] for d in found[3:]))
-
-    def _curvature(self, theta: Array, method: str) -> Array:
-        """Return an estimate of minus the Hessian of the log-likelihood in θ."""
-        if method == "opg":
-            scores = self._engine.scores(self._returns, theta)
-            return scores.T @ scores
-        _, gradient, information = self._derivatives(theta)
-        if method == "oim":
-            return information
-        if method != "approx":
-            raise ValueError(f'method must be "approx", "oim" or "opg", not {method!r}.')
-        # Second-order differences of the exact score, upward only, so as to stay within bounds.
-        steps = 1e-4 / np.sqrt(np.diag(information) + 1e-4 / (self._scale + np.abs(theta)) ** 2)
-        hessian = np.zeros_like(information)
-        for place in self._layout.places:
-            move = steps[place] * np.eye(len(theta))[place]
-            near, far = (self._derivatives(theta + n * move).gradient for n in (1, 2))
-            hessian[place] = (4 * near - far - 3 * gradient) / (2 * steps[place])
-        return -(hessian + hessian.T) / 2
-
-    def hessian(
-        self,
-        params: Any,
-        transformed: bool = True,
-        includes_fixed: bool = False,
-        method: str = "approx",
-        **kwargs: Any,
-    ) -> Array:
-        """Return the Hessian of `loglike`, divided by `nobs` as in statsmodels.
-
-        `method` is "approx" (differences of the exact score), "oim" or "opg".
-        """
-        method = kwargs.get("hessian_method", method)
-        if method == "approx" and not transformed:
-            raise ValueError('method="approx" needs the parameters themselves: transformed=True.')
-        curvature = self._curvature(self._theta(params, transformed, includes_fixed), method)
-        chain = self._chain(params, transformed, includes_fixed)
-        return -chain.T @ curvature @ chain / self.nobs
-
-    def observed_information_matrix(
-        self, params: Any, transformed: bool = True, includes_fixed: bool = False, **kwargs: Any
-    ) -> Array:
-        """Return Harvey's information matrix, divided by `nobs`."""
-        return -self.hessian(params, transformed, includes_fixed, "oim")
-
-    def opg_information_matrix(
-        self, params: Any, transformed: bool = True, includes_fixed: bool = False, **kwargs: Any
-    ) -> Array:
-        """Return the outer product of the scores, divided by `nobs`."""
-        return -self.hessian(params, transformed, includes_fixed, "opg")
-
-    def information(self, params: Any) -> Array:
-        """Return Harvey's information matrix for the whole sample."""
-        return self.nobs * self.observed_information_matrix(params)
-
-    def initialize_statespace(self, **kwargs: Any) -> None:
-        """Forget `ssm`. It is built when first asked for, since a fit does not need it."""
-        self.__dict__.pop("ssm", None)
-
-    @cached_property
-    def ssm(self) -> Any:
-        """The linear state-space model given h, as of the last `update`."""
-        ssm = FactoredRepresentation(1, self.k_states, nobs=self.nobs, backend=self.backend)
-        ssm.bind(np.where(self._observed, self._returns[self.lags :], np.nan)[:, None])
-        ssm.initialize_known(self.initial_state, self.initial_state_cov)
-        ssm["design"] = np.nan_to_num(self._design).T[None]
-        ssm["transition"] = ssm["selection"] = np.eye(self.k_states)
-        return ssm
-
-    def update(
-        self, params: Any, transformed: bool = True, includes_fixed: bool = False, **kwargs: Any
-    ) -> Array:
-        """Run the filter to find h, and put it in `ssm` with the drift variances."""
-        theta = self._theta(params, transformed, includes_fixed)
-        paths = self._paths(theta)
-        self.ssm["obs_intercept"] = np.nan_to_num(self._offset(theta, paths))[None]
-        self.ssm["obs_cov"] = paths.h[None, None, :-1]
-        self.ssm["state_cov"] = np.diag(theta[self._layout.drifts])
-        return theta[self._layout.places]
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("ssm", "_engine")}
-
-    __setitem__ = refusal("Setting a matrix", "Its matrices follow from its parameters.")
-    from_formula = classmethod(refusal("from_formula", "Pass the regressors as exog."))
-    predict = refusal("predict", "Use model.smooth(params).predict().")
-    impulse_responses = refusal(
-        "impulse_responses",
-        "A response depends on the state and the size of the shock; compare two runs of simulate.",
-    )
-    simulation_smoother = refusal(
-        "simulation_smoother", "Use beta_band for the uncertainty of a path, or simulate."
-    )
-    initialize_known = refusal("initialize_known", _OWN_START)
-    initialize_stationary = refusal("initialize_stationary", _OWN_START)
-    initialize_approximate_diffuse = refusal("initialize_approximate_diffuse", _OWN_START)
-    set_filter_method = refusal("set_filter_method", _OWN_FILTER)
-    set_inversion_method = refusal("set_inversion_method", _OWN_FILTER)
-    set_stability_method = refusal("set_stability_method", _OWN_FILTER)
-    set_conserve_memory = refusal("set_conserve_memory", _OWN_FILTER)
-    set_smoother_output = refusal("set_smoother_output", _OWN_FILTER)
-    initialization = MLEModel.initialization.setter(refusal("initialization", _OWN_START))
-    initial_variance = MLEModel.initial_variance.setter(refusal("initial_variance", _OWN_START))
-    tolerance = MLEModel.tolerance.setter(refusal("tolerance", _OWN_FILTER))
-    loglikelihood_burn = property(lambda self: 0, refusal("loglikelihood_burn", _OWN_START))
+    def uncentred(self, theta: Array, moments: Moments) -> Moments:
+        """Return the moments of the coefficients on the data as they were given."""
+        of_state, constant = self.state_centres, self.intercept_centre(theta)
+        if not (constant or of_state.any()):
+            return moments
+        mean, cov = moments.mean.copy(), moments.cov.copy()
+        mean[:, 0] += constant - mean @ of_state
+        cov[:, 0, :] -= of_state @ cov
+        cov[:, :, 0] -= cov @ of_state
+        return Moments(mean, cov)

@@ -10,11 +10,11 @@ import numpy as np
 
 from tsee._arrays import Array
 from tsee.efficiency.bands import distance, mixture
-from tsee.filters.drifting.paths import Moments
+from tsee.filters.drifting.parts import Moments
 from tsee.models.tee.ascent import Status
-from tsee.models.tee.likelihood import TEELikelihood
-from tsee.models.tee.parameters import Space
+from tsee.models.tee.likelihood import Likelihood
 from tsee.models.tee.search import Peaks, maximize, refit
+from tsee.models.tee.space import Space
 
 KINDS = ("smoothed", "filtered")
 
@@ -26,19 +26,22 @@ _NODES = 32
 class Null:
     """Returns as y[k] = center[k] + Σ slopes[i] y[k−1−i] ± shock[k], with constant slopes.
 
-    The center is that of the smoothed fit at `theta`. The slopes are its last ones, or zero.
+    The center is the rest of the smoothed fit at `theta`. The slopes are its last ones, or zero.
     """
 
-    def __init__(self, model: TEELikelihood, theta: Array, with_slopes: bool) -> None:
-        paths = model._paths(theta)
-        known = np.nan_to_num(model._returns)
-        self.lags = lags = model.lags
+    def __init__(self, likelihood: Likelihood, theta: Array, with_slopes: bool) -> None:
+        paths = likelihood.paths(theta)
+        known = np.nan_to_num(likelihood.returns)
+        self.lags = lags = likelihood.lags
         self._first_lags = known[:lags]
-        self._gaps = np.flatnonzero(np.isnan(model._returns))
-        self._center = np.nan_to_num(paths.smoothed.mean[:, 0] + model._offset(theta, paths))
-        self._polynomial = np.r_[1.0, -paths.smoothed.mean[-1, 1:] * with_slopes]
+        self._gaps = np.flatnonzero(np.isnan(likelihood.returns))
+        betas, regressors = paths.smoothed.mean, likelihood.regressors
+        center = betas[:, 0] + (betas[:, 1 + lags :] * regressors["exog_drift"]).sum(axis=1)
+        center += likelihood.offset(theta, paths.h[:-1], regressors["exog"])
+        self._center = np.nan_to_num(center)
+        self._polynomial = np.r_[1.0, -betas[-1, likelihood.slopes] * with_slopes]
         self._shocks = np.convolve(known, self._polynomial, "valid") - self._center
-        self._shocks[np.isnan(model._returns[lags:])] = 0.0
+        self._shocks[np.isnan(likelihood.returns[lags:])] = 0.0
 
     def draw(self, signs: Array) -> Array:
         """Return a series for each row of `signs`, with the first lags and gaps of the data."""
@@ -55,9 +58,9 @@ class Null:
         return series
 
 
-def largest_distances(moments: Moments) -> Array:
+def largest_distances(moments: Moments, slopes: slice) -> Array:
     """Return the greatest distance from zero on any date: of all slopes, then of each."""
-    mean, cov = moments.mean[:, 1:], moments.cov[:, 1:, 1:]
+    mean, cov = moments.mean[:, slopes], moments.cov[:, slopes, slopes]
     joint = distance(mean, cov).max()
     if mean.shape[1] == 1:
         return np.array([joint, joint])
@@ -68,44 +71,45 @@ def largest_distances(moments: Moments) -> Array:
 class EfficiencyNull:
     """Markets like the data, but with every slope zero on every date."""
 
-    def __init__(self, model: TEELikelihood, space: Space, theta: Array) -> None:
-        self._engine = model._engine
+    def __init__(self, likelihood: Likelihood, space: Space, theta: Array) -> None:
+        self._filter = likelihood.filter
+        self._slopes = likelihood.slopes
         self._space = space
         self._theta = theta
-        self._null = Null(model, theta, with_slopes=False)
+        self._null = Null(likelihood, theta, with_slopes=False)
 
     def statistics(self, signs: Array) -> Array:
         """Return the `largest_distances` of each refit, for each of `KINDS`."""
         series = self._null.draw(signs)
-        peaks = refit(self._engine, series, self._space, self._theta)
+        peaks = refit(self._filter, series, self._space, self._theta)
         out = np.full((len(signs), len(KINDS), self._null.lags + 1), np.nan)
         for row in np.flatnonzero(peaks.status == Status.CONVERGED):
-            paths = self._engine.smooth(series[row], peaks.theta[row])
-            out[row] = [largest_distances(getattr(paths, kind)) for kind in KINDS]
+            paths = self._filter.smooth(series[row], peaks.theta[row])
+            out[row] = [largest_distances(getattr(paths, kind), self._slopes) for kind in KINDS]
         return out
 
 
 class ConstancyNull:
     """Markets like the data, but with slopes that do not drift."""
 
-    def __init__(self, model: TEELikelihood, space: Space, theta: Array) -> None:
-        self._engine = model._engine
-        self._drifts = space.layout.drifts[1:]
+    def __init__(self, likelihood: Likelihood, space: Space, theta: Array) -> None:
+        self._filter = likelihood.filter
+        self._drifts = space.spec.slope_drifts
         if not space.is_free[self._drifts].any():
             raise ValueError("The slopes' drift variances are fixed, so there is nothing to test.")
         self._space = space
         self._constant = space.with_zeros(self._drifts)
-        free = maximize(self._engine, model._returns, space, theta)
-        held = maximize(self._engine, model._returns, self._constant, theta)
+        free = maximize(self._filter, likelihood.returns, space, theta)
+        held = maximize(self._filter, likelihood.returns, self._constant, theta)
         self.observed = float(self._ratio(free, held)[0])
         self._theta = held.theta[0]
-        self._null = Null(model, self._theta, with_slopes=True)
+        self._null = Null(likelihood, self._theta, with_slopes=True)
 
     def statistics(self, signs: Array) -> Array:
         """Return the likelihood ratio of each pair of refits."""
         series = self._null.draw(signs)
-        free = refit(self._engine, series, self._space, self._theta)
-        held = refit(self._engine, series, self._constant, self._theta)
+        free = refit(self._filter, series, self._space, self._theta)
+        held = refit(self._filter, series, self._constant, self._theta)
         converged = (free.status == Status.CONVERGED) & (held.status == Status.CONVERGED)
         return np.where(converged, self._ratio(free, held), np.nan)
 
@@ -116,27 +120,28 @@ class ConstancyNull:
             return np.where(drifts, 2.0 * np.maximum(free.value - held.value, 0.0), 0.0)
 
 
-def averaged_path(model: TEELikelihood, theta: Array, i: int, kind: str) -> tuple[Array, Array]:
+def averaged_path(likelihood: Likelihood, theta: Array, i: int, kind: str) -> tuple[Array, Array]:
     """Return the mean and variance of βi, averaged over its drift by the likelihood.
 
     The prior on σi is flat. The other parameters stay at `theta`.
     """
-    place = model._layout.drifts[i]
+    place = likelihood.spec.drifts.places[i]
 
     def loglikes(sigmas: Array) -> tuple[Array, Array]:
         thetas = np.tile(theta, (len(sigmas), 1))
         thetas[:, place] = sigmas**2
-        values = np.fmax(model._engine.evaluate(model._returns, thetas), -np.inf)
+        values = np.fmax(likelihood.filter.evaluate(likelihood.returns, thetas), -np.inf)
         return thetas, values - values.max()
 
-    coarse = np.sqrt(np.sort(np.r_[_COARSE * model._scale[place], theta[place]]))
+    coarse = np.sqrt(np.sort(np.r_[_COARSE * likelihood.spec.scale[place], theta[place]]))
     likely = np.flatnonzero(loglikes(coarse)[1] > -_NEGLIGIBLE)
     low, high = coarse[max(likely[0] - 1, 0)], coarse[min(likely[-1] + 1, len(coarse) - 1)]
     thetas, values = loglikes(low + (high - low) * (np.arange(_NODES) + 0.5) / _NODES)
 
     def parts() -> Iterator[tuple[float, Array, Array]]:
         for node in np.flatnonzero(values > -2 * _NEGLIGIBLE):
-            mean, cov = getattr(model._engine.smooth(model._returns, thetas[node]), kind)
+            paths = likelihood.filter.smooth(likelihood.returns, thetas[node])
+            mean, cov = likelihood.uncentred(thetas[node], getattr(paths, kind))
             yield np.exp(values[node]), mean[:, i], cov[:, i, i]
 
     return mixture(parts())

@@ -1,33 +1,48 @@
-"""`TEEResults`: when a market was efficient, and how sure that is."""
+"""`TEEResults`: an `Estimate` behind the interface of statsmodels' `MLEResults`."""
 
-from collections.abc import Sequence
+import copy
 from functools import cached_property
-from numbers import Integral
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.wrapper import populate_wrapper
-from statsmodels.tsa.statespace.mlemodel import MLEResultsWrapper
+from statsmodels.tools.tools import nan_dot
+from statsmodels.tsa.base.tsa_model import TimeSeriesModelResults
+from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 
 from tsee._arrays import Array
-from tsee.efficiency import bands, bootstrap, checks
-from tsee.efficiency.bootstrap import BootstrapTest, Seed
-from tsee.models.tee import resampling
-from tsee.models.tee.parameters import persistence
-from tsee.models.tee.resampling import KINDS
-from tsee.models.tee.search import maximize
+from tsee.models.tee import forecasting, removal, simulation, updating, verdicts
+from tsee.models.tee.covariance import covariance, describe
+from tsee.models.tee.estimate import Estimate
+from tsee.models.tee.refusals import refusal
+from tsee.models.tee.sample import Sample
 from tsee.models.tee.summary import TEESummary, summarize
-from tsee.models.tee.updating import UpdatingResults
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from tsee.models.tee.model import TEEModel
 
-METHODS = {"plugin": "pointwise", "averaged": "averaged", "simultaneous": "simultaneous"}
+_NOT_LINEAR = "The returns also act through h and as lags, so their effects do not add up."
 
 
-class TEEResults(UpdatingResults):
+def _moment(kind: str, part: int) -> property:
+    """Return a path of the state in statsmodels' layout, where time is the last axis."""
+    return property(lambda self: np.moveaxis(self.estimate.moments(kind)[part], 0, -1))
+
+
+def _from_smoother(name: str) -> property:
+    return property(lambda self: getattr(self.smoother_results, name))
+
+
+def _cov_of_type(cov_type: str) -> cached_property:
+    return cached_property(lambda self: covariance(self.estimate, cov_type))
+
+
+class TEEResults(MLEResults):
     """The results of a `TEEModel`: all that `MLEResults` has, with bands and tests of efficiency.
+
+    Its tables are built on first use, since building them all outlasts a fit.
 
     Attributes
     ----------
@@ -37,6 +52,66 @@ class TEEResults(UpdatingResults):
     persistence : float
     """
 
+    model: "TEEModel"
+    nobs_diffuse = k_diffuse_states = loglikelihood_burn = 0
+    forecasts_error_diffuse_cov = predicted_diffuse_state_cov = None
+
+    def __init__(
+        self, model: "TEEModel", estimate: Estimate, cov_type: str | None, cov_kwds: dict | None
+    ) -> None:
+        TimeSeriesModelResults.__init__(self, model, estimate.theta.copy(), None)
+        self.estimate = estimate
+        self.last_period: Sample | None = None  # all that is left once the data are removed
+        _ = estimate.paths  # raises now if the filter breaks down
+        self._cache: dict[str, Any] = {}
+        self._has_fixed_params = model._has_fixed_params
+        self._fixed_params = dict(model._fixed_params or {})
+        self._free_params_index = model._free_params_index
+        self.fixed_params = list(self._fixed_params)
+        self.param_names = [
+            f"{name} (fixed)" if name in self.fixed_params else name for name in model.param_names
+        ]
+        self.nobs = model.nobs
+        self.nobs_effective = int(estimate.likelihood.observed.sum())
+        self.df_model = len(self.params) - len(self.fixed_params)
+        self.df_resid = self.nobs_effective - self.df_model
+        self.cov_is_inherited = cov_type == "custom"
+        if self.cov_is_inherited:
+            cov_kwds = cov_kwds or {}
+            self.cov_type = cov_kwds["custom_cov_type"]
+            self.cov_kwds = {"description": cov_kwds["custom_description"]}
+            self.cov_params_default = np.asarray(cov_kwds["custom_cov_params"], float)
+        else:
+            self.cov_type = cov_type or "robust"
+            self.cov_kwds = {"description": describe(self.cov_type, estimate.likelihood)}
+
+    beta_band = verdicts.beta_band
+    efficiency_periods = verdicts.efficiency_periods
+    test_efficiency = verdicts.test_efficiency
+    test_constancy = verdicts.test_constancy
+    cross_checks = verdicts.cross_checks
+    plot_efficiency = verdicts.plot_efficiency
+    plot_diagnostics = verdicts.plot_diagnostics
+
+    get_prediction = forecasting.get_prediction
+    get_forecast = forecasting.get_forecast
+    forecast = forecasting.forecast
+    simulate = simulation.simulate_results
+    append = updating.append
+    extend = updating.extend
+    apply = updating.apply
+    remove_data = removal.remove_data
+
+    @property
+    def mle_retvals(self) -> dict[str, Any]:
+        """What the fit reported. It is empty if none was made."""
+        return self.estimate.provenance.retvals
+
+    @property
+    def mle_settings(self) -> dict[str, Any]:
+        """How the fit was made."""
+        return self.estimate.provenance.settings
+
     @property
     def converged(self) -> bool | None:
         """Whether the fit converged; ``mle_retvals["message"]`` says why. None if none was made."""
@@ -45,232 +120,38 @@ class TEEResults(UpdatingResults):
     @property
     def params_at_bound(self) -> list[str]:
         """The free parameters that lie on a bound, where a z-test does not apply."""
-        on_bound = self._space.binding(self._theta)[:, self._space.layout.places].T
+        on_bound = self.estimate.space.binding(self.estimate.theta).T
         return [name for j, name in enumerate(self.model.param_names) if on_bound[j].any()]
 
     @property
     def persistence(self) -> float:
-        """a1 + gamma/2 + b1: the share of a change in h that is expected to last another period."""
-        return float(persistence(self._theta))
+        """The share of a change in h that is expected to last another period.
+
+        It is a1 + gamma/2 + b1, or under EGARCH b1, which is that share for log h.
+        """
+        return self.model.spec.persistence(self.estimate.theta)
 
     @property
     def conditional_variance(self) -> pd.Series:
         """h, the variance of each period's shock given the past."""
-        return pd.Series(self._paths.h[:-1], self.model._labels, name="h", copy=True)
-
-    def beta_band(
-        self,
-        i: int = 1,
-        *,
-        kind: str = "smoothed",
-        alpha: float = 0.05,
-        method: str = "plugin",
-        reps: int = 499,
-        rng: Seed = None,
-        n_jobs: int | None = None,
-    ) -> pd.DataFrame:
-        """Return the path of a coefficient with its band.
-
-        Parameters
-        ----------
-        i : int, default 1
-            The lag whose slope is wanted, or 0 for the intercept.
-        kind : {"smoothed", "filtered"}
-            Given all returns, or given those up to each date. Both take the parameters from the
-            whole sample.
-        alpha : float, default 0.05
-            One minus the band's level.
-        method : {"plugin", "averaged", "simultaneous"}
-            "plugin" is the papers' band, at the fitted parameters. "averaged" also carries the
-            uncertainty of the drift variance. Both hold for one date at a time. "simultaneous" is
-            widened so that an efficient market is flagged on any date with probability `alpha`.
-        reps, rng, n_jobs
-            For the simultaneous band, as in `test_efficiency`, whose replicates it shares.
-
-        Returns
-        -------
-        DataFrame
-            The columns estimate, se, lower and upper.
-        """
-        self._check_band(i, kind, alpha, method)
-        critical = self._critical(i, kind, alpha, method, reps, rng, n_jobs)
-        return bands.band(*self._path(i, kind, method), critical, self.model._labels)
-
-    def efficiency_periods(
-        self,
-        i: int | None = None,
-        *,
-        kind: str = "smoothed",
-        alpha: float = 0.05,
-        method: str = "plugin",
-        reps: int = 499,
-        rng: Seed = None,
-        n_jobs: int | None = None,
-    ) -> pd.DataFrame:
-        """Split the sample into the periods in which the band includes zero, and those it does not.
-
-        The options are those of `beta_band`. By default all slopes are judged jointly, by their
-        Wald distance from zero; `i` picks one.
-
-        Returns
-        -------
-        DataFrame
-            The columns start, end (inclusive), nobs, efficient and mean_beta. The last is the
-            mean of the slope, or of the slopes' sum.
-        """
-        self._check_band(1 if i is None else i, kind, alpha, method)
-        if i == 0:
-            raise ValueError("Efficiency says nothing of beta0. For its path use beta_band(0).")
-        chosen = self._slopes(i)
-        paths = [self._path(j, kind, method) for j in chosen]
-        mean, variance = np.transpose(paths, (1, 2, 0))
-        # Averaging changes each slope's spread; their correlations are the plug-in ones.
-        cov = getattr(self._paths, kind).cov[:, chosen][:, :, chosen]
-        plugin = np.diagonal(cov, axis1=1, axis2=2)
-        stretch = np.sqrt(np.divide(variance, plugin, out=np.zeros_like(mean), where=plugin > 0))
-        cov = cov * stretch[:, :, None] * stretch[:, None, :]
-        cov[:, range(len(chosen)), range(len(chosen))] = variance
-        critical = self._critical(i, kind, alpha, method, reps, rng, n_jobs)
-        inefficient = bands.distance(mean, cov) > critical
-        return bands.periods(inefficient, mean.sum(axis=1), self.model._labels)
-
-    def test_efficiency(
-        self, reps: int = 499, rng: Seed = None, *, n_jobs: int | None = None, progress: bool = True
-    ) -> BootstrapTest:
-        """Test that every slope is zero on every date.
-
-        The statistic is the smoothed path's largest |t|, or with several lags its largest Wald
-        distance. It is ranked among refits on returns whose shocks have random signs.
-
-        Parameters
-        ----------
-        reps : int, default 499
-            The number of refits. The smallest p-value is 1 / (1 + reps).
-        rng : int or Generator, optional
-            The seed. The refits for an int, or for the default, are kept and used again.
-        n_jobs : int, optional
-            The number of threads, by default one for each core. It does not change the answer.
-        progress : bool, default True
-            Whether to show a bar once the refits have taken two seconds.
-
-        Returns
-        -------
-        BootstrapTest
-            With `statistic`, `pvalue`, `reps`, and the number of refits that `failed`.
-        """
-        draws = self._efficiency_draws(reps, rng, n_jobs, progress)
-        statistic = resampling.largest_distances(self.model._paths(self._maximum).smoothed)[0]
-        null = f"{self._slope_names} = 0 on every date"
-        return bootstrap.compare(null, statistic, draws[:, 0, 0])
-
-    def test_constancy(
-        self, reps: int = 499, rng: Seed = None, *, n_jobs: int | None = None, progress: bool = True
-    ) -> BootstrapTest:
-        """Test that the slopes do not drift, whether or not they are zero.
-
-        The statistic is the likelihood ratio for their drift variances. It is ranked among refits
-        on returns with constant slopes and shocks of random sign. The options and the outcome are
-        as in `test_efficiency`.
-        """
-        seed = self._seed(rng)
-        key = ("constancy", reps, seed)
-        if key not in self._memory:
-            null = resampling.ConstancyNull(self.model, self._space, self._maximum)
-            draws = self._replicate(null, reps, seed, n_jobs, progress)
-            hypothesis = f"no drift in {self._slope_names}"
-            self._memory[key] = bootstrap.compare(hypothesis, null.observed, draws)
-        return self._memory[key]
-
-    def cross_checks(self, lags: int = 10, horizons: Sequence[int] = (2, 5, 10)) -> pd.DataFrame:
-        """Return the classical tests, as a table of statistic and pvalue.
-
-        Ljung-Box tests of the standardised errors and their squares, and the ARCH-LM test, each at
-        `lags` lags, ask whether the model missed something. Variance-ratio tests of the returns,
-        at each of `horizons`, ask whether prices followed a random walk over the whole sample.
-        """
-        residuals = checks.residual_checks(self.standardized_forecasts_error[0], lags)
-        return pd.concat([residuals, checks.variance_ratios(self.model._returns, horizons)])
+        labels = self.estimate.likelihood.labels
+        return pd.Series(self.estimate.paths.h[:-1], labels, name="h", copy=True)
 
     def summary(self, alpha: float = 0.05, *, title: str | None = None) -> TEESummary:
         """Return the estimates, diagnostics and periods, to print or to write as LaTeX or HTML."""
         return summarize(self, alpha, title)
 
-    def plot_efficiency(
-        self,
-        i: int | None = None,
-        *,
-        kind: str = "smoothed",
-        alpha: float = 0.05,
-        method: str = "plugin",
-        reps: int = 499,
-        rng: Seed = None,
-        n_jobs: int | None = None,
-        rolling: int | None = None,
-        title: str | None = None,
-        fig: "Figure | None" = None,
-        figsize: tuple[float, float] | None = None,
-    ) -> "Figure":
-        """Draw the returns above each slope with its band, and shade the inefficient periods.
-
-        The options are those of `efficiency_periods`, and the following. A simultaneous band has
-        the plug-in one drawn inside it.
-
-        Parameters
-        ----------
-        rolling : int, optional
-            Add the autocorrelation in a window of this many periods: centred on the date for a
-            smoothed path, and ending on it for a filtered one.
-        title : str, optional
-        fig : Figure, optional
-            An empty figure to draw in.
-        figsize : tuple, optional
-            The size of a new figure, in inches.
-        """
-        from tsee.plots.efficiency import Panel, plot_efficiency
-
-        if method == "simultaneous":
-            rng = self._seed(rng)  # one set of replicates for the shading and every panel
-        options: dict[str, Any] = {"kind": kind, "alpha": alpha, "reps": reps, "n_jobs": n_jobs}
-        periods = self.efficiency_periods(i, method=method, rng=rng, **options)
-        model = self.model
-        panels = []
-        for j in self._slopes(i):
-            shown = {
-                f"{100 * (1 - alpha):g}% {METHODS[m]} band": self.beta_band(
-                    j, method=m, rng=rng, **options
-                )
-                for m in ([method, "plugin"] if method == "simultaneous" else [method])
-            }
-            overlays = {}
-            if rolling is not None:
-                path = checks.rolling_autocorrelation(
-                    model._returns, rolling, j, kind == "smoothed"
-                )
-                overlays[f"Rolling autocorrelation ({rolling})"] = path[model.lags :]
-            panels.append(Panel(j, shown, overlays))
-        returns = pd.Series(model._returns[model.lags :], model._labels, name=model._sample.name)
-        return plot_efficiency(returns, panels, periods, kind, title, fig, figsize)
-
-    def plot_diagnostics(
-        self,
-        variable: Any = 0,
-        lags: int = 20,
-        fig: "Figure | None" = None,
-        figsize: tuple[float, float] | None = None,
-    ) -> "Figure":
-        """Draw the standardised errors, their quantiles, and two correlograms up to `lags`."""
-        from tsee.plots.diagnostics import plot_diagnostics
-
-        if variable not in (0, self.model.endog_names):
-            raise ValueError(f"The model has the one variable {self.model.endog_names!r}.")
-        errors = pd.Series(self.standardized_forecasts_error[0], self.model._labels)
-        return plot_diagnostics(errors, lags, fig, figsize)
-
     def save(self, fname: Any, remove_data: bool = False) -> None:
-        """Write the data, options and parameters as JSON, for `tsee.load` to rebuild the rest."""
+        """Write the data, options and parameters as JSON, for `tsee.load` to rebuild the rest.
+
+        With `remove_data` the file holds only what `remove_data()` leaves, and still forecasts.
+        """
         from tsee.models.saving import save
 
-        save(self, "tsee.TEEResults", fname, remove_data)
+        results = copy.copy(self)
+        if remove_data:
+            results.remove_data()
+        save(results, "tsee.TEEResults", fname, False)
 
     @classmethod
     def load(cls, fname: Any) -> Any:
@@ -279,95 +160,164 @@ class TEEResults(UpdatingResults):
 
         return load(fname)
 
-    def remove_data(self) -> None:
-        super().remove_data()
-        self._memory.clear()
+    filtered_state = _moment("filtered", 0)
+    filtered_state_cov = _moment("filtered", 1)
+    predicted_state = _moment("predicted", 0)
+    predicted_state_cov = _moment("predicted", 1)
+    smoothed_state = _moment("smoothed", 0)
+    smoothed_state_cov = _moment("smoothed", 1)
+    smoothing_error = _from_smoother("smoothing_error")
+    scaled_smoothed_estimator = _from_smoother("scaled_smoothed_estimator")
+    scaled_smoothed_estimator_cov = _from_smoother("scaled_smoothed_estimator_cov")
+    smoothed_state_autocov = _from_smoother("smoothed_state_autocov")
+    smoothed_state_disturbance = _from_smoother("smoothed_state_disturbance")
+    smoothed_state_disturbance_cov = _from_smoother("smoothed_state_disturbance_cov")
+    smoothed_measurement_disturbance = _from_smoother("smoothed_measurement_disturbance")
+    smoothed_measurement_disturbance_cov = _from_smoother("smoothed_measurement_disturbance_cov")
+    cov_params_approx = _cov_of_type("approx")
+    cov_params_oim = _cov_of_type("oim")
+    cov_params_opg = _cov_of_type("opg")
+    cov_params_robust_approx = _cov_of_type("robust_approx")
+    cov_params_robust_oim = _cov_of_type("robust_oim")
+    impulse_responses = refusal(
+        "impulse_responses",
+        "A response depends on the state and the size of the shock; compare two runs of simulate.",
+    )
+    news = refusal("news", _NOT_LINEAR)
+    get_smoothed_decomposition = refusal("get_smoothed_decomposition", _NOT_LINEAR)
+    t_test_pairwise = refusal("t_test_pairwise", "It needs a formula. Use t_test.")
+    wald_test_terms = refusal("wald_test_terms", "It needs a formula. Use wald_test.")
 
-    def _slopes(self, i: int | None) -> list[int]:
-        return list(range(1, self.model.lags + 1)) if i is None else [i]
+    @cached_property
+    def smoother_results(self) -> Any:
+        """statsmodels' full smoother output for the linear model given h."""
+        self.model.update(self.params, includes_fixed=True)
+        return self.model.ssm.smooth()
 
     @property
-    def _slope_names(self) -> str:
-        return ", ".join(self.model.state_names[1:])
+    def filter_results(self) -> Any:
+        """The same as `smoother_results`."""
+        return self.smoother_results
 
-    def _check_band(self, i: Any, kind: str, alpha: float, method: str) -> None:
-        bands.check_alpha(alpha)
-        if not isinstance(i, Integral) or i not in range(self.model.lags + 1):
-            raise ValueError(f"i must be from 0 (the intercept) to {self.model.lags}, not {i!r}.")
-        if kind not in KINDS:
-            raise ValueError(f"kind must be one of {list(KINDS)}, not {kind!r}.")
-        if method not in METHODS:
-            raise ValueError(f"method must be one of {list(METHODS)}, not {method!r}.")
-        if method == "simultaneous" and i == 0:
-            raise ValueError("Efficiency says nothing of beta0, so it has no simultaneous band.")
+    @property
+    def forecasts(self) -> Array:
+        """The one-step forecasts, as (1, nobs). NaN where a lag is missing."""
+        return self.estimate.paths.forecast[None] + self.estimate.likelihood.start.centres.returns
 
-    def _path(self, i: int, kind: str, method: str) -> tuple[Array, Array]:
-        """Return the mean and variance of βi on each date."""
-        mean, cov = getattr(self._paths, kind)
-        if method != "averaged" or not self._space.is_free[self._space.layout.drifts[i]]:
-            return mean[:, i], cov[:, i, i]
-        self._require_whole_sample()
-        key = ("averaged", i, kind)
-        if key not in self._memory:
-            self._memory[key] = resampling.averaged_path(self.model, self._theta, i, kind)
-        return self._memory[key]
+    @property
+    def forecasts_error(self) -> Array:
+        """The one-step errors e, as (1, nobs)."""
+        return self.estimate.likelihood.errors(self.estimate.paths)[None]
 
-    def _critical(
+    @property
+    def forecasts_error_cov(self) -> Array:
+        """Their variances, as (1, 1, nobs): h, plus the part due to not knowing β."""
+        known = forecasting.in_sample(self.estimate, "predicted")
+        observed = self.estimate.likelihood.observed
+        variance = np.where(observed, self.estimate.paths.variance, known.signal_variance + known.h)
+        return variance[None, None]
+
+    @property
+    def standardized_forecasts_error(self) -> Array:
+        """The errors over their standard deviations, as (1, nobs)."""
+        return self.forecasts_error / np.sqrt(self.estimate.paths.variance)
+
+    @cached_property
+    def llf_obs(self) -> Array:
+        """Each period's log-likelihood."""
+        return self.estimate.likelihood.densities(self.estimate.theta, self.estimate.paths)
+
+    @cached_property
+    def llf(self) -> float:
+        """The log-likelihood."""
+        return self.llf_obs.sum()
+
+    @cached_property
+    def sse(self) -> float:
+        """The sum of the squared errors of the observed periods."""
+        return np.nansum(self.resid**2)
+
+    @cached_property
+    def mse(self) -> float:
+        """Their mean."""
+        return float(np.nanmean(self.resid**2))
+
+    @cached_property
+    def mae(self) -> float:
+        """The mean absolute error of the observed periods."""
+        return float(np.nanmean(np.abs(self.resid)))
+
+    @cached_property
+    def states(self) -> SimpleNamespace:
+        """The predicted, filtered and smoothed states and their covariances, as in statsmodels."""
+        model = self.model
+        tables: dict[str, Any] = {}
+        for kind in forecasting.INFORMATION_SETS:
+            mean, cov = self.estimate.moments(kind)
+            if model.likelihood.sample.labelled:
+                index = model._get_index_with_final_state()[: len(mean)]
+                pairs = pd.MultiIndex.from_product([index, model.state_names]).swaplevel()
+                mean = pd.DataFrame(mean, index, model.state_names)
+                cov = pd.DataFrame(cov.reshape(len(pairs), -1), pairs, model.state_names)
+            tables |= {kind: mean, f"{kind}_cov": cov}
+        return SimpleNamespace(**tables)
+
+    @cached_property
+    def cov_params_default(self) -> Array:
+        """The covariance of the parameters, of type `cov_type`."""
+        return covariance(self.estimate, self.cov_type)
+
+    def cov_params(
         self,
-        i: int | None,
-        kind: str,
-        alpha: float,
-        method: str,
-        reps: int,
-        rng: Seed,
-        n_jobs: int | None,
-    ) -> float:
-        """Return the distance from zero beyond which βi, or all slopes jointly, are flagged."""
-        if method != "simultaneous":
-            return bands.pointwise_critical(alpha, len(self._slopes(i)))
-        draws = self._efficiency_draws(reps, rng, n_jobs, progress=True)
-        return bootstrap.critical_value(draws[:, KINDS.index(kind), i or 0], alpha)
-
-    def _efficiency_draws(self, reps: int, rng: Seed, n_jobs: int | None, progress: bool) -> Array:
-        seed = self._seed(rng)
-        key = ("efficiency", reps, seed)
-        if key not in self._memory:
-            null = resampling.EfficiencyNull(self.model, self._space, self._maximum)
-            self._memory[key] = self._replicate(null, reps, seed, n_jobs, progress)
-        return self._memory[key]
-
-    def _replicate(
-        self, null: Any, reps: int, seed: int, n_jobs: int | None, progress: bool
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
     ) -> Array:
-        batch = self.model._engine.batch
-        return bootstrap.replicate(null.statistics, self.nobs, batch, reps, seed, n_jobs, progress)
+        """Return the covariance of the parameters; see `LikelihoodModelResults.cov_params`."""
+        if r_matrix is None or column is not None:
+            return super().cov_params(r_matrix, column, scale, cov_p, other)
+        # The NaN of a parameter on its bound must not spoil a test of the others.
+        cov = self.cov_params_default if cov_p is None else np.asarray(cov_p)
+        right = np.transpose(r_matrix if other is None else other)
+        return nan_dot(np.asarray(r_matrix), nan_dot(cov, right))
 
-    @cached_property
-    def _memory(self) -> dict[tuple, Any]:
-        """Replicates and averages, kept so that a second plot does not compute them again."""
-        return {}
+    def info_criteria(self, criteria: str, method: str = "standard") -> float:
+        """Return "aic", "bic" or "hqic"."""
+        if method != "standard":
+            raise NotImplementedError('The TEE has only method="standard"; the other is for VARs.')
+        return super().info_criteria(criteria)
 
-    @cached_property
-    def _default_seed(self) -> int:
-        return bootstrap.seed_of(None)
+    def _observed_residuals(self) -> SimpleNamespace:
+        """Stand in for these results in statsmodels' residual tests, which cannot skip gaps."""
+        errors = self.standardized_forecasts_error[:, self.estimate.likelihood.observed]
+        view = SimpleNamespace(standardized_forecasts_error=errors, nobs=errors.size)
+        for name in ("model", "df_model", "loglikelihood_burn", "nobs_diffuse", "k_diffuse_states"):
+            setattr(view, name, getattr(self, name))
+        view.filter_results = view
+        return view
 
-    def _seed(self, rng: Seed) -> int:
-        return self._default_seed if rng is None else bootstrap.seed_of(rng)
+    def test_normality(self, method: str | None = None) -> Array:
+        """Test the standardised errors; see `MLEResults.test_normality`."""
+        return MLEResults.test_normality(self._observed_residuals(), method)
 
-    @cached_property
-    def _maximum(self) -> Array:
-        """The estimate of θ from these data. The replicates are refitted, so the data must be."""
-        self._require_whole_sample()
-        if self._fitted_here:
-            return self._theta
-        return maximize(self.model._engine, self.model._returns, self._space, self._theta).theta[0]
+    def test_heteroskedasticity(
+        self, method: str | None = None, *args: Any, **kwargs: Any
+    ) -> Array:
+        """Test the standardised errors; see `MLEResults.test_heteroskedasticity`."""
+        view = self._observed_residuals()
+        return MLEResults.test_heteroskedasticity(view, method, *args, **kwargs)
 
-    def _require_whole_sample(self) -> None:
-        if self.model._sample.continued:
-            raise ValueError(
-                "Results from extend() hold only the new returns, and this needs them all. "
-                "Use append()."
-            )
+    def test_serial_correlation(
+        self, method: str | None = None, *args: Any, **kwargs: Any
+    ) -> Array:
+        """Test the standardised errors; see `MLEResults.test_serial_correlation`."""
+        view = self._observed_residuals()
+        return MLEResults.test_serial_correlation(view, method, *args, **kwargs)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "smoother_results"}
 
 
 class TEEResultsWrapper(MLEResultsWrapper):

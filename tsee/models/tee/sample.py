@@ -1,10 +1,10 @@
 """The returns and regressors of a TEE: read, checked, and joined to later ones."""
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,15 @@ from tsee.models.tee.start import Start
 from tsee.statespace.calendar import check_later, following_dates
 
 _FEWEST = 10  # usable returns, for the default start to mean anything
+# The arguments that take regressors, and the letter for their columns when these have no names.
+ROLES = {"exog": "x", "exog_drift": "z", "exog_variance": "w"}
+
+
+class Regressors(NamedTuple):
+    """The columns of one of the `ROLES`."""
+
+    values: Array  # (N, len(names))
+    names: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -26,19 +35,17 @@ class Sample:
     """
 
     returns: Array  # (N,)
-    exog: Array  # (N, len(exog_names))
+    regressors: dict[str, Regressors]  # for each of the `ROLES`
     index: pd.Index
     name: Hashable
-    exog_names: tuple[str, ...]
     labelled: bool  # were the returns a pandas object?
     start: Start | None = None  # carried over from another model
     continued: bool = False  # do earlier returns enter through `start`?
     earlier_dates: pd.DatetimeIndex | None = None  # and their last dates
 
     def __getitem__(self, rows: slice) -> "Sample":
-        return replace(
-            self, returns=self.returns[rows], exog=self.exog[rows], index=self.index[rows]
-        )
+        cut = {role: Regressors(x.values[rows], x.names) for role, x in self.regressors.items()}
+        return replace(self, returns=self.returns[rows], regressors=cut, index=self.index[rows])
 
     @cached_property
     def stop(self) -> int:
@@ -54,9 +61,9 @@ class Sample:
         return observed
 
 
-def read_sample(endog: Any, exog: Any, lags: int) -> Sample:
+def read_sample(endog: Any, given: Mapping[str, Any], lags: int) -> Sample:
     """Return the data of a new model, or raise a `DataError` that says what is wrong with them."""
-    sample = _read(endog, exog)
+    sample = _read(endog, given)
     if np.isnan(sample.returns).all():
         raise DataError("Too few returns: the series is all NaN, so all of it is missing.")
     sample = sample[int(np.isnan(sample.returns).argmin()) :]
@@ -76,10 +83,10 @@ def read_sample(endog: Any, exog: Any, lags: int) -> Sample:
     return sample
 
 
-def join(sample: Sample, endog: Any, exog: Any, lags: int) -> Sample:
+def join(sample: Sample, endog: Any, given: Mapping[str, Any], lags: int) -> Sample:
     """Return `sample` followed by new data."""
-    new = _read(np.atleast_1d(endog) if np.isscalar(endog) else endog, exog)
-    new_exog = aligned_exog(sample, exog, len(new.returns))
+    new = _read(np.atleast_1d(endog) if np.isscalar(endog) else endog, given)
+    further = further_rows(sample, given, len(new.returns))
     if new.labelled and isinstance(sample.index, pd.DatetimeIndex):
         dates = check_later(new.index, sample.index[: sample.stop])
         # A new return may fill a day that was missing at the end.
@@ -88,32 +95,44 @@ def join(sample: Sample, endog: Any, exog: Any, lags: int) -> Sample:
     else:
         index = _continued_index(sample, new)
     returns = np.concatenate([sample.returns, new.returns])
-    joined = replace(sample, returns=returns, exog=np.vstack([sample.exog, new_exog]), index=index)
+    regressors = {
+        role: Regressors(np.vstack([values, further[role]]), names)
+        for role, (values, names) in sample.regressors.items()
+    }
+    joined = replace(sample, returns=returns, regressors=regressors, index=index)
     _check_exog_known(joined, lags)
     return joined
 
 
-def aligned_exog(sample: Sample, exog: Any, rows: int) -> Array:
-    """Return `rows` further values of the sample's regressors, in the sample's order."""
-    names = list(sample.exog_names)
+def further_rows(sample: Sample, given: Mapping[str, Any], rows: int) -> dict[str, Array]:
+    """Return `rows` further values of the sample's regressors, for each role, in their order."""
+    return {
+        role: _aligned(role, list(each.names), given.get(role), rows)
+        for role, each in sample.regressors.items()
+    }
+
+
+def _aligned(role: str, names: list[str], exog: Any, rows: int) -> Array:
     if exog is None:
         if names and rows:
-            raise DataError(f"The model has the regressors {names}. Pass {rows} new rows as exog.")
+            raise DataError(
+                f"The model has the regressors {names}. Pass {rows} new rows as {role}."
+            )
         return np.zeros((rows, len(names)))
     if not names:
-        raise DataError("The model has no regressors, so it cannot take exog.")
+        raise DataError(f"The model was built without {role}, so it cannot take any.")
     if isinstance(exog, pd.Series) and set(exog.index) == set(names):
         exog = exog.to_frame().T  # one row of a table
-    if isinstance(exog, pd.DataFrame) and sample.exog_names != _default_names(len(names)):
+    if isinstance(exog, pd.DataFrame) and tuple(names) != _default_names(role, len(names)):
         exog = exog.rename(columns=str)
         if sorted(exog.columns) != sorted(names):
-            raise DataError(f"exog has the columns {list(exog.columns)}; the model has {names}.")
+            raise DataError(f"{role} has the columns {list(exog.columns)}; the model has {names}.")
         exog = exog[names]
-    values = _numbers(exog, "exog")
+    values = _numbers(exog, role)
     values = values.reshape(-1, len(names)) if values.size == len(names) else values
     values = values[:, None] if values.ndim == 1 else values
     if values.shape != (rows, len(names)):
-        raise DataError(f"exog must have the shape {(rows, len(names))}, not {values.shape}.")
+        raise DataError(f"{role} must have the shape {(rows, len(names))}, not {values.shape}.")
     return values
 
 
@@ -138,7 +157,7 @@ def _continued_index(sample: Sample, new: Sample) -> pd.Index:
     )
 
 
-def _read(endog: Any, exog: Any) -> Sample:
+def _read(endog: Any, given: Mapping[str, Any]) -> Sample:
     returns = _numbers(endog, "The returns")
     if returns.ndim == 2 and returns.shape[1] > 1:
         raise DataError(
@@ -159,8 +178,10 @@ def _read(endog: Any, exog: Any) -> Sample:
             f"The return at {index[np.isinf(returns).argmax()]} is infinite, as a price of zero "
             "would make it. Correct it, or set it to NaN."
         )
-    values, names = _read_exog(exog, endog, len(returns))
-    return Sample(returns, values, index, endog.name if labelled else None, names, labelled)
+    regressors = {
+        role: Regressors(*_read_exog(role, given.get(role), endog, len(returns))) for role in ROLES
+    }
+    return Sample(returns, regressors, index, endog.name if labelled else None, labelled)
 
 
 def _numbers(data: Any, what: str) -> Array:
@@ -216,39 +237,40 @@ def _check_dates(dates: pd.Index) -> None:
         )
 
 
-def _default_names(count: int) -> tuple[str, ...]:
-    return tuple(f"x{j + 1}" for j in range(count))
+def _default_names(role: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{ROLES[role]}{j + 1}" for j in range(count))
 
 
-def _read_exog(exog: Any, endog: Any, rows: int) -> tuple[Array, tuple[str, ...]]:
+def _read_exog(role: str, exog: Any, endog: Any, rows: int) -> tuple[Array, tuple[str, ...]]:
     if exog is None:
         return np.zeros((rows, 0)), ()
-    values = _numbers(exog, "exog")
+    values = _numbers(exog, role)
     if values.ndim < 2:
         values = values.reshape((1, -1) if rows == 1 else (-1, 1))
     if values.ndim > 2 or len(values) != rows:
-        raise DataError(f"exog has {len(values)} rows for {rows} returns. Give one row for each.")
+        raise DataError(f"{role} has {len(values)} rows for {rows} returns. Give one row for each.")
     if np.isinf(values).any():
-        raise DataError("exog has infinite values. Correct them.")
+        raise DataError(f"{role} has infinite values. Correct them.")
     both_labelled = isinstance(exog, pd.Series | pd.DataFrame) and isinstance(endog, pd.Series)
     if both_labelled and not exog.index.equals(endog.index):
-        raise DataError("exog and the returns differ in their index. Use exog.reindex to align it.")
+        raise DataError(f"{role} and the returns differ in their index. Use reindex to align it.")
     if isinstance(exog, pd.DataFrame):
         return values, tuple(map(str, exog.columns))
     if isinstance(exog, pd.Series) and exog.name is not None:
         return values, (str(exog.name),)
-    return values, _default_names(values.shape[1])
+    return values, _default_names(role, values.shape[1])
 
 
 def _check_exog_known(sample: Sample, lags: int) -> None:
-    if not sample.exog_names:
-        return
-    absent = np.isnan(sample.exog[lags:]).any(axis=1) & ~np.isnan(sample.returns[lags:])
-    if absent.any():
-        raise DataError(
-            f"exog is missing at {sample.index[lags + absent.argmax()]}, where the return is "
-            "known. Fill it in, or set that return to NaN."
-        )
+    for role, (values, names) in sample.regressors.items():
+        if not names:
+            continue
+        absent = np.isnan(values[lags:]).any(axis=1) & ~np.isnan(sample.returns[lags:])
+        if absent.any():
+            raise DataError(
+                f"{role} is missing at {sample.index[lags + absent.argmax()]}, where the return "
+                "is known. Fill it in, or set that return to NaN."
+            )
 
 
 def _warn_of_prices(known: Array) -> None:

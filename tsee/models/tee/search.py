@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tsee._arrays import Array, Indices
-from tsee.filters.drifting.steps import A0, A1, B1, DRIFT, GAMMA
+from tsee.filters.drifting.filter import DriftingFilter
 from tsee.models.tee.ascent import Status, climb
-from tsee.models.tee.engines import Engine
-from tsee.models.tee.parameters import Space, persistence
+from tsee.models.tee.components.base import Guesses
+from tsee.models.tee.space import Space
 
 MAXITER = 500
 _ROUGH = 1e-3  # the tolerance, in log-likelihood, at which rival peaks are compared
@@ -24,7 +24,7 @@ _RIVAL = 5.0  # how far under the best a peak of a scan may lie and still be cli
 # Drift variances are in units of `Space.scale`: at 10 a drift starts to show in the data.
 _DRIFT_GRID = np.r_[0.0, np.geomspace(6.0, 2e5, 15)]
 _USUAL_DRIFT = 30.0
-# Rows of (a1, persistence, drift of the intercept, drift of the slopes).
+# Rows of `Guesses`.
 _USUAL_STARTS = np.array(
     [[0.08, 0.98, _USUAL_DRIFT, _USUAL_DRIFT], [0.02, 0.998, 0.0, 0.0], [0.2, 0.5, 3e3, 1e3]]
 )
@@ -53,19 +53,7 @@ class Peaks(NamedTuple):
 
 def usual_starts(space: Space) -> Array:
     """Return three starts, of which the first suits most daily returns."""
-    return _starts(space, _USUAL_STARTS)
-
-
-def _starts(space: Space, table: Array) -> Array:
-    a1, lasting, intercept, slopes = table.T
-    thetas = np.zeros((len(table), len(space.scale)))
-    thetas[:, A1] = a1
-    thetas[:, B1] = lasting - a1
-    thetas[:, space.layout.drifts] = slopes[:, None]
-    thetas[:, DRIFT] = intercept
-    thetas = space.admit(thetas * space.scale)
-    thetas[:, A0] = (1.0 - persistence(thetas)) * space.scale[A0]
-    return space.admit(thetas)
+    return space.starts(Guesses(*_USUAL_STARTS.T))
 
 
 def _wide_starts(space: Space, nobs: int) -> Array:
@@ -74,19 +62,23 @@ def _wide_starts(space: Space, nobs: int) -> Array:
     u = np.outer(np.arange(1, count + 1), np.sqrt([2.0, 3.0, 5.0, 7.0])).T % 1.0
     lasting = 1.0 - 10.0 ** (-3.0 * u[0] ** 1.5)
     drifts = np.where(u[2:] < 0.25, 0.0, 10.0 ** (7.0 * u[2:] - 1.5))
-    return _starts(space, np.column_stack([lasting * 10.0 ** (-2.5 * u[1] ** 2), lasting, *drifts]))
+    return space.starts(Guesses(lasting * 10.0 ** (-2.5 * u[1] ** 2), lasting, *drifts))
 
 
 def maximize(
-    engine: Engine, returns: Array, space: Space, start: Array | None = None, maxiter: int = MAXITER
+    engine: DriftingFilter,
+    returns: Array,
+    space: Space,
+    start: Array | None = None,
+    maxiter: int = MAXITER,
 ) -> Peaks:
     """Return the highest peak for one series. `start` is tried besides the usual starts."""
     search = _Search(engine, returns[None], space, maxiter)
     starts = usual_starts(space)
-    if not space.is_free[A1]:
+    if not space.is_free[space.spec.volatility.places[1:2]].any():
         # Without a GARCH, slopes that change every day can take over its job.
         restless = starts[0].copy()
-        restless[space.layout.drifts[1:]] = 0.1
+        restless[space.spec.slope_drifts] = 0.1
         starts = np.vstack([starts, space.admit(restless)])
     if start is not None:
         starts = np.vstack([space.admit(start), starts])
@@ -103,10 +95,10 @@ def maximize(
     return polished._replace(iterations=polished.iterations + best.iterations)
 
 
-def refit(engine: Engine, returns: Array, space: Space, theta: Array) -> Peaks:
+def refit(engine: DriftingFilter, returns: Array, space: Space, theta: Array) -> Peaks:
     """Return a peak for each row of `returns`, whose volatility is that of the fit at `theta`."""
     start = theta.copy()
-    start[space.layout.drifts] = _USUAL_DRIFT * space.scale[space.layout.drifts]
+    start[space.spec.drifts.places] = _USUAL_DRIFT * space.scale[space.spec.drifts.places]
     search = _Search(engine, returns, space, MAXITER)
     starts = np.tile(space.admit(start), (len(returns), 1))
     peaks = search.climb(starts, _ROUGH, np.arange(len(returns)))
@@ -118,21 +110,19 @@ def refit(engine: Engine, returns: Array, space: Space, theta: Array) -> Peaks:
 
 
 def _in_doubt(peaks: Peaks, space: Space) -> bool:
-    """Did a climb fail, end on a bound of the GARCH, or disagree with the others about it?"""
-    garch = [A0, A1, GAMMA, B1]
+    """Did a climb fail, end on a bound of the volatility, or disagree with the others about it?"""
+    volatility = space.spec.volatility
     if (peaks.status != Status.CONVERGED).any():
         return True
-    if np.ptp(peaks.theta[:, [A1, GAMMA, B1]], axis=0).max() > 0.02:
+    if (np.ptp(peaks.theta[:, volatility.places[1:]], axis=0) > 0.02).any():
         return True
-    binding = space.binding(peaks.theta[0])[:, garch]
-    # With the asymmetric term at work, a1 = 0 is the usual outcome for a stock index.
-    if peaks.theta[0, GAMMA] > 0:
-        binding = binding[:, [0, 2, 3]]
-    return bool(binding.any())
+    binding = space.binding(peaks.theta[0])
+    binding[:, volatility.usual_bounds(peaks.theta[0])] = 0.0
+    return bool(binding[:, volatility.places].any())
 
 
 class _Search(NamedTuple):
-    engine: Engine
+    engine: DriftingFilter
     returns: Array  # one series a row
     space: Space
     maxiter: int
@@ -146,7 +136,7 @@ class _Search(NamedTuple):
 
     def scan(self, best: Peaks) -> Peaks:
         """Climb every rival peak along each drift variance, until none turns out higher."""
-        drifts = self.space.layout.drifts[self.space.is_free[self.space.layout.drifts]]
+        drifts = self.space.spec.drifts.places[self.space.is_free[self.space.spec.drifts.places]]
         moved = np.flatnonzero(np.isfinite(best.value))
         while len(moved) and len(drifts):
             owners, starts = self._rivals(moved, best, drifts)

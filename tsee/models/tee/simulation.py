@@ -1,20 +1,25 @@
 """Simulated returns, with the filter's errors feeding the variance as they do in a fit."""
 
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.tools.rng_qrng import check_random_state
 
 from tsee._arrays import Array
-from tsee.filters.drifting import paths as kernels
-from tsee.models.tee.forecasting import future_exog
-from tsee.models.tee.likelihood import TEELikelihood
-from tsee.models.tee.start import Start
+from tsee.filters.drifting.parts import Truth
+from tsee.models.tee.forecasting import future_regressors, period
+from tsee.models.tee.specification import padded
+from tsee.models.tee.updating import with_data
+
+if TYPE_CHECKING:
+    from tsee.models.tee.model import TEEModel
+    from tsee.models.tee.results import TEEResults
 
 
 def simulate(
-    self: TEELikelihood,
+    self: "TEEModel",
     params: Any,
     nsimulations: int,
     measurement_shocks: Any = None,
@@ -24,6 +29,8 @@ def simulate(
     repetitions: int | None = None,
     exog: Any = None,
     *,
+    exog_drift: Any = None,
+    exog_variance: Any = None,
     transformed: bool = True,
     includes_fixed: bool = False,
     pretransformed_measurement_shocks: bool = True,
@@ -39,9 +46,9 @@ def simulate(
         The number of periods.
     measurement_shocks : array_like, optional
         ε, of shape (nsimulations,). With ``pretransformed_measurement_shocks=False`` they are
-        ε / √h, which is the way to use a distribution other than the Gaussian.
+        ε / √h, which is the way to use a distribution other than the model's.
     state_shocks : array_like, optional
-        The steps of β after each period, of shape (nsimulations, lags + 1). With
+        The steps of β after each period, of shape (nsimulations, k_states). With
         ``pretransformed_state_shocks=False`` they are in units of σ.
     initial_state : array_like, optional
         The true β in the first simulated period, with a column for each repetition if they
@@ -50,7 +57,7 @@ def simulate(
         The first simulated period. The lags, h and the filter's state there come from the data.
     repetitions : int, optional
         The number of paths.
-    exog : array_like, optional
+    exog, exog_drift, exog_variance : array_like, optional
         The regressors of the simulated periods that lie beyond the sample.
     rng : int or Generator, optional
 
@@ -63,61 +70,102 @@ def simulate(
     if nsimulations < 1 or count < 1:
         raise ValueError("nsimulations and repetitions must be at least 1.")
     theta = self._theta(params, transformed, includes_fixed)
-    first = anchor_position(self, anchor)
-    start = self._start if first == 0 else _start_at(self, theta, first)
-    setup = start.setup(future_exog(self, exog, first, first + nsimulations), len(theta))
+    likelihood, lags, size = self.likelihood, self.lags, self.k_states
+    first = _anchor_position(self, anchor)
+    given = {"exog": exog, "exog_drift": exog_drift, "exog_variance": exog_variance}
+    regressors = future_regressors(likelihood, given, first, first + nsimulations)
+    start = likelihood.start
+    if first:
+        paths = likelihood.paths(theta)
+        start = likelihood.start_at(theta, paths, first, regressors["exog_variance"][0])
+    forward = likelihood.filter_from(start, regressors)
+
+    origins = start.mean[None]
+    if initial_state is not None:
+        origins = np.array(initial_state, float).reshape(size, -1).T
+        origins[:, 0] += origins @ likelihood.state_centres - likelihood.intercept_centre(theta)
     rng = check_random_state(rng)
-    size = self.k_states
-    given = start.mean if initial_state is None else initial_state
-    origins = np.broadcast_to(np.reshape(given, (size, -1)), (size, count)).T
     standard = measurement_shocks is None or not pretransformed_measurement_shocks
-    returns = np.zeros((count, self.lags + nsimulations))
-    returns[:, : self.lags] = self._returns[first : first + self.lags]
-    for path, origin in zip(returns, origins, strict=True):
+    shocks = _checked(measurement_shocks, (nsimulations,), "measurement_shocks")
+    given_steps = _checked(state_shocks, (nsimulations, size), "state_shocks")
+    units = np.sqrt(theta[self.spec.drifts.places])
+    if given_steps is not None and pretransformed_state_shocks:
+        given_steps[:, 0] += given_steps @ likelihood.state_centres
+        units = np.ones(size)
+    draw = partial(self.spec.distribution.draw, padded(theta))
+
+    returns = np.zeros((count, lags + nsimulations))
+    returns[:, :lags] = likelihood.returns[first : first + lags]
+    for path, origin in zip(returns, np.broadcast_to(origins, (count, size)), strict=True):
         unknown = np.isnan(path)
-        path[unknown] = np.sqrt(start.h or theta[0]) * rng.standard_normal(unknown.sum())
-        shocks = _shocks(measurement_shocks, (nsimulations,), "measurement_shocks", rng)
-        steps = _shocks(state_shocks, (nsimulations, size), "state_shocks", rng)
-        if state_shocks is None or not pretransformed_state_shocks:
-            steps *= np.sqrt(theta[self._layout.drifts])
-        betas = np.vstack([origin, steps[:-1]]).cumsum(axis=0)
-        kernels.simulate(setup, theta, np.ascontiguousarray(betas), shocks, standard, path)
+        path[unknown] = np.sqrt(start.h or theta[0]) * draw(int(unknown.sum()), rng)
+        errors = draw(nsimulations, rng) if shocks is None else shocks
+        steps = rng.standard_normal((nsimulations, size)) if given_steps is None else given_steps
+        betas = np.vstack([origin, units * steps[:-1]]).cumsum(axis=0)
+        forward.simulate(path, theta, Truth(np.ascontiguousarray(betas), errors, standard))
     if not np.isfinite(returns).all():
         raise ValueError(
             "A simulated path exploded: its slope drifted past ±1, or h fed on itself. "
             "Simulate fewer periods, or lower the drift variances or delta."
         )
-    return _label(self, returns[:, self.lags :].T, first, repetitions is not None)
+    returns = returns[:, lags:].T + start.centres.returns
+    return _label(self, returns, first, repetitions is not None)
 
 
-def anchor_position(model: TEELikelihood, anchor: Any) -> int:
+def simulate_results(
+    self: "TEEResults",
+    nsimulations: int,
+    measurement_shocks: Any = None,
+    state_shocks: Any = None,
+    initial_state: Any = None,
+    anchor: Any = None,
+    repetitions: int | None = None,
+    exog: Any = None,
+    *,
+    rng: Any = None,
+    **kwargs: Any,
+) -> Any:
+    """Simulate returns at these parameters; see `TEEModel.simulate`.
+
+    By default each path draws its first β given the returns before `anchor`. At the start
+    there are none, and the prior allows explosive slopes, so it is drawn given all returns.
+    """
+    if isinstance(anchor, str) and anchor == "end":
+        self = with_data(self)
+    rng = check_random_state(rng)
+    if initial_state is None:
+        first = _anchor_position(self.model, anchor)
+        mean, cov = self.estimate.moments("predicted" if first else "smoothed")
+        initial_state = rng.multivariate_normal(mean[first], cov[first], repetitions or 1).T
+    given = measurement_shocks, state_shocks, initial_state, anchor, repetitions, exog
+    return self.model.simulate(
+        self.params, nsimulations, *given, includes_fixed=True, rng=rng, **kwargs
+    )
+
+
+def _anchor_position(model: "TEEModel", anchor: Any) -> int:
     """Return the position in the sample, from 0 to `nobs`, that `anchor` stands for."""
     if anchor is None or anchor == "start":
         return 0
     if anchor == "end":
         return model.nobs
-    position = model._period(anchor)
+    position = period(model, anchor)
     if not 0 <= position <= model.nobs:
         raise ValueError("The anchor must lie in the sample, or be the period just after it.")
     return position
 
 
-def _start_at(model: TEELikelihood, theta: Array, position: int) -> Start:
-    paths = model._paths(theta)
-    return Start(paths.predicted.mean[position], paths.predicted.cov[position], paths.h[position])
-
-
-def _shocks(given: Any, shape: tuple[int, ...], name: str, rng: Any) -> Array:
+def _checked(given: Any, shape: tuple[int, ...], name: str) -> Array | None:
     if given is None:
-        return rng.standard_normal(shape)
+        return None
     shocks = np.array(given, dtype=float, order="C")
     if shocks.shape not in (shape, (*shape, 1)) or not np.isfinite(shocks).all():
         raise ValueError(f"{name} must be finite and of shape {shape}.")
     return shocks.reshape(shape)
 
 
-def _label(model: TEELikelihood, returns: Array, first: int, several: bool) -> Any:
-    if not model._sample.labelled:
+def _label(model: "TEEModel", returns: Array, first: int, several: bool) -> Any:
+    if not model.likelihood.sample.labelled:
         return returns[:, None, :] if several else returns[:, 0]
     index = model._get_prediction_index(first, first + len(returns) - 1)[3]
     if not several:

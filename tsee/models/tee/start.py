@@ -1,54 +1,138 @@
-"""Where the TEE's filter starts."""
+"""Where the TEE's filter starts, and the centres from which it measures the data."""
 
-from typing import Any, NamedTuple
+import warnings
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from tsee._arrays import Array
-from tsee.filters.drifting.steps import Setup
+from tsee._errors import DataError, DataWarning
+from tsee.filters.drifting.parts import Origin
+
+if TYPE_CHECKING:
+    from tsee.models.tee.sample import Sample
+    from tsee.models.tee.specification import Options
 
 _BACKCAST = 0.94 ** np.arange(75)
 
 
+class Centres(NamedTuple):
+    """What is taken off the data before the filter sees them.
+
+    The default prior of the intercept is no wider than the returns, since its uncertainty feeds h.
+    So it cannot absorb a level, of a regressor or of the returns themselves.
+    """
+
+    returns: float
+    regressors: dict[str, Array]  # for each role
+    h: float  # of a premium in log h
+
+
 class Start(NamedTuple):
-    """The state and the variance of the first modelled period, before its return is seen."""
+    """The first modelled period, before its return is seen. The state is that of centred data."""
 
     mean: Array
     cov: Array
-    h: float | None  # None under constant volatility, where it is a0
+    h: float | None  # None if the volatility has no memory
+    centres: Centres
 
-    def setup(self, exog: Array, size: int) -> Setup:
-        """Return what the filter needs for the regressors `exog` and a θ of length `size`."""
-        unit, diagonal = _factor(self.cov)
-        mean = tuple(self.mean.tolist())
-        return Setup(mean, unit, diagonal, self.h or 0.0, exog.copy(), tuple(range(size)))
+    def origin(self) -> Origin:
+        """Return it as the filter takes it."""
+        return Origin(tuple(self.mean.tolist()), *_factor(self.cov), float(self.h or 0.0))
 
 
-def choose_start(returns: Array, lags: int, constant: bool, mean: Any, cov: Any, h: Any) -> Start:
-    """Check the parts of the start that were given, and take the rest from the returns."""
-    known = returns[~np.isnan(returns)]
-    size = lags + 1
-    mean = np.zeros(size) if mean is None else _array(mean, (size,), "initial_state")
-    if cov is None:
-        cov = np.diag([known.var()] + [1.0] * lags)
+def no_centres(sample: "Sample") -> Centres:
+    """Return the centres that leave the data as they are."""
+    zeros = {role: np.zeros(len(each.names)) for role, each in sample.regressors.items()}
+    return Centres(0.0, zeros, 1.0)
+
+
+def choose_start(sample: "Sample", options: "Options") -> Start:
+    """Check the parts of the start that were given, and take the rest from the data."""
+    lags, mean, cov, h = options.lags, options.initial_state, options.initial_state_cov, None
+    known = sample.returns[~np.isnan(sample.returns)]
+    effects, spreads, residuals = regress_on_drifting(sample)
+    variance = residuals.var()
+    if variance <= 1e-24 * known.var():
+        raise DataError("exog_drift explains the returns exactly, so there is nothing to fit.")
+    # Returns have a mean far under their spread. A series that has not is not taken as returns.
+    level = float(known.mean()) if abs(known.mean()) > known.std() else 0.0
+    if mean is None and cov is None:
+        centres = Centres(level, _means(sample, lags), float(variance))
     else:
-        cov = _array(cov, (size, size), "initial_state_cov")
+        centres = no_centres(sample)
+
+    states = ["beta0", *(["each slope"] if lags else []), *sample.regressors["exog_drift"].names]
+    size = 1 + lags + len(effects)
+    if cov is None:
+        # As much as one return tells. Under a wider prior the first errors would swamp h.
+        cov = np.diag([variance, *[1.0] * lags, *(variance / spreads**2)])
+    else:
+        cov = _array(cov, (size, size), "initial_state_cov", states)
         _check_covariance(cov)
-    if constant:
-        if h is not None:
-            raise ValueError('Under volatility="constant" h is always a0. Leave out initial_h.')
-    elif h is None:
-        squares = (known[: len(_BACKCAST)] - known.mean()) ** 2
-        h = float(np.average(squares, weights=_BACKCAST[: len(squares)]) or known.var())
-    elif not 0 < (h := float(h)) < np.inf:
+    if mean is None:
+        mean = np.concatenate([np.zeros(1 + lags), effects])
+        if level != centres.returns and level**2 > cov[0, 0] > 0:
+            message = (
+                f"The series has the level {level:.4g}, far outside the prior of beta0, so the "
+                "slopes will absorb it. Subtract it, or leave out initial_state_cov."
+            )
+            warnings.warn(message, DataWarning, stacklevel=4)
+    else:
+        mean = _array(mean, (size,), "initial_state", states)
+
+    if not options.classes()[0].has_memory:
+        if options.initial_h is not None:
+            raise ValueError(
+                f'Under volatility="{options.volatility}" h is set by a0. Leave out initial_h.'
+            )
+    elif options.initial_h is None:
+        squares = residuals[: len(_BACKCAST)] ** 2
+        h = float(np.average(squares, weights=_BACKCAST[: len(squares)]) or variance)
+    elif not 0 < (h := float(options.initial_h)) < np.inf:
         raise ValueError(f"initial_h is a variance, so it must be positive and finite, not {h}.")
-    return Start(mean, cov, h)
+    return Start(mean, cov, h, centres)
 
 
-def _array(values: Any, shape: tuple[int, ...], name: str) -> Array:
+def regress_on_drifting(sample: "Sample") -> tuple[Array, Array, Array]:
+    """Return the least-squares effects of `exog_drift`, its columns' spreads, and the residuals."""
+    columns = sample.regressors["exog_drift"].values
+    if not columns.size:
+        known = sample.returns[~np.isnan(sample.returns)]
+        return np.zeros(0), np.zeros(0), known - known.mean()
+    rows = ~np.isnan(sample.returns + columns.sum(axis=1))
+    returns = sample.returns[rows] - sample.returns[rows].mean()
+    columns = columns[rows] - column_means(columns[rows])
+    spreads = column_spreads(columns)
+    effects = np.linalg.lstsq(columns / spreads, returns)[0] / spreads
+    return effects, spreads, returns - columns @ effects
+
+
+def column_means(columns: Array) -> Array:
+    """Return the mean of each column. That of a constant one is exact."""
+    return columns[0] + (columns - columns[0]).mean(axis=0)
+
+
+def column_spreads(columns: Array) -> Array:
+    """Return each column's standard deviation, or one where it has none."""
+    if not columns.size:
+        return np.ones(columns.shape[1])
+    spreads = (columns - columns[0]).std(axis=0)
+    return np.where(spreads > 0, spreads, 1.0)
+
+
+def _means(sample: "Sample", lags: int) -> dict[str, Array]:
+    observed = lags + np.flatnonzero(sample.observed(lags))
+    return {
+        role: column_means(each.values[observed]) if each.names else np.zeros(0)
+        for role, each in sample.regressors.items()
+    }
+
+
+def _array(values: Any, shape: tuple[int, ...], name: str, states: list[str]) -> Array:
     array = np.array(values, dtype=float)
     if array.shape != shape or not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite and of shape {shape}: beta0, then each slope.")
+        raise ValueError(f"{name} must be finite and of shape {shape}: {', then '.join(states)}.")
     return array
 
 

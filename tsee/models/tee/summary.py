@@ -3,82 +3,71 @@
 import csv
 import html
 import io
-import re
-import textwrap
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from tsee.efficiency.bands import check_alpha
 from tsee.efficiency.checks import residual_checks
+from tsee.text import (
+    Table,
+    csv_cell,
+    html_table,
+    index_labels,
+    latex_cell,
+    latex_text,
+    text_table,
+    wrap,
+)
 
-_WIDTH = 78
 _MOST_PERIODS = 12
-_VOLATILITIES = {"garch": "GARCH", "gjr": "GJR", "constant": "constant h"}
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-} | {sign: "\\" + sign for sign in "&%$#_{}"}
-
-
-class _Table(NamedTuple):
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    align: str  # "l" or "r" for each column
 
 
 class TEESummary(Summary):
     """A statsmodels `Summary` in whose every form a user's names stay plain text."""
 
-    def __init__(self, parts: list[_Table], notes: list[str]) -> None:
+    def __init__(self, parts: list[Table], notes: list[str]) -> None:
         super().__init__()
         self._parts = parts
         self._notes = notes
-        self.tables = [SimpleTable(t.rows, t.header or None, title=t.title) for t in parts]
-        self.add_extra_txt([line for note in notes for line in _wrap(note)])
+        self.tables = [SimpleTable(t.rows, t.header or None, title=t.caption) for t in parts]
+        self.add_extra_txt([line for note in notes for line in wrap(note)])
 
     def as_text(self) -> str:
         """Return the summary as plain text."""
-        return "\n\n".join([*map(_text, self._parts), self.extra_txt])
+        return "\n\n".join([*map(text_table, self._parts), self.extra_txt])
 
     def as_latex(self) -> str:
         """Return the summary as LaTeX. It needs the booktabs package."""
-        notes = "\n\n".join(rf"\noindent {_latex(note)}" for note in self._notes)
+        notes = "\n\n".join(rf"\noindent {latex_text(note)}" for note in self._notes)
         return "\n".join([*map(_latex_table, self._parts), rf"{{\footnotesize {notes}\par}}"])
 
     def as_html(self) -> str:
         """Return the summary as HTML."""
         notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
-        return "\n".join([*map(_html_table, self._parts), *notes])
+        return "\n".join([*map(html_table, self._parts), *notes])
 
     def as_csv(self) -> str:
         """Return the summary as comma-separated values."""
-        rows = [row for t in self._parts for row in ([t.title], t.header, *t.rows, [])]
+        rows = [row for t in self._parts for row in ([t.caption], t.header, *t.rows, [])]
         out = io.StringIO()
         writer = csv.writer(out, lineterminator="\n")
-        writer.writerows(map(_no_formula, row) for row in [*rows, *([n] for n in self._notes)])
+        writer.writerows(map(csv_cell, row) for row in [*rows, *([n] for n in self._notes)])
         return out.getvalue()
 
 
 def summarize(results: Any, alpha: float, title: str | None) -> TEESummary:
     """Return the summary of `TEEResults`."""
     check_alpha(alpha)
-    has_data = results._kept_paths is not None
+    has_data = results.last_period is None
     parts = [_facts(results, title, has_data), _parameters(results, alpha)]
     notes = _notes(results)
-    if has_data:
-        if results.nobs_effective >= 10:
-            parts.append(_diagnostics(results))
+    if has_data and results.nobs_effective >= 10:
+        parts.append(_diagnostics(results))
+    if has_data and results.model.lags:
         parts.append(_periods(results, alpha))
         notes.append(
             "The band holds for one date at a time, so it flags some date in many efficient "
@@ -87,14 +76,15 @@ def summarize(results: Any, alpha: float, title: str | None) -> TEESummary:
     return TEESummary(parts, notes)
 
 
-def _facts(results: Any, title: str | None, has_data: bool) -> _Table:
+def _facts(results: Any, title: str | None, has_data: bool) -> Table:
     model = results.model
-    volatility = _VOLATILITIES[model.volatility] + ("-in-mean" if model.in_mean else "")
-    first, last = _labels(model._labels[[0, -1]]) if has_data else ("removed", "removed")
+    first, last = (
+        index_labels(model.likelihood.labels[[0, -1]]) if has_data else ("removed", "removed")
+    )
     converged = {True: "yes", False: "NO", None: "not fitted"}[results.converged]
     left = {
         "Series": model.endog_names,
-        "Model": f"AR({model.lags}), {volatility}",
+        "Model": f"AR({model.lags}), {model.spec.label}",
         "From": first,
         "To": last,
         "Backend": model.backend,
@@ -109,10 +99,10 @@ def _facts(results: Any, title: str | None, has_data: bool) -> _Table:
         "Covariance type": results.cov_type,
     }
     rows = [[*a, *b] for a, b in zip(left.items(), right.items(), strict=True)]
-    return _Table(title or "Test for evolving efficiency", [], rows, "lllr")
+    return Table(title or "Test for evolving efficiency", [], rows, "lllr")
 
 
-def _parameters(results: Any, alpha: float) -> _Table:
+def _parameters(results: Any, alpha: float) -> Table:
     header = ["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     reasons = dict.fromkeys(results.params_at_bound, "at bound")
     reasons |= dict.fromkeys(results.fixed_params, "fixed")
@@ -126,23 +116,23 @@ def _parameters(results: Any, alpha: float) -> _Table:
             row += [_number(results.bse[j]), f"{results.zvalues[j]:.2f}"]
             row += [f"{results.pvalues[j]:.3f}", *map(_number, intervals[j])]
         rows.append(row)
-    return _Table("Parameters", header, rows, "lrrrrrr")
+    return Table("Parameters", header, rows, "lrrrrrr")
 
 
-def _diagnostics(results: Any) -> _Table:
+def _diagnostics(results: Any) -> Table:
     lags = min(10, results.nobs_effective // 5)
     table = residual_checks(results.standardized_forecasts_error[0], lags)
     statistic, pvalue, skew, kurtosis = results.test_normality()[0]
     table.loc[f"Jarque-Bera (skew {skew:.2f}, kurtosis {kurtosis:.2f})"] = statistic, pvalue
     rows = [[name, f"{value:.2f}", f"{p:.3f}"] for name, value, p in table.itertuples()]
-    return _Table("Standardised residuals", ["", "statistic", "p-value"], rows, "lrr")
+    return Table("Standardised residuals", ["", "statistic", "p-value"], rows, "lrr")
 
 
-def _periods(results: Any, alpha: float) -> _Table:
+def _periods(results: Any, alpha: float) -> Table:
     periods = results.efficiency_periods(alpha=alpha)
     shown = periods.nlargest(_MOST_PERIODS, "nobs").sort_index()
     verdicts = np.where(shown["efficient"], "efficient", "inefficient")
-    columns = _labels(pd.Index(shown["start"])), _labels(pd.Index(shown["end"])), verdicts
+    columns = index_labels(shown["start"]), index_labels(shown["end"]), verdicts
     rows = [
         [start, end, str(verdict), str(nobs), f"{beta:.3f}"]
         for start, end, verdict, nobs, beta in zip(
@@ -153,7 +143,7 @@ def _periods(results: Any, alpha: float) -> _Table:
     if len(shown) < len(periods):
         title += f": the longest {len(shown)} of {len(periods)}"
     slope = "mean beta1" if results.model.lags == 1 else "mean sum of slopes"
-    return _Table(title, ["start", "end", "verdict", "returns", slope], rows, "lllrr")
+    return Table(title, ["start", "end", "verdict", "returns", slope], rows, "lllrr")
 
 
 def _notes(results: Any) -> list[str]:
@@ -174,51 +164,18 @@ def _notes(results: Any) -> list[str]:
     return notes
 
 
-def _labels(index: pd.Index) -> list[str]:
-    if isinstance(index, pd.DatetimeIndex):
-        index = index.tz_localize(None)
-    return list(index.astype(str))
-
-
 def _number(value: float) -> str:
     return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e4 else f"{value:.2e}"
 
 
-def _wrap(note: str) -> list[str]:
-    return textwrap.wrap(note, _WIDTH, subsequent_indent="  ")
-
-
-def _text(table: _Table) -> str:
-    rows = [table.header, *table.rows] if table.header else table.rows
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    gap, spare = divmod(max(_WIDTH - sum(widths), 2 * len(widths) - 2), len(widths) - 1)
-    widths[0] += spare
-    lines = [
-        (" " * gap).join(
-            cell.ljust(width) if side == "l" else cell.rjust(width)
-            for cell, width, side in zip(row, widths, table.align, strict=True)
-        )
-        for row in rows
-    ]
-    rule = ("-" if table.header else "=") * len(lines[0])
-    return "\n".join([table.title, rule, *(line.rstrip() for line in lines)])
-
-
-def _latex(text: str) -> str:
-    if re.fullmatch(r"-?\d+\.\d+(e[-+]\d+)?", text):
-        number, _, power = text.partition("e")
-        return rf"${number} \times 10^{{{int(power)}}}$" if power else f"${number}$"
-    return "".join(_LATEX.get(sign, sign) for sign in text)
-
-
-def _latex_table(table: _Table) -> str:
-    def line(row: list[str]) -> str:
-        return " & ".join(map(_latex, row)) + r" \\"
+def _latex_table(table: Table) -> str:
+    def line(row: Sequence[str]) -> str:
+        return " & ".join(map(latex_cell, row)) + r" \\"
 
     return "\n".join(
         [
             r"\begin{center}",
-            rf"\textbf{{{_latex(table.title)}}}\\[0.5ex]",
+            rf"\textbf{{{latex_text(table.caption)}}}\\[0.5ex]",
             rf"\begin{{tabular}}{{{table.align}}}",
             r"\toprule",
             *([line(table.header), r"\midrule"] if table.header else []),
@@ -228,28 +185,3 @@ def _latex_table(table: _Table) -> str:
             r"\end{center}",
         ]
     )
-
-
-def _html_table(table: _Table) -> str:
-    def line(row: list[str], tag: str) -> str:
-        sides = ({"l": "left", "r": "right"}[side] for side in table.align)
-        cells = (
-            f'<{tag} style="text-align: {side}">{html.escape(cell)}</{tag}>'
-            for cell, side in zip(row, sides, strict=True)
-        )
-        return f"<tr>{''.join(cells)}</tr>"
-
-    return "\n".join(
-        [
-            f'<table class="simpletable">\n<caption>{html.escape(table.title)}</caption>',
-            *([line(table.header, "th")] if table.header else []),
-            *(line(row, "td") for row in table.rows),
-            "</table>",
-        ]
-    )
-
-
-def _no_formula(cell: str) -> str:
-    """Keep a spreadsheet from running a name such as "=A1" as a formula."""
-    is_number = re.fullmatch(r"-[\d.]+(e[-+]\d+)?", cell)
-    return f"'{cell}" if cell.startswith(tuple("=+-@\t\r")) and not is_number else cell

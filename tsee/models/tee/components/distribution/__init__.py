@@ -1,0 +1,1 @@
+"""The choices for `dist`: the law of the errors."""

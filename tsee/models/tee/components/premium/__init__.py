@@ -1,0 +1,1 @@
+"""The choices for `in_mean`: how h enters the mean."""

@@ -1,0 +1,1 @@
+"""The choices for `volatility`: how the errors set h."""
