@@ -112,7 +112,7 @@ def test_a_folder_and_other_sources_are_compared(run, tmp_path, monkeypatch):
     assert status == 0
     assert "of 2 markets" in out
     assert "yahoo:X was not tested. Yahoo cannot be reached." in err
-    ranking = json.loads((tmp_path / "out/result.json").read_text())["ranking"]
+    ranking = json.loads((tmp_path / "out/result.json").read_text("utf-8"))["ranking"]
     assert [row["name"] for row in ranking] == ["a (2)", "a", "empty.csv", "yahoo:X"]
     assert run("fit yahoo:X")[::2] == (1, "tsee: error: Yahoo cannot be reached.\n")
 
@@ -150,6 +150,7 @@ def test_an_error_is_one_line_and_writes_nothing(run, tmp_path, line, status, ca
 def test_fit_refuses_several_markets(run):
     write_prices("b.csv", simulated_returns(2))
     assert "2 markets (a, b)" in run("fit .")[2]
+    assert "2 markets (a, b)" in run("fit *.csv")[2]
 
 
 @pytest.mark.parametrize(("error", "status"), [(MemoryError("full"), 1), (KeyboardInterrupt, 130)])

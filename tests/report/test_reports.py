@@ -36,7 +36,7 @@ class Page(HTMLParser):
 
 
 def result(folder):
-    return json.loads((folder / "result.json").read_text())
+    return json.loads((folder / "result.json").read_text("utf-8"))
 
 
 @pytest.fixture(scope="module")
@@ -155,7 +155,7 @@ def keys(value, path=""):
 @pytest.mark.parametrize("kind", ["market", "comparison"])
 def test_every_field_of_format_1_is_still_written(kind, request):
     """The stored files came from these simulated prices. They stand for good: never renew them."""
-    stored = json.loads((Path(__file__).parent / f"format-1/{kind}.json").read_text())
+    stored = json.loads((Path(__file__).parent / f"format-1/{kind}.json").read_text("utf-8"))
     written = result(request.getfixturevalue(kind))
     assert (written["format"], written["kind"]) == (1, kind)
     assert keys(stored) <= keys(written)

@@ -22,7 +22,7 @@ EARLY = [
 
 
 def verdict(pvalue, simultaneous, plugin, constancy=0.5, adjusted=None, converged=True):
-    market = json.loads((Path(__file__).parent / "format-1/market.json").read_text())
+    market = json.loads((Path(__file__).parent / "format-1/market.json").read_text("utf-8"))
     market["tests"]["efficiency"] |= {"pvalue": pvalue, "reps": 499, "failed": 0}
     market["tests"]["constancy"]["pvalue"] = constancy
     market["periods"] = {"simultaneous": simultaneous, "plugin": plugin}

@@ -13,6 +13,7 @@ FREQUENCIES = ("daily", "weekly", "monthly")
 _SOURCES = """\
 sources:
   prices.csv, prices.xlsx   a price file as you downloaded it
+  *.csv                     every file that matches, in any shell
   yahoo:TICKER, moex:SECID  fetched from Yahoo Finance or the Moscow Exchange
   stoxx50, rtsi             short for yahoo:^STOXX50E and moex:RTSI
   sp500, nasdaq             examples that need no network

@@ -1,6 +1,5 @@
 """What ``tsee fit`` and ``tsee report`` do."""
 
-import shlex
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
@@ -15,6 +14,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from tsee._errors import DataError, DataWarning
 from tsee.batch.assessment import Assessment, Settings
+from tsee.cli import shell
 from tsee.cli.arguments import repeating_words
 from tsee.cli.sources import load_markets, reading_options
 from tsee.cli.terminal import Terminal
@@ -38,7 +38,8 @@ def run(arguments: Namespace) -> None:
             terminal.note("no source was given, so this is the example: the NASDAQ Composite")
             arguments.sources = ["nasdaq"]
         settings = Settings(**{f.name: getattr(arguments, f.name) for f in fields(Settings)})
-        command = shlex.join(repeating_words(arguments))
+        command = shell.join(repeating_words(arguments))
+        arguments.sources = shell.expand(arguments.sources)
         about = run_record(command, reading_options(arguments), settings)
         action = _fit if arguments.command == "fit" else _report
         action(arguments, settings, about, terminal)
@@ -49,8 +50,8 @@ def _fit(arguments: Namespace, settings: Settings, about: Record, terminal: Term
     if len(markets) > 1:
         names = ", ".join([*markets][:5]) + (", ..." if len(markets) > 5 else "")
         raise DataError(
-            f"{arguments.sources[0]} holds {len(markets)} markets ({names}). Name one file or "
-            "--column, or compare them with tsee report."
+            f"The source holds {len(markets)} markets ({names}). Name one file or --column, or "
+            "compare them with tsee report."
         )
     returns, assessment = _assess(markets, settings, arguments.jobs, terminal)
     if arguments.json:

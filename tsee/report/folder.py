@@ -3,9 +3,10 @@
 import json
 import os
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 PAGE = "report.html"
@@ -17,18 +18,28 @@ def replacing(folder: Path) -> Iterator[Path]:
     """Give an empty draft folder, whose files move into `folder` if the block succeeds.
 
     They replace the files that the earlier ``result.json`` lists. If anything fails, the move
-    included, `folder` is left as it was.
+    included, `folder` is left as it was. But if an earlier file is locked, as Windows locks one
+    that is open, the new report is kept in a folder of its own, which the error names.
     """
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file. Give -o a folder for the report.")
     _refuse_strangers(folder, [PAGE, RESULT], _earlier_files(folder))
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     folder.mkdir(parents=True, exist_ok=True)
-    # Inside the folder, so that each move is a rename within one file system.
-    work = Path(tempfile.mkdtemp(prefix=".tsee-", dir=folder))
+    # Inside the folder, so that each move is a rename within one file system. Not from `tempfile`:
+    # on Windows the files would inherit its private permissions, and keep them when moved.
+    work = folder / f".tsee-{uuid.uuid4().hex[:8]}"
+    work.mkdir()
     try:
         yield work / "draft"
-        _swap(folder, work / "draft", work / "earlier")
+        try:
+            _swap(folder, work / "draft", work / "earlier")
+        except PermissionError as error:
+            kept = _keep(work / "draft", folder)
+            raise PermissionError(
+                f"{error.filename} cannot be replaced; it may be open in another program. The new "
+                f"report is in {kept}, and the earlier one is unchanged."
+            ) from error
     finally:
         shutil.rmtree(work / "draft", ignore_errors=True)
         # Earlier files remain in `work` only if they could not be put back, and then they stay.
@@ -94,6 +105,11 @@ def _swap(folder: Path, draft: Path, aside: Path) -> None:
     finally:
         inner = {parent for name in (*earlier, *new) for parent in Path(name).parents[:-1]}
         _remove_if_empty(folder / path for path in sorted(inner, reverse=True))
+
+
+def _keep(draft: Path, folder: Path) -> Path:
+    names = (folder / f"new-report-{number}" for number in count(1))
+    return draft.rename(next(name for name in names if not os.path.lexists(name)))
 
 
 def _remove_if_empty(folders: Iterable[Path]) -> None:
