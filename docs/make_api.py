@@ -9,6 +9,7 @@ import tsee
 from tsee.efficiency.bootstrap import BootstrapTest
 from tsee.models.adaptive import KullbackLeiblerResults
 from tsee.models.auxiliary import AuxiliaryResults
+from tsee.models.classical import RollingTests
 from tsee.models.linear.results import LinearResults
 from tsee.models.tee import TEEResults
 
@@ -29,6 +30,8 @@ SECTIONS = {
         "test_constancy cross_checks plot_diagnostics conditional_variance persistence converged "
         "params_at_bound forecast get_forecast get_prediction simulate append extend apply save",
         BootstrapTest: "",
+        tsee.classical_tests: "",
+        RollingTests: "plot",
         tsee.fit_many: "",
         tsee.load: "",
     },

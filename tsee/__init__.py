@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from tsee.batch import fit_many
     from tsee.models.adaptive import KullbackLeiblerFilter, symmetric_divergence
     from tsee.models.auxiliary import AuxiliaryIndex
+    from tsee.models.classical import classical_tests
     from tsee.models.linear import LTIMIMOModel, PairwiseMarkovModel
     from tsee.models.saving import load
     from tsee.models.tee import TEEModel
@@ -31,6 +32,7 @@ __all__ = [
     "PairwiseMarkovModel",
     "ServiceError",
     "TEEModel",
+    "classical_tests",
     "factored",
     "fit_many",
     "load",
@@ -50,6 +52,7 @@ _HOMES = {
     "PairwiseMarkovModel": "tsee.models.linear",
     "ServiceError": "tsee.prices",
     "TEEModel": "tsee.models.tee",
+    "classical_tests": "tsee.models.classical",
     "factored": "tsee.statespace.stock",
     "fit_many": "tsee.batch",
     "load": "tsee.models.saving",

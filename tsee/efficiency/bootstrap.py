@@ -54,8 +54,15 @@ class BootstrapTest:
 def compare(null: str, statistic: float, draws: Array) -> BootstrapTest:
     """Rank `statistic` among the `draws`, where NaN marks a failed refit."""
     valid = draws[~np.isnan(draws)]
-    pvalue = (1 + int((valid >= statistic).sum())) / (1 + len(valid))
-    return BootstrapTest(null, float(statistic), pvalue, len(draws), len(draws) - len(valid), valid)
+    failed = len(draws) - len(valid)
+    return BootstrapTest(
+        null, float(statistic), pvalue(statistic, valid), len(draws), failed, valid
+    )
+
+
+def pvalue(statistic: float, draws: Array) -> float:
+    """Return the share of the `draws`, and of `statistic` itself, that are at least as large."""
+    return (1 + int((draws >= statistic).sum())) / (1 + len(draws))
 
 
 def critical_value(draws: Array, alpha: float) -> float:
@@ -66,6 +73,12 @@ def critical_value(draws: Array, alpha: float) -> float:
         needed = int(np.ceil(1 / alpha)) - 1
         raise ValueError(f"alpha={alpha} needs at least {needed} replicates. Raise reps.")
     return float(valid[-rank])
+
+
+def check_reps(reps: int) -> None:
+    """Raise unless `reps` is a number of replicates."""
+    if not isinstance(reps, Integral) or reps < 1:
+        raise ValueError(f"reps must be a positive whole number, not {reps!r}.")
 
 
 def seed_of(rng: Seed) -> int:
@@ -93,8 +106,7 @@ def replicate(
     """
     from tqdm import tqdm
 
-    if not isinstance(reps, Integral) or reps < 1:
-        raise ValueError(f"reps must be a positive whole number, not {reps!r}.")
+    check_reps(reps)
     size = int(np.clip(_BATCH_VALUES // nobs, 1, batch))
 
     def run(first: int) -> Array:

@@ -1,0 +1,76 @@
+"""Four tests of a random walk in prices. Each returns a statistic and its p-value."""
+
+import numpy as np
+from scipy import fft
+from scipy.stats import chi2, norm
+
+from tsee._arrays import Array
+from tsee.efficiency import bootstrap
+
+HORIZONS = (2, 5, 10)
+_MOST_LAGS = 10
+
+
+def automatic_variance_ratio(returns: Array, reps: int, seed: int) -> tuple[float, float]:
+    """Choi's variance ratio at a horizon chosen from the data, with Kim's wild bootstrap."""
+    u = returns - returns.mean()
+    statistic = float(_choi(u[None])[0])
+    draws = bootstrap.replicate(
+        lambda signs: _choi(signs * u), len(u), reps, reps, seed, n_jobs=1, progress=False
+    )
+    return statistic, bootstrap.pvalue(abs(statistic), np.abs(draws))
+
+
+def _choi(series: Array) -> Array:
+    """√(n/k) Σ w(j/k) ρ[j] √2 for each row, with Andrews' quadratic spectral w and bandwidth k."""
+    nobs = series.shape[1]
+    u = series - series.mean(axis=1, keepdims=True)
+    slope = (u[:, 1:] * u[:, :-1]).sum(axis=1) / (u[:, :-1] ** 2).sum(axis=1)
+    bandwidth = 1.3221 * (4 * slope**2 / (1 - slope) ** 4 * nobs) ** 0.2
+    # With a slope of exactly zero the statistic tends to zero.
+    bandwidth = np.maximum(bandwidth, 1e-10)
+    size = fft.next_fast_len(2 * nobs, real=True)
+    spectrum = fft.rfft(u, size)
+    covariances = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[:, :nobs]
+    x = np.outer(1.2 * np.pi / bandwidth, np.arange(1, nobs))
+    weights = 3 * (np.sin(x) / x - np.cos(x)) / x**2
+    total = np.einsum("ij,ij->i", weights, covariances[:, 1:]) / covariances[:, 0]
+    return np.sqrt(2 * nobs / bandwidth) * total
+
+
+def automatic_portmanteau(returns: Array) -> tuple[float, float]:
+    """Escanciano and Lobato's robust Box-Pierce test, at a number of lags chosen from the data."""
+    u = returns - returns.mean()
+    nobs = len(u)
+    lags = np.arange(1, _MOST_LAGS + 1)
+    products = [u[lag:] * u[:-lag] for lag in lags]
+    squares = np.array([nobs * p.mean() ** 2 / (np.mean(p**2) or 1.0) for p in products])
+    penalty = np.log(nobs) if squares.max() <= 2.4 * np.log(nobs) else 2.0
+    totals = squares.cumsum()
+    statistic = float(totals[np.argmax(totals - penalty * lags)])
+    return statistic, float(chi2.sf(statistic, 1))
+
+
+def chow_denning(returns: Array) -> tuple[float, float]:
+    """The largest of Lo and MacKinlay's robust variance-ratio statistics at `HORIZONS`."""
+    from arch.unitroot import VarianceRatio
+
+    log_prices = np.r_[0.0, returns.cumsum()]
+    statistic = max(abs(VarianceRatio(log_prices, horizon).stat) for horizon in HORIZONS)
+    return statistic, float(-np.expm1(len(HORIZONS) * np.log1p(-2 * norm.sf(statistic))))
+
+
+def runs(returns: Array) -> tuple[float, float]:
+    """Wald and Wolfowitz's runs above and below the median. Returns equal to it are left out.
+
+    Both are NaN where nearly all the others lie on one side.
+    """
+    median = np.median(returns)
+    above = returns[returns != median] > median
+    nobs, ups = len(above), int(above.sum())
+    if min(ups, nobs - ups) < 2:
+        return np.nan, np.nan
+    expected = 2 * ups * (nobs - ups) / nobs
+    variance = expected * (expected - 1) / (nobs - 1)
+    statistic = float((np.count_nonzero(above[1:] != above[:-1]) - expected) / np.sqrt(variance))
+    return statistic, float(2 * norm.sf(abs(statistic)))
