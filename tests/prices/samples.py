@@ -1,6 +1,9 @@
 """Simulated prices, and a way to write them in any layout."""
 
+import io
+
 import numpy as np
+import openpyxl
 import pandas as pd
 
 
@@ -36,3 +39,16 @@ def render(prices, header, row, footer=""):
 def assert_same(actual, expected):
     assert list(actual.index) == list(expected.index)
     np.testing.assert_array_equal(actual.to_numpy(), expected.to_numpy())
+
+
+def workbook(epoch=None, hidden=(), **sheets):
+    book = openpyxl.Workbook()
+    book.epoch = epoch or book.epoch
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        sheet.sheet_state = "hidden" if name in hidden else "visible"
+        for row in rows:
+            sheet.append(row)
+    buffer = io.BytesIO()
+    book.save(buffer)
+    return buffer.getvalue()

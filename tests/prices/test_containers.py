@@ -14,7 +14,7 @@ import xlwt
 from openpyxl.utils.datetime import MAC_EPOCH
 
 import tsee
-from tests.prices.samples import assert_same, render, simulate
+from tests.prices.samples import assert_same, render, simulate, workbook
 from tsee.prices import load_all_returns, price_files
 from tsee.prices.files.limits import MAXIMUM
 
@@ -22,6 +22,7 @@ pytestmark = pytest.mark.filterwarnings("error::tsee.DataWarning")
 
 PRICES = simulate(decimals=3, level=50)
 TEXT = render(PRICES, "Date,Close", "{d:%Y-%m-%d},{c}").encode()
+FRAME = PRICES.to_frame("close")
 ROWS = [["Date", "Close"], *([date.to_pydatetime(), price] for date, price in PRICES.items())]
 
 
@@ -30,18 +31,6 @@ def archive(**members):
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as packed:
         for name, data in members.items():
             packed.writestr(f"{name}.csv", data)
-    return buffer.getvalue()
-
-
-def workbook(epoch=None, **sheets):
-    book = openpyxl.Workbook()
-    book.epoch = epoch or book.epoch
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    buffer = io.BytesIO()
-    book.save(buffer)
     return buffer.getvalue()
 
 
@@ -57,7 +46,20 @@ def old_workbook():
     return buffer.getvalue()
 
 
+def saved(method, frame=FRAME, **options):
+    buffer = io.BytesIO()
+    getattr(frame, method)(buffer, **options)
+    return buffer.getvalue()
+
+
 CONTAINERS = {
+    "Stata": lambda: saved("to_stata", version=118, convert_dates={"date": "td"}),
+    "old Stata, in single precision": lambda: saved("to_stata", FRAME.astype("float32")),
+    "Parquet": lambda: saved("to_parquet"),
+    "Parquet with a zone": lambda: saved("to_parquet", FRAME.tz_localize("Asia/Tokyo")),
+    "Parquet with days and nullable numbers": lambda: saved(
+        "to_parquet", FRAME.convert_dtypes().reset_index(drop=True).assign(day=FRAME.index.date)
+    ),
     "gzip": lambda: gzip.compress(TEXT),
     "bzip2": lambda: bz2.compress(TEXT),
     "xz": lambda: lzma.compress(TEXT),
@@ -160,3 +162,52 @@ def test_each_limit_holds_for_each_container(kind, unit, limit, write, monkeypat
     monkeypatch.setitem(MAXIMUM, unit, limit)
     with pytest.raises(tsee.DataError, match=f"limit is {limit:,} {unit}"):
         tsee.read_prices(write(CONTAINERS[kind]()))
+
+
+@pytest.mark.parametrize("kind", ["Stata", "Parquet"])
+def test_the_limits_hold_for_stata_and_parquet(kind, write, monkeypatch):
+    monkeypatch.setitem(MAXIMUM, "rows", 50)
+    with pytest.raises(tsee.DataError, match="limit is 50 rows"):
+        tsee.read_prices(write(CONTAINERS[kind]()))
+
+
+@pytest.mark.parametrize("method", ["to_stata", "to_parquet"])
+def test_a_panel_in_stata_or_parquet(method, write):
+    panel = pd.concat({10001.0: FRAME, 10002.0: 2 * FRAME}, names=["permno"])
+    panel["ticker"] = pd.Categorical(["AA"] * 60 + ["BB"] * 60)
+    panel.iloc[-1, 0] = None
+    path = write(saved(method, panel))
+    assert list(load_all_returns(path)) == ["10001", "10002"]
+    assert_same(tsee.read_prices(path, column="BB"), 2 * PRICES[:-1])
+
+
+def test_a_parquet_file_of_yfinance(write):
+    wide = pd.concat({"Close": FRAME.set_axis(["AA"], axis=1), "Open": FRAME + 1}, axis=1)
+    assert_same(tsee.read_prices(write(saved("to_parquet", wide))), PRICES)
+
+
+def test_a_hidden_sheet_is_read_only_by_name(write):
+    path = write(workbook(hidden=["Old"], Old=ROWS[:30], Data=ROWS))
+    assert_same(tsee.read_prices(path), PRICES)
+    for options in ({"column": "Old"}, {"table": "old"}, {"column": "Old Close"}):
+        assert_same(tsee.read_prices(path, **options), PRICES[:29])
+    with pytest.raises(tsee.DataError, match=r"Hidden sheets .* table= \(--table\): Old"):
+        tsee.read_prices(write(workbook(hidden=["Old"], Old=ROWS)))
+
+
+@pytest.mark.parametrize("row", [0, 5, 280])
+def test_a_stray_cell_far_to_the_right_is_no_part_of_the_table(row, write, monkeypatch):
+    monkeypatch.setitem(MAXIMUM, "cells", 10_000)
+    prices = simulate(300)
+    rows = [{1: "Date", 2: "Close"}, *({1: day, 2: price} for day, price in prices.items())]
+    rows[row][16_384] = 7
+    assert_same(tsee.read_prices(write(workbook(Data=rows))), prices)
+
+
+def test_running_out_of_memory_is_explained(write, monkeypatch):
+    def exhausted(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr(openpyxl, "load_workbook", exhausted)
+    with pytest.raises(tsee.DataError, match=r"prices.csv: there is not enough memory"):
+        tsee.read_prices(write(CONTAINERS["xlsx"]()))

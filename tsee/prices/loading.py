@@ -9,7 +9,10 @@ from pathlib import Path
 import pandas as pd
 
 from tsee._errors import DataError
-from tsee.prices.files.reader import Entry, PriceFile
+from tsee.prices.files.contents import Options
+from tsee.prices.files.entries import Entry
+from tsee.prices.files.reader import PriceFile
+from tsee.prices.files.sentinels import suspect_values
 from tsee.prices.files.unpack import is_data_file
 from tsee.prices.record import Record, issue, when
 from tsee.prices.returns import check_frequency, one_per_date, returns_as_given, returns_from_prices
@@ -30,6 +33,7 @@ def read_prices(
     column: str | int | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
+    table: str | int | None = None,
 ) -> pd.Series:
     """Read the prices in a file, as it was downloaded.
 
@@ -39,7 +43,7 @@ def read_prices(
     Parameters
     ----------
     path : str or path-like
-        Delimited text or an Excel workbook, which may be compressed.
+        Delimited text, an Excel workbook, or a Stata or Parquet file, which may be compressed.
     column : str or int, optional
         A column's label or its number, counted from 1; or a ticker or worksheet, in a file that
         has several. By default the adjusted close, or else the close.
@@ -47,6 +51,9 @@ def read_prices(
         Whether 01/02/2020 is the first of February.
     decimal : {".", ","}, optional
         The decimal mark.
+    table : str or int, optional
+        One of several tables or worksheets, hidden ones too: its number, counted from 1, or its
+        title or a part of that. By default the first table of each visible sheet.
 
     Returns
     -------
@@ -59,7 +66,7 @@ def read_prices(
     DataError
         If the file is ambiguous, damaged or too large, or one date has two prices.
     """
-    prices = _Source(_as_path(path), Window(), dayfirst, decimal).one(column)
+    prices = _Source(_as_path(path), Window(), Options(dayfirst, decimal, table)).prices(column)
     issue(prices.attrs["warnings"], prices.name)
     return prices
 
@@ -72,6 +79,7 @@ def load_prices(
     column: str | int | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
+    table: str | int | None = None,
 ) -> pd.Series:
     """Load prices from a file, a bundled example or a price service.
 
@@ -82,7 +90,7 @@ def load_prices(
         ``"moex:SECID"``; or the shortcuts ``"stoxx50"`` and ``"rtsi"``.
     start, end : str or date, optional
         The first and last day, month or year wanted, both included.
-    column, dayfirst, decimal : optional
+    column, dayfirst, decimal, table : optional
         For a file, as in `read_prices`. From Yahoo, ``column="Close"`` takes the plain close; from
         MOEX, ``column="LEGALCLOSEPRICE"`` takes the official one.
 
@@ -103,7 +111,8 @@ def load_prices(
     DataWarning
         If the prices do not cover the dates asked for.
     """
-    prices = _Source(source, Window.between(start, end), dayfirst, decimal).one(column)
+    options = Options(dayfirst, decimal, table)
+    prices = _Source(source, Window.between(start, end), options).prices(column)
     issue(prices.attrs["warnings"], prices.name)
     return prices
 
@@ -118,12 +127,16 @@ def load_returns(
     column: str | int | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
+    table: str | int | None = None,
 ) -> pd.Series:
     """Load a source and give its returns: `load_prices` and `log_returns` in one call.
 
+    Where a research database gives returns or split factors beside prices as quoted, as CRSP does,
+    the returns follow those, unless ``column`` names the prices.
+
     Parameters
     ----------
-    source, start, end, column, dayfirst, decimal
+    source, start, end, column, dayfirst, decimal, table
         As in `load_prices`.
     frequency : {"daily", "weekly", "monthly"}, optional
         As in `log_returns`.
@@ -136,8 +149,9 @@ def load_returns(
         The returns, with ``attrs`` as from `read_prices`.
     """
     check_frequency(frequency)
-    opened = _Source(source, Window.between(start, end), dayfirst, decimal, holds_returns)
-    returns = opened.returns(opened.one(column), frequency)
+    options = Options(dayfirst, decimal, table, holds_returns)
+    opened = _Source(source, Window.between(start, end), options)
+    returns = opened.returns(opened.entry(column), frequency)
     issue(returns.attrs["warnings"], returns.name)
     return returns
 
@@ -152,17 +166,19 @@ def load_all_returns(
     columns: Sequence[str | int] | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
+    table: str | int | None = None,
 ) -> dict[str, pd.Series | DataError]:
     """`load_returns` for every market in a source, or for those in ``columns``, by name.
 
     A market that cannot be used gives its error as the value. A fault of the whole source raises.
     """
     check_frequency(frequency)
-    opened = _Source(source, Window.between(start, end), dayfirst, decimal, holds_returns)
+    options = Options(dayfirst, decimal, table, holds_returns)
+    opened = _Source(source, Window.between(start, end), options)
     results: dict[str, pd.Series | DataError] = {}
     for name, entry in opened.entries(columns).items():
         try:
-            results[name] = returns = opened.returns(opened.read(entry), frequency).rename(name)
+            results[name] = returns = opened.returns(entry, frequency).rename(name)
         except DataError as error:
             results[name] = error
         else:
@@ -183,38 +199,33 @@ def price_files(folder: Source) -> list[Path]:
 class _Source:
     """An opened source. Its entries are those of a file, or the one series that was downloaded."""
 
-    def __init__(
-        self,
-        source: Source,
-        window: Window,
-        dayfirst: bool | None,
-        decimal: str | None,
-        holds_returns: bool = False,
-    ) -> None:
+    def __init__(self, source: Source, window: Window, options: Options) -> None:
         path = _as_path(source)
         self._text = os.fspath(source)
         self._window = window
-        self._holds_returns = holds_returns
-        self._record = Record()
+        self._holds_returns = options.holds_returns
+        self._choices: dict[str, str] = {}
         # A Path is always a file, even one called "rtsi".
         key = source.strip() if isinstance(source, str) else ""
         key, self._name = _SHORTCUTS.get(key.lower(), (key, _EXAMPLES.get(key.lower(), "")))
         service, colon, symbol = key.partition(":")
         self._live = bool(colon) and service.lower() in SERVICES
-        if holds_returns and (self._live or self._name):
+        if options.table is not None and (self._live or self._name):
+            raise DataError(f"{source} has one table. Leave out table (--table).")
+        if options.holds_returns and (self._live or self._name):
             raise DataError(f"{source} gives prices. Leave out holds_returns (--returns).")
         if self._live:
             self._request = service.lower(), symbol.strip()
         elif self._name:
-            self._file = PriceFile(_example_path(key.lower()), None, None, holds_returns)
-            self._record.choices["credit"] = "Yahoo Finance, as shipped with the arch package"
+            self._file = PriceFile(_example_path(key.lower()), Options())
+            self._choices["credit"] = "Yahoo Finance, as shipped with the arch package"
         else:
             _refuse_unknown_source(key, path)
-            self._file = PriceFile(path, dayfirst, decimal, holds_returns)
+            self._file = PriceFile(path, options)
 
-    def one(self, column: str | int | None) -> pd.Series:
+    def entry(self, column: str | int | None) -> Entry | pd.Series:
         """The one series that is meant."""
-        return self.read(self._download(column) if self._live else self._file.entry(column))
+        return self._download(column) if self._live else self._file.entry(column)
 
     def entries(self, columns: Sequence[str | int] | None) -> dict[str, Entry | pd.Series]:
         """The series on offer, under names that differ."""
@@ -233,24 +244,33 @@ class _Source:
             for i, entry in enumerate(found)
         }
 
-    def read(self, entry: Entry | pd.Series) -> pd.Series:
-        series = self._file.read(entry) if isinstance(entry, Entry) else entry
+    def prices(self, column: str | int | None) -> pd.Series:
+        return self._read(self.entry(column), adjust=False)
+
+    def returns(self, entry: Entry | pd.Series, frequency: str | None) -> pd.Series:
+        series = self._read(entry, adjust=isinstance(entry, Entry) and entry.by_default)
+        try:
+            if self._holds_returns:
+                return returns_as_given(series, frequency)
+            _refuse_negative_adjusted_close(series)
+            return returns_from_prices(series, frequency)
+        except DataError as error:
+            raise DataError(f"{self._text}: {error}") from None
+
+    def _read(self, entry: Entry | pd.Series, adjust: bool) -> pd.Series:
+        series, adjustment = self._file.read(entry) if isinstance(entry, Entry) else (entry, None)
         try:
             series = one_per_date(self._window.cut(series, self._live))
         except DataError as error:
             raise DataError(f"{self._text}: {error}") from None
+        warnings = [] if self._live else suspect_values(series, self._holds_returns)
+        if adjustment and adjust:
+            series = adjustment.applied(series)
+        elif adjustment:
+            warnings += adjustment.warnings(series)
         series.name = self._name or series.name
         series.attrs["source"] = self._text
-        return self._record.add_to(series)
-
-    def returns(self, series: pd.Series, frequency: str | None) -> pd.Series:
-        convert = returns_as_given if self._holds_returns else returns_from_prices
-        try:
-            if not self._holds_returns:
-                _refuse_negative_adjusted_close(series)
-            return convert(series, frequency)
-        except DataError as error:
-            raise DataError(f"{self._text}: {error}") from None
+        return Record(self._choices, warnings).add_to(series)
 
     def _download(self, column: str | int | None) -> pd.Series:
         service, symbol = self._request

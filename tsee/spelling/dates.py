@@ -104,11 +104,21 @@ def _groups(cells: Cells) -> list[_Group]:
     forms = {shape: spelling(shape) for shape in shapes}
     if longest := _unix_digits(shapes):
         forms = {shape: unix_time(shape, longest) or form for shape, form in forms.items()}
-    return [
+    groups = (
         _Group(form, shapes[shape], cells.characters(shapes[shape]))
         for shape, form in forms.items()
         if form
-    ]
+    )
+    return [group for group in groups if not _is_code(group)]
+
+
+def _is_code(group: _Group) -> bool:
+    """Cells such as 4012021 or 555-12-34 have the shape of Taiwanese dates, but not their years."""
+    fields = group.spelling.readings.get(YEAR_FIRST)
+    if fields is None or fields.year_digits != 3:
+        return False
+    year, month = (integers(group.characters, field) for field in fields[:2])
+    return not calendars.TAIWANESE.holds(np.median(year)) or not 1 <= np.median(month) <= 12
 
 
 def _unix_digits(shapes: dict[str, np.ndarray]) -> int:

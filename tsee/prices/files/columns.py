@@ -5,14 +5,30 @@ import re
 import numpy as np
 
 from tsee._errors import DataError
+from tsee.prices.files.databases import shillers_price
+from tsee.prices.files.glossary import is_variant
 from tsee.prices.files.layout import Layout
 from tsee.prices.files.table import Table
+from tsee.prices.files.turnover import turnover_columns
 from tsee.prices.files.vocabulary import Meaning, Role, meaning
 from tsee.prices.record import Record, some
 from tsee.spelling.cells import quote
 from tsee.spelling.words import words
 
 COLUMN_OPTION = "column= (--column)"
+
+
+class NoChoiceError(DataError):
+    """No column of a table is plainly the one to read. Its reader knows the names to offer."""
+
+    def __init__(self, table: Table, columns: list[int], kind: str, advice: str) -> None:
+        super().__init__(f"no column looks like {kind}")
+        self.table = table
+        self.columns = columns
+        self._advice = advice
+
+    def message(self, offer: str) -> str:
+        return f"{self}; there are {offer}. {self._advice}."
 
 
 def choose_columns(table: Table, holds_returns: bool, record: Record) -> list[int]:
@@ -23,29 +39,33 @@ def choose_columns(table: Table, holds_returns: bool, record: Record) -> list[in
         return _unlabelled(table, [i for i in columns if table.is_numeric(i)], record)
     chosen = _returns(table, columns) if holds_returns else _prices(table, columns, record)
     if chosen:
-        return chosen
+        return [i for i in chosen if not is_variant(layout.labels[i])] or chosen
     numeric = [i for i in columns if table.is_numeric(i)]
     kind = "returns" if holds_returns else "closing prices"
     advice = f"Choose one with {COLUMN_OPTION}"
     if any(_role(layout, i) is Role.RETURN for i in numeric):
         advice += ", and pass holds_returns=True (--returns) if it holds returns"
-    listed = some([quote(layout.describe(i)) for i in numeric or columns], 12)
-    raise DataError(f"no column looks like {kind}; there are {listed}. {advice}.")
+    raise NoChoiceError(table, numeric or columns, kind, advice)
 
 
 def find_columns(table: Table, wanted: str | int) -> list[int]:
     """The columns that a label, several stacked labels, or a number from 1 refers to."""
     layout = table.layout
+    text = " ".join(str(wanted).split())
+    if numbered := re.fullmatch(r".*\(column (\d+)\)", text):
+        return [i for i in layout.values if i + 1 == int(numbered[1])]
+    parts = words(text)
     tests = (
-        lambda stack: str(wanted).strip() in stack,
-        lambda stack: words(str(wanted)) in map(words, stack),
-        lambda stack: sorted(words(str(wanted))) == sorted(words(" ".join(stack))),
+        lambda stack: text in (" ".join(label.split()) for label in stack),
+        lambda stack: parts and parts in map(words, stack),
+        lambda stack: parts and sorted(parts) == sorted(words(" ".join(stack))),
+        lambda stack: any(text == " ".join(stack[first:]) for first in range(len(stack))),
     )
-    for test in tests if isinstance(wanted, str) and words(wanted) else ():
+    for test in tests if isinstance(wanted, str) else ():
         if found := [i for i in layout.values if test(layout.stack(i))]:
             best = min(_role(layout, i) for i in found)
             return [i for i in found if _role(layout, i) is best]
-    return [i for i in layout.values if str(i + 1) == str(wanted).strip()]
+    return [i for i in layout.values if str(i + 1) == text]
 
 
 def name_columns(layout: Layout, columns: list[int]) -> list[str]:
@@ -89,7 +109,10 @@ def _is_row_number(table: Table, column: int) -> bool:
 def _prices(table: Table, columns: list[int], record: Record) -> list[int]:
     """The best column that is labelled simply as a price; failing that, one for each market."""
     layout = table.layout
+    if (price := shillers_price(layout)) is not None:
+        return [price]
     meanings = _meanings(table, columns)
+    meanings |= dict.fromkeys(turnover_columns(table, meanings), Meaning(Role.OTHER, ()))
     plain = {i: role for i, (role, market) in meanings.items() if role.is_price and not market}
     if plain and Role.ADJUSTED not in plain.values():  # as in "Adj. close (incl. payouts)"
         plain |= {i: role for i, (role, _) in meanings.items() if role is Role.ADJUSTED}

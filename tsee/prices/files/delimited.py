@@ -25,7 +25,8 @@ SEPARATORS = {
     "  ": "aligned columns",
     " ": "space",
 }
-_GAP = re.compile(r"\s{2,}|\t")
+# A number that fills its column, such as -99.99, stands one space from the one before.
+_GAP = re.compile(r"\s{2,}|\t|(?<=\d) (?=-\d+\.\d)|(?:(?<=\.\d\d)|(?<=\d{4})) (?=\d+\.\d)")
 
 
 def split_text(data: bytes) -> Grid:
@@ -39,8 +40,8 @@ def split_text(data: bytes) -> Grid:
     if separator.strip():
         limits.check(data.count(separator.encode()), "cells")
     try:
-        grid = Grid(_rows(_lines(data), separator), separator)
-        if len(grid.lines) < lines + (not data.endswith(b"\n")):
+        grid = Grid.of_rows(_rows(_lines(data), separator), separator)
+        if len(grid) < lines + (not data.endswith(b"\n")):
             grid.lines = _first_lines(_rows(_lines(data), separator), separator)
     except csv.Error as error:
         raise DataError(

@@ -17,8 +17,7 @@ _CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1254", "cp1253", "koi8-r", "cp86
 _CODE_PAGES_EAST = ("gbk", "cp932", "cp949", "cp950", "cp874", "cp1256")
 _OTHER_FORMATS = {
     rb"%PDF": "a PDF document",
-    rb"PAR1": "a Parquet file",
-    rb"<stata_dta>": "a Stata file",
+    rb"(?s).{0,100}SAS FILE": "a SAS file",
     rb"\s*<(!doctype|html|head|body|table|meta|div)\b": "a web page, perhaps a failed download",
     rb"\s*<\?xml": "an XML document",
     rb"\s*(\{\s*\"|\[\s*[\[{])": "JSON",

@@ -70,7 +70,7 @@ _UNIT = re.compile(r"[(（][^()（）]{0,4}(?:[元點点원円]|บาท)[)）]
 
 def code_of(label: str) -> str:
     """A label as a database's code, whatever its case."""
-    return label.strip().lower()
+    return label.strip(" *").lower()
 
 
 def is_code(label: str) -> bool:

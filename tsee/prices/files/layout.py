@@ -7,10 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from tsee._errors import DataError
+from tsee.prices.files.glossary import is_code
 from tsee.prices.files.grid import HEAD_ROWS, Grid
 from tsee.prices.files.numbers import notation
+from tsee.prices.files.periods import are_quarters
 from tsee.prices.files.vocabulary import Role, meaning
-from tsee.spelling.cells import Cells, is_missing, quote, shape_of
+from tsee.spelling.cells import EXACT, Cells, is_missing, quote, shape_of
 from tsee.spelling.dates import backward_steps, parse_dates
 from tsee.spelling.shapes import clock_of, spelling
 
@@ -44,7 +46,7 @@ def find_layout(grid: Grid, dates_needed: bool) -> Layout | None:
     """Work out the layout from the first rows. None means that they hold no table."""
     shapes = [[shape_of(cell) for cell in row] for row in grid.head]
     numbers = [{i for i, shape in enumerate(row) if notation(shape)} for row in shapes]
-    if len(grid.lines) > len(shapes) and sum(map(bool, numbers)) < 10:
+    if len(grid) > len(shapes) and sum(map(bool, numbers)) < 10:
         # The prices may start further down: let the marks for missing ones stand in for them.
         numbers = [_missing_beside_date(row[: grid.widths[i]]) for i, row in enumerate(shapes)]
     anchor = _main_date_column(grid, shapes, numbers)
@@ -54,7 +56,7 @@ def find_layout(grid: Grid, dates_needed: bool) -> Layout | None:
     body = [row for row, found in zip(shapes[start:], numbers[start:], strict=True) if found]
     width = _usual_width(body)
     above = _header_rows(grid.head, start)
-    header = [grid.head[row] for row in above]
+    header = [[cell.removeprefix(EXACT) for cell in grid.head[row]] for row in above]
     header[-1:] = [_align(row, width, anchor) for row in header[-1:]]
     header = _spread_merged_cells(header)
     main = _label_row(header, body, anchor)
@@ -109,9 +111,13 @@ def _holds_bare_dates(grid: Grid, shapes: Rows, column: int) -> bool:
         return False
     above = [meaning(row[column]).role for row in grid.head[: rows[0]]]
     texts = [grid.head[row][column] for row in rows]
+    if are_quarters(texts):
+        return False
     if Role.DATE in above or (Role.TIME in above and len(max(texts, key=len)) > 6):
         return True
-    if any(role not in (Role.UNKNOWN, Role.TIME) for role in above[-1:]) or len(set(texts)) < 3:
+    # A header that is one cell short has no label for the dates; see `_align`.
+    labelled = above and _extent(grid.head[rows[0] - 1]) != _extent(grid.head[rows[0]]) - 1
+    if (labelled and above[-1] not in (Role.UNKNOWN, Role.TIME)) or len(set(texts)) < 3:
         return False
     for dayfirst in (False, True):
         try:
@@ -203,7 +209,8 @@ def _label_row(header: Rows, body: Rows, anchor: int | None) -> int | None:
         return 2 * labelled > len(numeric) or (names_dates and labelled > 0) or known(row) > 2
 
     rows = [i for i in reversed(range(len(header))) if spans(header[i])]
-    return max(rows, key=lambda i: known(header[i]), default=None)
+    # CSMAR's workbooks gloss each code in a second row.
+    return max(rows, key=lambda i: known(header[i]) + sum(map(is_code, header[i])), default=None)
 
 
 def _refuse_split_cells(
@@ -294,7 +301,7 @@ def explain_no_table(grid: Grid) -> DataError:
     shapes = [shape_of(cell) for row in rows for cell in row]
     if not any(map(notation, shapes)):
         first = f" It begins {quote(' '.join(rows[0]))}." if rows else ""
-        where = f" among the first {HEAD_ROWS}" if len(grid.lines) > HEAD_ROWS else ""
+        where = f" among the first {HEAD_ROWS}" if len(grid) > HEAD_ROWS else ""
         return DataError(
             f"there are no rows with a date and a price{where}.{first} Export it again."
         )

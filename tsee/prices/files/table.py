@@ -6,34 +6,44 @@ import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError
+from tsee.prices.files.databases import with_codes_missing, with_midpoints
 from tsee.prices.files.grid import Grid
 from tsee.prices.files.layout import Layout
+from tsee.prices.files.markets import Markets
 from tsee.prices.files.numbers import Numbers, count_numbers, notation, parse_numbers, proven_marks
 from tsee.prices.files.vocabulary import Role, meaning
 from tsee.prices.record import Record, some
 from tsee.spelling.cells import Cells, quote, shape_of
 from tsee.spelling.dates import Dates, backward_steps, parse_dates
-from tsee.spelling.words import words
 
 _MARK_NAMES = {".": "point", ",": "comma"}
+_KEPT_COLUMNS = 4
 
 
 class Table:
     """The rows of data in one text file or worksheet."""
 
     def __init__(
-        self, grid: Grid, layout: Layout, dayfirst: bool | None, decimal: str | None
+        self,
+        grid: Grid,
+        layout: Layout,
+        dayfirst: bool | None,
+        decimal: str | None,
+        choices: dict[str, str],
+        missing_codes: frozenset[float],
     ) -> None:
         self.grid = grid
         self.layout = layout
+        self.choices = choices
+        self.missing_codes = missing_codes
         self._dayfirst = dayfirst
         self._decimal = decimal
         self._dates: dict[int, Dates] = {}
         self._counts: dict[int, tuple[int, int]] = {}
         self._undated: dict[int, list[str]] = {}
-        # Only the latest: a wide file needs each column once, a long one the same column often.
+        # Only the latest: a wide file needs each column once, a long one the same few often.
         self._latest: tuple[int, Cells] | None = None
-        self._latest_numbers: tuple[int, Numbers] | None = None
+        self._numbers: dict[int, Numbers] = {}
 
     def cells(self, column: int) -> Cells:
         if self._latest is None or self._latest[0] != column:
@@ -62,67 +72,23 @@ class Table:
         return self._dates[column]
 
     def numbers(self, column: int) -> Numbers:
-        if self._latest_numbers is None or self._latest_numbers[0] != column:
+        if column not in self._numbers:
+            if len(self._numbers) == _KEPT_COLUMNS:
+                del self._numbers[next(iter(self._numbers))]
+            cells = self.cells(column)
             numbers = parse_numbers(
-                self.cells(column), self._decimal, lambda: self._file_marks, self.grid.separator
+                cells, self._decimal, lambda: self._file_marks, self.grid.separator
             )
-            self._latest_numbers = column, numbers
-        return self._latest_numbers[1]
+            self._numbers[column] = with_codes_missing(self.layout.labels[column], cells, numbers)
+        return self._numbers[column]
+
+    @cached_property
+    def markets(self) -> Markets:
+        return Markets(self)
 
     @cached_property
     def _file_marks(self) -> set[str]:
         return proven_marks(self.cells(column) for column in self.layout.values)
-
-    @cached_property
-    def _dated_rows(self) -> np.ndarray:
-        return np.flatnonzero(~np.isnat(self.dates(min(self.layout.dates)).stamps))
-
-    @cached_property
-    def _ticker_columns(self) -> list[int]:
-        """The columns that may name each row's market, the most likely first."""
-        layout = self.layout
-        first_row = self.grid.head[layout.start]
-        named = [i for i in layout.values if meaning(layout.labels[i]).role is Role.TICKER]
-        texts = [i for i in layout.values if first_row[i][:1].isalpha() and i not in named]
-        return sorted(named, key=lambda i: "name" in words(layout.labels[i])) + texts
-
-    def _tickers(self, column: int) -> pd.Series:
-        texts = self.cells(column).texts[self._dated_rows]
-        return pd.Series(texts, dtype=object).map(str.strip)
-
-    @cached_property
-    def markets(self) -> dict[str, np.ndarray]:
-        """The rows of each market, if several stand one under another; else nothing."""
-        if len(self.layout.dates) != 1 or not self._ticker_columns:
-            return {}
-        stamps = pd.Series(self.dates(min(self.layout.dates)).stamps[self._dated_rows])
-        repeats = stamps.duplicated().sum()
-        for column in self._ticker_columns if repeats else []:
-            tickers = self._tickers(column)
-            left = pd.concat([stamps, tickers], axis=1).duplicated().sum()
-            named = meaning(self.layout.labels[column]).role is Role.TICKER
-            # A column of remarks could tell two rows of one date apart, but not most of the rows.
-            explains = 2 * left < repeats and (named or 10 * repeats > len(stamps))
-            if explains and 2 * tickers.nunique() <= len(tickers):
-                groups = tickers.groupby(tickers, sort=False).indices
-                return {name or "(blank)": self._dated_rows[rows] for name, rows in groups.items()}
-        return {}
-
-    def sole_ticker(self, prices: int, record: Record) -> str | None:
-        """The name of the one market in this table, if the table gives it."""
-        layout = self.layout
-        for column in self._ticker_columns[:1] if layout.dates else []:
-            if column != prices and meaning(layout.labels[column]).role is Role.TICKER:
-                names = [name for name in self._tickers(column).unique() if name]
-                if len(names) == 1:
-                    return str(names[0])
-                if 1 < len(names) <= len(self._dated_rows) / 2:
-                    record.warnings.append(
-                        f"The column {quote(layout.labels[column])} changes "
-                        f"({some([quote(name) for name in names])}), yet no date repeats, so the "
-                        "rows were read as one series."
-                    )
-        return None
 
     def series(self, column: int, rows: np.ndarray | None, record: Record) -> pd.Series:
         """A column's values, or those in ``rows``, oldest first. A date may still repeat."""
@@ -145,7 +111,8 @@ class Table:
         rows = self._usable(column, rows, record)
         stamps = _index_stamps(dates.stamps[rows], dates.offsets[rows], record)
         self._note_order(stamps, rows, record)
-        series = pd.Series(numbers.values[rows], pd.DatetimeIndex(stamps, name="date"))
+        values = with_midpoints(self.layout.labels[column], numbers.values[rows], record)
+        series = pd.Series(values, pd.DatetimeIndex(stamps, name="date"))
         return series.sort_index(kind="stable")
 
     def _usable(self, column: int, rows: np.ndarray, record: Record) -> np.ndarray:

@@ -21,7 +21,7 @@ _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xls"}
-_SUFFIXES |= {".gz", ".bz2", ".xz", ".zip"}
+_SUFFIXES |= {".gz", ".bz2", ".xz", ".zip", ".dta", ".parquet"}
 _NOT_DATA = (".", "~$", "readme", "license", "licence")
 # zipfile raises RuntimeError for a password and for a method that it lacks.
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
@@ -82,7 +82,7 @@ def _members(data: bytes) -> dict[str, bytes]:
         limits.check(unpacked_size(archive), "bytes when unpacked")
         wanted = [name for name in names if is_data_file(PurePath(name))]
         if not wanted:
-            raise DataError("the archive holds no CSV, text or Excel file.")
+            raise DataError("the archive holds no CSV, text, Excel, Stata or Parquet file.")
         stems = [stem(PurePath(name)) for name in wanted]
         labels = stems if len(set(stems)) == len(stems) else wanted
         return {label: archive.read(name) for label, name in zip(labels, wanted, strict=True)}

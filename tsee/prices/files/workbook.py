@@ -3,53 +3,92 @@
 import io
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime, timedelta
+from functools import cache, partial
+from itertools import chain, islice
 from typing import Any
 
 from tsee._errors import DataError
 from tsee.prices.files import limits
 from tsee.prices.files.delimited import split_text
-from tsee.prices.files.grid import Grid
+from tsee.prices.files.grid import HEAD_ROWS, Grid
 from tsee.prices.files.unpack import ZIP, unpacked_size
 from tsee.spelling.cells import EXACT
 
 _XLS = b"\xd0\xcf\x11\xe0"
 _LONGEST_CELL = 32_767  # Excel's own limit
+_STRAY = 100  # empty columns between a table and a cell that is no part of it
 
-Sheets = Iterator[tuple[str, Iterable[Iterable[Any]]]]
+Rows = Iterable[Sequence[Any]]
+Sheets = Iterator[tuple[str, bool, Rows]]
 
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith((ZIP, _XLS))
 
 
-def read_sheets(data: bytes) -> dict[str, Grid]:
-    """The visible worksheets, by name."""
+def read_sheets(data: bytes) -> list[tuple[str, bool, Callable[[], Grid]]]:
+    """Each worksheet's name, whether it is hidden, and a function that gives its cells."""
+    with _reading():
+        sheets = _xlsx_sheets(data) if data.startswith(ZIP) else _xls_sheets(data)
+        return [(name, hidden, cache(partial(_grid, rows))) for name, hidden, rows in sheets]
+
+
+@contextmanager
+def damage_named(cause: str) -> Iterator[None]:
+    """The libraries that read these formats let any error of their parsers through."""
     try:
-        with warnings.catch_warnings():
-            # Its remarks on styles and extensions do not touch the values.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            sheets = _xlsx_sheets(data) if data.startswith(ZIP) else _xls_sheets(data)
-            return {name: _grid(rows) for name, rows in sheets}
+        yield
     except (DataError, ImportError, MemoryError):
         raise
-    except Exception as error:  # both libraries let any error of their parsers through
+    except Exception as error:
         reason = " ".join(str(error).split())[:100]
-        raise DataError(
-            f"the workbook is damaged or has a password ({reason}). Save it again as xlsx or CSV."
-        ) from error
+        raise DataError(f"{cause} ({reason}). Save it again, or as CSV.") from error
 
 
-def _grid(rows: Iterable[Iterable[Any]]) -> Grid:
-    grid = Grid([_text(value) for value in row] for row in rows)
+@contextmanager
+def _reading() -> Iterator[None]:
+    with damage_named("the workbook is damaged or has a password"), warnings.catch_warnings():
+        # Its remarks on styles and extensions do not touch the values.
+        warnings.filterwarnings("ignore", module="openpyxl")
+        yield
+
+
+def _grid(rows: Rows) -> Grid:
+    with _reading():
+        rows = iter(rows)
+        head = list(islice(rows, HEAD_ROWS))
+        width = _table_width(head)
+        grid = Grid.of_rows(_cells(row[:width]) for row in chain(head, rows))
     if grid.width == 1 and any(grid.head) and not any(row[0][:1] == EXACT for row in grid.head):
         # Lines of CSV that the spreadsheet failed to split.
-        return split_text("\n".join(grid.column(0, 0).texts).encode())
+        return split_text("\n".join(grid.texts(0, 0, len(grid))).encode())
     return grid
 
 
-def _text(value: Any) -> str:
+def _table_width(head: list[Sequence[Any]]) -> int:
+    """The columns worth keeping. One stray cell far to the right would pad every row out to it."""
+    filled = Counter(i for row in head for i, value in enumerate(row) if value not in (None, ""))
+    fullest = max(filled.values(), default=0)
+    end = 0
+    for column in sorted(filled):
+        if column < end + _STRAY or 2 * filled[column] > fullest:
+            end = column + 1
+    return end + _STRAY
+
+
+def _cells(row: Sequence[Any]) -> list[str]:
+    cells = list(map(cell_text, row))
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def cell_text(value: Any) -> str:
+    """A stored value as the text of a cell."""
     if value is None:
         return ""
     if isinstance(value, float):
@@ -68,9 +107,8 @@ def _xlsx_sheets(data: bytes) -> Sheets:
         limits.check(unpacked_size(archive), "bytes when unpacked")
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     for sheet in book.worksheets:
-        if sheet.sheet_state == "visible":
-            sheet.reset_dimensions()  # some programs declare a range smaller than the data
-            yield sheet.title, sheet.iter_rows(values_only=True)
+        sheet.reset_dimensions()  # some programs declare a range smaller than the data
+        yield sheet.title, sheet.sheet_state != "visible", sheet.iter_rows(values_only=True)
 
 
 def _xls_sheets(data: bytes) -> Sheets:
@@ -87,5 +125,4 @@ def _xls_sheets(data: bytes) -> Sheets:
         return None if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
 
     for sheet in book.sheets():
-        if sheet.visibility == 0:
-            yield sheet.name, (map(value, row) for row in sheet.get_rows())
+        yield sheet.name, sheet.visibility != 0, (list(map(value, row)) for row in sheet.get_rows())

@@ -1,0 +1,145 @@
+"""What the columns of CRSP, Compustat, CSMAR and Shiller's workbook mean beyond their labels."""
+
+import re
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tsee._errors import DataError
+from tsee.prices.files.glossary import code_of
+from tsee.prices.files.layout import Layout
+from tsee.prices.files.numbers import Numbers
+from tsee.prices.record import Record, some, when
+from tsee.spelling.cells import Cells
+
+if TYPE_CHECKING:
+    from tsee.prices.files.table import Table
+
+# With no trade, CRSP gives the midpoint of bid and ask with a minus sign; with no quote either, 0.
+_CRSP_PRICES = re.compile(r"(dly|mth|open|alt|dl)?prc|bidlo|askhi")
+_CRSP_RETURNS = re.compile(r"(dly|mth|dl)?retx?")
+_CRSP_CODES = [-44, -55, -66, -77, -88, -99]
+
+# For a price as quoted: the returns that go with it, the best first.
+_RETURNS = {
+    "prc": ("ret", "retx"),
+    "dlyprc": ("dlyret", "dlyretx"),
+    "mthprc": ("mthret", "mthretx"),
+    "clsprc": ("dretwd", "dretnd"),
+    "wclsprc": ("wretwd", "wretnd"),
+    "mclsprc": ("mretwd", "mretnd"),
+    "prccd": (),
+    "prccm": (),
+}
+# The cumulative factors for splits and for dividends, with the power to which each multiplies.
+_FACTORS = {"cfacpr": -1, "dlycumfacpr": -1, "ajexdi": -1, "ajexm": -1, "trfd": 1, "trfm": 1}
+_LARGE_DISTRIBUTION = 0.05  # of the log price; more than an ordinary dividend
+
+
+def with_codes_missing(label: str, cells: Cells, numbers: Numbers) -> Numbers:
+    """A column's numbers, in which CRSP's letters and numbers for no value are missing."""
+    values = numbers.values
+    if _CRSP_PRICES.fullmatch(code_of(label)):
+        return numbers._replace(values=np.where(values == 0, np.nan, values))
+    if not _CRSP_RETURNS.fullmatch(code_of(label)):
+        return numbers
+    unreadable = numbers.unreadable.copy()
+    for shape, rows in cells.by_shape():
+        unreadable[rows] &= not re.fullmatch(r"\s*[A-Z]\s*", shape)
+    coded = np.isin(values, _CRSP_CODES)
+    are_fractions = not (values[~coded] < -1).any()
+    return numbers._replace(
+        values=np.where(coded & are_fractions, np.nan, values), unreadable=unreadable
+    )
+
+
+def with_midpoints(label: str, values: np.ndarray, record: Record) -> np.ndarray:
+    """A column's values, in which CRSP's midpoints are positive."""
+    if not _CRSP_PRICES.fullmatch(code_of(label)) or not (negative := (values < 0).sum()):
+        return values
+    record.choices["negative prices"] = f"{negative:,} midpoints of bid and ask, made positive"
+    return np.abs(values)
+
+
+def shillers_price(layout: Layout) -> int | None:
+    """The column P of P, D, E. Those labelled "Price" in that workbook are deflated."""
+    first = layout.values[0]
+    found = any(row[first : first + 3] == ["P", "D", "E"] for row in layout.header)
+    return first if found else None
+
+
+class Adjustment(NamedTuple):
+    """What a holder earned, where a table tells more than the prices as quoted."""
+
+    log_value: pd.Series  # of a holding, on the dates of the prices
+    source: str  # the labels of the columns that tell it
+
+    def applied(self, prices: pd.Series) -> pd.Series:
+        """The value of a holding in place of the prices."""
+        value = np.exp(self.log_value.loc[prices.index]).rename(prices.name)
+        value.attrs = prices.attrs
+        return Record({"adjusted": f"for splits and payouts, by {self.source}"}).add_to(value)
+
+    def warnings(self, prices: pd.Series) -> list[str]:
+        """The dates on which the prices as quoted mislead."""
+        missed = (np.log(prices) - self.log_value.loc[prices.index]).diff()
+        missed = missed[missed.abs() > _LARGE_DISTRIBUTION]
+        if missed.empty:
+            return []
+        dates = some([f"{when(day)} (price × {np.exp(gap):.3g})" for day, gap in missed.items()])
+        return [
+            f"The prices are not adjusted: {self.source} shows a split or a large payout on "
+            f"{dates}. load_returns and the command allow for it, unless the column is named."
+        ]
+
+
+def find_adjustment(
+    table: "Table", column: int, rows: np.ndarray | None, prices: pd.Series
+) -> Adjustment | None:
+    """The adjustment for the `prices` in a column, if returns or factors stand beside them."""
+    labels = table.layout.labels
+    if code_of(labels[column]) not in _RETURNS or not table.layout.dates or (prices <= 0).any():
+        return None
+    columns = {code_of(labels[i]): i for i in table.layout.values}
+    quoted = np.log(_once(prices))
+    value, sources = quoted, []
+
+    def beside(code: str) -> pd.Series | None:
+        try:
+            return _once(table.series(columns[code], rows, Record())) if code in columns else None
+        except DataError:  # it is empty, or holds something else
+            return None
+
+    for code, power in _FACTORS.items():
+        factor = beside(code)
+        if factor is not None and (factor := factor[factor > 0]).nunique() > 1:
+            value = value + power * np.log(factor.reindex(quoted.index, method="ffill").bfill())
+            sources.append(labels[columns[code]])
+    for code in _RETURNS[code_of(labels[column])]:
+        returns = beside(code)
+        if returns is not None and _are_simple_returns(returns := returns[returns > -1], value):
+            return Adjustment(_compounded(returns, value), labels[columns[code]])
+    return Adjustment(value, " and ".join(sources)) if sources else None
+
+
+def _once(series: pd.Series) -> pd.Series:
+    """CRSP repeats a row for each distribution on its date."""
+    return series[~series.index.duplicated()]
+
+
+def _are_simple_returns(returns: pd.Series, log_prices: pd.Series) -> bool:
+    """A column called "ret" may also be in percent, in logarithms, or for another date."""
+    steps = log_prices.diff().reindex(returns.index)
+    moved = steps.abs() > 0
+    error = (np.log1p(returns) - steps)[moved].abs().median()
+    as_logs = (returns - steps)[moved].abs().median()
+    return bool(error < 0.25 * steps[moved].abs().median() and as_logs > 0.25 * error)
+
+
+def _compounded(returns: pd.Series, log_prices: pd.Series) -> pd.Series:
+    """The log value of a holding. On a date with no return, it moves as the prices do."""
+    dates = log_prices.index
+    growth = np.log1p(returns).cumsum().reindex(dates, method="ffill").fillna(0).diff()
+    steps = growth.where(dates.isin(returns.index), log_prices.diff())
+    return steps.fillna(0).cumsum()
