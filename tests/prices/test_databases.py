@@ -207,7 +207,7 @@ def test_shillers_workbook(suffix, write):
         ),
         [None, "Aug price is Aug 1st close", None, None, "CPI estimated"],
     ]
-    text = pd.DataFrame(rows).to_csv(index=False, header=False)
+    text = pd.DataFrame(map(dict, map(enumerate, rows))).to_csv(index=False, header=False)
     path = write(text if suffix == "csv" else workbook(Disclaimer=[["None."]], Data=rows))
     assert_same(tsee.read_prices(path), MONTHLY)
     assert_same(tsee.read_prices(path, column="P"), MONTHLY)
