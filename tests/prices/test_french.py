@@ -1,6 +1,7 @@
 """Simulated returns in the layout of Kenneth French's library, and codes for no value anywhere."""
 
 import io
+import json
 import zipfile
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 import tsee
 from tests.prices.samples import assert_same, render, simulate
+from tsee.cli import main
 from tsee.prices import load_all_returns
 
 pytestmark = pytest.mark.filterwarnings("error::tsee.DataWarning")
@@ -165,3 +167,11 @@ def test_other_suspect_returns_are_kept_with_a_warning(value, rows, unit, messag
 def test_a_repeated_zero_among_prices_is_warned_of(write):
     with pytest.warns(tsee.DataWarning, match="0 is out of line, yet comes 3 times"):
         tsee.read_prices(write(with_values(simulate(), 0)))
+
+
+def test_the_command_takes_a_table(write, capsys):
+    path = write(library_file(60)[0])
+    assert main(["fit", str(path), "--returns", "--column=Other", "--table=2", "--json"]) == 0
+    record = json.loads(capsys.readouterr().out)
+    assert record["data"]["choices"]["table"] == "Average Equal Weighted Returns -- Monthly"
+    assert "--table=2" in record["command"]

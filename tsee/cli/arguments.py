@@ -87,7 +87,7 @@ def repeating_words(arguments: argparse.Namespace) -> list[str]:
 
     It leaves out where the work was done and where it went, which change nothing.
     """
-    valued = ("start", "end", "frequency", "decimal", "lags", "volatility", "backend")
+    valued = ("start", "end", "frequency", "table", "decimal", "lags", "volatility", "backend")
     values = [(name, getattr(arguments, name)) for name in (*valued, "reps", "seed", "alpha")]
     values += [("column", column) for column in arguments.columns or []]
     switches = {
@@ -126,8 +126,9 @@ def _add_shared(parser: argparse.ArgumentParser, reps: int) -> None:
         action="append",
         dest="columns",
         metavar="NAME",
-        help="the column to read; may be repeated",
+        help="the column or ticker to read; may be repeated",
     )
+    add("--table", metavar="NAME", help="one of a file's tables or sheets, by number or title")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     add = data.add_mutually_exclusive_group().add_argument
     add("--dayfirst", action="store_const", const=True, help="01/02/2020 is 1 February")

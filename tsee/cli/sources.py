@@ -12,7 +12,7 @@ from tsee.prices import load_all_returns, price_files
 from tsee.prices.loading import is_named_source
 from tsee.text import one_line
 
-_READING = ("start", "end", "frequency", "holds_returns", "columns", "dayfirst", "decimal")
+_READING = ("start", "end", "frequency", "holds_returns", "columns", "table", "dayfirst", "decimal")
 
 
 def reading_options(arguments: Namespace) -> dict[str, Any]:
