@@ -1,14 +1,24 @@
 """A model's criterion as a function of its free, unconstrained parameters."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Protocol
 
 import numpy as np
+from scipy.optimize import brentq
 from statsmodels.tools.numdiff import approx_fprime
 
 from tsee._arrays import Array
 from tsee.estimation.climb import Point
+from tsee.estimation.covariance import diagonal_scales
 from tsee.estimation.differences import REJECTIONS, Transform
+
+# In units of log-likelihood.
+_WORTH_A_MOVE = 1e-4
+_MISSED = 1e-3
+_ABOVE_ROUNDING = 1e-6
+# A position beyond which a transform may have flattened out.
+_FAR = 4.0
 
 
 class Criterion(Protocol):
@@ -41,6 +51,7 @@ class Objective:
         self._criterion, self._numerical = criterion, numerical
         self._transform = Transform(constrain, start)
         self._expansion: tuple[Point, tuple[Array, Array, Array]] | None = None
+        self._gradient: tuple[Point, Array] | None = None  # in the actual parameters
         self.evaluations = self.rejections = 0
         # Outside any guard: if the start has no value, the user must see why.
         self.best = self._evaluate(start)
@@ -55,10 +66,18 @@ class Objective:
         if value < floor:
             return Point(position, value, np.zeros(len(position)))
         jacobian = self._transform.jacobian(position, params, centered=False)
-        return Point(position.copy(), value, jacobian @ gradient())
+        actual = gradient()
+        point = Point(position.copy(), value, jacobian @ actual)
+        self._gradient = point, actual
+        return point
 
     def _value(self, position: Array) -> float:
         return self._criterion.value(self._transform.function(position))
+
+    def _value_if_any(self, position: Array) -> float:
+        with suppress(*REJECTIONS), np.errstate(all="ignore"):
+            return float(np.nan_to_num(self._value(position), nan=-np.inf, neginf=-np.inf))
+        return -np.inf
 
     def __call__(self, position: Array, floor: float = -np.inf) -> Point:
         """Evaluate a point. Below `floor` its gradient is not wanted, and is left at zero."""
@@ -117,3 +136,71 @@ class Objective:
         )
         trials = (self(point.position + step / 4**i) for i in range(4))
         return next((trial for trial in trials if trial.value > point.value), point)
+
+    def off_bound(self, point: Point) -> Point:
+        """Come back from far out, where the transform is flat, if the data pull inward.
+
+        There the gradient in the position is zero whatever the data say, so it is the gradient in
+        the actual parameters that is asked.
+        """
+        far = np.flatnonzero(abs(point.position) > _FAR)
+        if not len(far):
+            return point
+        params = self._transform.function(point.position)
+        if self._gradient is not None and self._gradient[0] is point:
+            gradient = self._gradient[1]
+        else:
+            gradient = self._criterion.value_and_gradient(params)[1]()
+        for axis in np.eye(len(point.position))[far]:
+            inward = -point.position * axis
+            with suppress(*REJECTIONS), np.errstate(all="ignore"):
+                change = self._transform.function(point.position + inward) - params
+                promise = float(gradient @ change)
+                # Were the transform straight, the gradient in the position would promise as much.
+                if promise > _WORTH_A_MOVE + 100 * abs(point.gradient @ inward):
+                    higher = self._along(point, params, inward, change, promise)
+                    if higher is not point:
+                        return higher
+        return point
+
+    def _along(
+        self, point: Point, params: Array, step: Array, change: Array, promise: float
+    ) -> Point:
+        """The first higher point among those that make ever smaller shares of an actual change."""
+
+        def excess(length: float, share: float) -> float:
+            moved = self._transform.function(point.position + length * step) - params
+            return float(moved @ change / (change @ change)) - share
+
+        share = 0.25
+        while share * promise > _WORTH_A_MOVE / 10:
+            trial = self(point.position + brentq(excess, 0, 1, (share,)) * step, point.value)
+            if trial.value > point.value:
+                return trial
+            share /= 8
+        return point
+
+    def contradicts(self, point: Point) -> bool:
+        """Whether the values around a point deny its gradient, by enough to move the maximum.
+
+        The last curvature only sizes the first probe, since it may be as wrong as the gradient. The
+        probe is lengthened while rounding might account for what it shows.
+        """
+        known = self._expansion[0] if self._expansion else point
+        errors = 1 / diagonal_scales(self.curvature(known).diagonal())
+        irregular = np.cos(1 + 2.4 * np.arange(len(errors)))
+        step = 0.01 * irregular * np.minimum(errors, np.maximum(abs(point.position), 1.0))
+        denials = 0
+        for _ in range(8):
+            above, below = (self._value_if_any(point.position + side) for side in (step, -step))
+            if min(above, below) == -np.inf:
+                break
+            slope, bend = (above - below) / 2, abs(2 * point.value - above - below)
+            if max(bend, abs(slope)) > _ABOVE_ROUNDING:
+                if (slope - point.gradient @ step) ** 2 < 2 * bend * _MISSED:
+                    return False
+                denials += 1
+                if denials == 3 or bend > 0.5:
+                    break
+            step = 10 * step
+        return denials > 0

@@ -16,6 +16,12 @@ from tsee.estimation.differences import difference_hessian
 from tsee.estimation.objective import Objective
 
 _SCOUTING_EVALUATIONS = 22
+_RETURNS_FROM_BOUNDS = 10
+_CONTRADICTED = (
+    "the likelihood around the last point does not bear out its gradient. Rounding may have spoilt "
+    "one of them: rescale the data, or try another backend. In a model of your own, look for a "
+    "jump or a kink in update"
+)
 
 Callback = Callable[[Array], None] | None
 
@@ -24,6 +30,7 @@ class Maximum(NamedTuple):
     """Where an optimiser ended, with statsmodels' `mle_retvals` and `mle_settings`."""
 
     position: Array
+    value: float
     report: dict[str, Any]
     settings: dict[str, Any]
     trouble: str  # why it did not converge, as the end of a sentence; empty if it did
@@ -69,15 +76,25 @@ def _finish(
     """Climb from the best point so far, with the iterations that are left."""
     left = max(maxiter - taken, 0)
     point = objective.off_saddle(objective.best) if left else objective.best
-    summit = climb(objective, objective.curvature, point, left, callback)
+    for _ in range(_RETURNS_FROM_BOUNDS):
+        summit = climb(objective, objective.curvature, point, left, callback)
+        taken, left = taken + summit.iterations, left - summit.iterations
+        if not left or (point := objective.off_bound(summit.point)) is summit.point:
+            break
     report = {
         "fopt": -summit.point.value / nobs,
         "gopt": -summit.point.gradient / nobs,
         "fcalls": objective.evaluations,
-        "iterations": taken + summit.iterations,
+        "iterations": taken,
         "warnflag": 0,
     }
-    return Maximum(summit.point.position, report, {}, summit.trouble)
+    return _verified(objective, summit.point, report, summit.trouble)
+
+
+def _verified(objective: Objective, point: Point, report: dict[str, Any], trouble: str) -> Maximum:
+    if not trouble and objective.contradicts(point):
+        trouble = _CONTRADICTED
+    return Maximum(point.position, point.value, report, {}, trouble)
 
 
 class _Adapter(LikelihoodModel):
@@ -135,7 +152,10 @@ def maximize_with(
     options |= {"skip_hessian": True, "warn_convergence": False, "callback": callback}
     fitted = _Adapter(objective, nobs).fit(objective.best.position, method, maxiter, **options)
     if objective.rejections:
-        return _finish(objective, nobs, maxiter, 0, callback)._replace(settings=fitted.mle_settings)
-    stopped = f"{method} stopped early. See mle_retvals, and raise maxiter or leave out method"
-    trouble = "" if fitted.mle_retvals["converged"] else stopped
-    return Maximum(np.atleast_1d(fitted.params), fitted.mle_retvals, fitted.mle_settings, trouble)
+        found = _finish(objective, nobs, maxiter, 0, callback)
+    else:
+        stopped = f"{method} stopped early. See mle_retvals, and raise maxiter or leave out method"
+        trouble = "" if fitted.mle_retvals["converged"] else stopped
+        point = objective(np.atleast_1d(fitted.params))
+        found = _verified(objective, point, fitted.mle_retvals, trouble)
+    return found._replace(settings=fitted.mle_settings)

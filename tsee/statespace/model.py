@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 from statsmodels.tools.tools import Bunch
+from statsmodels.tools.validation import string_like
+from statsmodels.tsa.statespace.kalman_filter import MEMORY_CONSERVE
 from statsmodels.tsa.statespace.mlemodel import MLEModel, _handle_args
 
 from tsee._arrays import Array
@@ -14,6 +16,7 @@ from tsee.estimation.differences import Transform, difference_hessian
 from tsee.estimation.objective import Objective
 from tsee.estimation.optimize import maximize, maximize_with
 from tsee.filters.backends import check_backend
+from tsee.filters.problem import Breakdown
 from tsee.filters.runs import InformationMatrices
 from tsee.statespace.calendar import CalendarModelMixin
 from tsee.statespace.evaluation import Evaluation
@@ -22,8 +25,10 @@ from tsee.statespace.likelihood import Likelihood
 from tsee.statespace.representation import FactoredRepresentation
 from tsee.statespace.results import factored_results
 from tsee.statespace.snapshot import read_matrices
-from tsee.statespace.starting import start_position
+from tsee.statespace.soundness import usable_observations, warn_if_not_diffuse, why_no_maximum
+from tsee.statespace.starting import stabilized, start_position
 
+_SCORE_METHODS = ("approx", "harvey")
 _MODEL_OPTIONS = ("concentrate_scale", "enforce_stationarity", "enforce_invertibility")
 
 
@@ -106,6 +111,8 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         results_class: type | None = None,
         wrapper_class: type | None = None,
     ) -> Any:
+        if not return_raw:
+            warn_if_not_diffuse(self.ssm, result.llf_obs)
         results_class = factored_results(results_class or self._res_classes["fit"][0])
         arguments = cov_type, cov_kwds, results_class, wrapper_class
         return super()._wrap_results(params, result, return_raw, *arguments)
@@ -147,7 +154,8 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         choose a numerical method are accepted, and have nothing to choose.
         """
         names, defaults = self._score_param_names, self._score_param_defaults
-        transformed, includes_fixed, *_ = _handle_args(names, defaults, *args, **kwargs)
+        transformed, includes_fixed, method, *_ = _handle_args(names, defaults, *args, **kwargs)
+        string_like(kwargs.get("method", method), "method", options=_SCORE_METHODS)
         evaluation, jacobian = self.linearize(self._actual(params, transformed, includes_fixed))
         score = evaluation.score(jacobian)
         if transformed and not self._has_fixed_params:
@@ -163,6 +171,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         **kwargs: Any,
     ) -> Array:
         """The gradient of each period's log-likelihood, (nobs, k_params), exactly."""
+        string_like(method, "method", options=_SCORE_METHODS)
         evaluation, jacobian = self.linearize(self._actual(params, transformed, includes_fixed))
         return evaluation.score_obs(jacobian) @ self._chain(params, transformed, includes_fixed).T
 
@@ -244,7 +253,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         optim_score : str, optional
             "approx" uses central differences of the likelihood in place of the analytic score.
         low_memory : bool
-            Skip the smoother.
+            Skip the smoother, and keep only what forecasts need.
         full_output, optim_complex_step, optim_hessian, flags
             Accepted so that existing calls run. There is nothing for them to choose.
 
@@ -252,28 +261,48 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         -----
         A trial point at which the model has no likelihood is a rejected step.
         """
-        start = start_position(self, start_params, transformed, includes_fixed)
         # ARIMA hands its own options on to this method.
-        kwargs = {name: value for name, value in kwargs.items() if name not in _MODEL_OPTIONS}
+        options = {name: value for name, value in kwargs.items() if name not in _MODEL_OPTIONS}
+        if self._free_params_index != []:
+            usable_observations(self.ssm)
+        start = start_position(self, start_params, transformed, includes_fixed)
         fitted = Bunch(params=start, mle_retvals=None, mle_settings=None)
         if len(start):
-            constrain = partial(self.handle_params, transformed=False)
-            numerical = optim_score == "approx"
-            objective = Objective(Likelihood(self), constrain, start, numerical=numerical)
+            objective = self._objective(start, numerical=optim_score == "approx")
             task = objective, self.nobs, maxiter, callback
-            if method is None and not kwargs:
+            if method is None and not options:
                 found = maximize(*task)
             else:
-                found = maximize_with(method or "lbfgs", *task, disp=disp, **kwargs)
+                found = maximize_with(method or "lbfgs", *task, disp=disp, **options)
+            if cause := why_no_maximum(self.ssm, found.value, len(start)):
+                found = found._replace(trouble=cause)
             found.warn()
-            fitted.update(
-                params=found.position, mle_retvals=found.retvals, mle_settings=found.settings
-            )
+            fitted.params, fitted.mle_retvals = found.position, found.retvals
+            fitted.mle_settings = found.settings
         if return_params:
             return self._actual(fitted.params, transformed=False)
-        finish = self.filter if low_memory else self.smooth
-        results = finish(fitted.params, transformed=False, cov_type=cov_type, cov_kwds=cov_kwds)
+        results = self._results_at(fitted.params, low_memory, cov_type=cov_type, cov_kwds=cov_kwds)
         results._results.mlefit = fitted
         results._results.mle_retvals = fitted.mle_retvals
         results._results.mle_settings = fitted.mle_settings
         return results
+
+    def _objective(self, start: Array, numerical: bool) -> Objective:
+        constrain = partial(self.handle_params, transformed=False)
+        try:
+            return Objective(Likelihood(self), constrain, start, numerical=numerical)
+        except Breakdown:
+            stable = stabilized(self, start)
+            if stable is None:
+                raise
+        return Objective(Likelihood(self), constrain, stable, numerical=numerical)
+
+    def _results_at(self, position: Array, low_memory: bool, **options: Any) -> Any:
+        """Smoothed results, unless the memory that the smoother needs is to be saved."""
+        ssm, before = self.ssm, self.ssm.conserve_memory
+        ssm.set_conserve_memory(MEMORY_CONSERVE if low_memory else before)
+        try:
+            saving = ssm.memory_no_predicted or ssm.memory_no_gain or ssm.memory_no_smoothing
+            return (self.filter if saving else self.smooth)(position, transformed=False, **options)
+        finally:
+            ssm.set_conserve_memory(before)
