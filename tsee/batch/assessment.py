@@ -3,7 +3,7 @@
 import math
 import threading
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -13,6 +13,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from tsee._errors import DataError, DataWarning
+from tsee.batch.regressors import for_market, trial_data
 from tsee.efficiency.bands import check_alpha
 from tsee.efficiency.bootstrap import TOLERATED_FAILURES, BootstrapTest
 from tsee.models.tee import TEEModel
@@ -27,17 +28,22 @@ class Settings:
 
     lags: int
     volatility: str
-    in_mean: bool
+    in_mean: bool | str
     backend: str
     reps: int
     seed: int
     alpha: float
+    dist: str = "normal"
+    regressors: dict[str, pd.DataFrame] = field(default_factory=dict)  # by the model's keyword
 
     def __post_init__(self) -> None:
         """Refuse a faulty option now, so that it is not blamed on each series in turn."""
-        self.model(self._trial_returns())
-        if self.lags == 0:
-            raise ValueError("Efficiency is about the slopes on lagged returns: lags cannot be 0.")
+        self._model(*self._trial_data())
+        if self.lags == 0 and (self.reps or "exog_drift" not in self.regressors):
+            raise DataError(
+                "With lags=0 (--lags) there is no slope to test for efficiency. Such a model needs "
+                "exog_drift (--exog-drift), and can only be fitted, as by tsee fit."
+            )
         check_alpha(self.alpha)
         if not isinstance(self.reps, Integral) or self.reps < 0:
             raise ValueError(f"reps must be a whole number from 0 up, not {self.reps!r}.")
@@ -49,21 +55,32 @@ class Settings:
 
     def model(self, returns: Any) -> TEEModel:
         """The model of `returns` with these options."""
+        return self._model(*for_market(returns, self.regressors))
+
+    def options(self) -> dict[str, Any]:
+        """The options as plain values, with the regressors by their names."""
+        options = {each.name: getattr(self, each.name) for each in fields(self)}
+        return options | {"regressors": {role: list(x) for role, x in self.regressors.items()}}
+
+    def _model(self, returns: Any, regressors: dict[str, Any]) -> TEEModel:
         return TEEModel(
             returns,
+            **regressors,
             lags=self.lags,
             volatility=self.volatility,
+            dist=self.dist,
             in_mean=self.in_mean,
             backend=self.backend,
         )
 
     def compile(self) -> None:
         """Fill the compile cache, which every worker would otherwise do for itself."""
-        Assessment(self._trial_returns(), self).results.beta_band()
+        returns, regressors = self._trial_data()
+        Assessment(returns, replace(self, regressors=regressors)).results.beta_band()
 
-    def _trial_returns(self) -> np.ndarray:
+    def _trial_data(self) -> tuple[np.ndarray, dict[str, Any]]:
         lags = self.lags if isinstance(self.lags, Integral) else 1
-        return np.random.default_rng(0).standard_normal(100 + 10 * max(int(lags), 0))
+        return trial_data(self.regressors, max(int(lags), 0))
 
 
 class Assessment:

@@ -10,6 +10,7 @@ from tsee._errors import DataError
 from tsee.batch.assessment import Assessment, Settings
 from tsee.batch.parallel import run_each
 from tsee.batch.ranking import rank_markets
+from tsee.batch.regressors import read_shared
 from tsee.efficiency.bootstrap import Seed, seed_of
 from tsee.inputs import split_markets
 
@@ -24,7 +25,11 @@ def fit_many(
     progress: bool = True,
     lags: int = 1,
     volatility: str = "garch",
-    in_mean: bool = True,
+    dist: str = "normal",
+    in_mean: bool | str = True,
+    exog: Any = None,
+    exog_drift: Any = None,
+    exog_variance: Any = None,
     backend: str = "ud",
 ) -> pd.DataFrame:
     """Fit a `TEEModel` to each series, test it for efficiency, and rank the results.
@@ -49,8 +54,11 @@ def fit_many(
         One minus the level of the simultaneous band behind ``flagged_share``.
     progress : bool, default True
         Whether to show a bar once the work has taken two seconds.
-    lags, volatility, in_mean, backend
-        As in `TEEModel`.
+    lags, volatility, dist, in_mean, backend
+        As in `TEEModel`. With ``lags=0`` there is nothing to test, as with ``reps=0``.
+    exog, exog_drift, exog_variance : table or Series, optional
+        Regressors for every market, of which each takes the rows of its own dates. A return whose
+        date lacks one is left out, with a warning.
 
     Returns
     -------
@@ -61,13 +69,15 @@ def fit_many(
         - statistic, pvalue: from ``test_efficiency``.
         - pvalue_adjusted, pvalue_holm: adjusted for the number of series, by Benjamini and
           Hochberg's method (false discovery rate) and by Holm's (any false rejection).
-        - mean_beta, last_beta: of the smoothed β1.
+        - mean_beta, last_beta: of the smoothed β1, or without lags, the first drifting effect.
         - flagged_share: the share of dates that the simultaneous band finds inefficient.
         - start, end, nobs, llf, converged, and each parameter.
         - warnings, error: text. The error is missing for a series that was fitted.
     """
     series = _by_name(returns_by_name)
-    settings = Settings(lags, volatility, in_mean, backend, reps, seed_of(rng), alpha)
+    shared = read_shared({"exog": exog, "exog_drift": exog_drift, "exog_variance": exog_variance})
+    reps = reps if lags else 0
+    settings = Settings(lags, volatility, in_mean, backend, reps, seed_of(rng), alpha, dist, shared)
     rows = dict(run_each(partial(_row, settings), series, n_jobs, progress))
     table = rank_markets({name: rows[name] for name in series})
     table.attrs["seed"] = settings.seed

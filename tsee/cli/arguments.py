@@ -6,9 +6,15 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from tsee import __version__
+from tsee.models.tee.components import choices
 
 BACKENDS = ("ud", "svd", "cholesky", "conventional", "information-ud", "information-ld")
 FREQUENCIES = ("daily", "weekly", "monthly")
+_REGRESSORS = {
+    "exog": "regressors with constant effects",
+    "exog_drift": "regressors whose effects drift",
+    "exog_variance": "regressors in the variance",
+}
 
 _SOURCES = """\
 sources:
@@ -17,6 +23,11 @@ sources:
   yahoo:TICKER, moex:SECID  fetched from Yahoo Finance or the Moscow Exchange
   stoxx50, rtsi             short for yahoo:^STOXX50E and moex:RTSI
   sp500, nasdaq             examples that need no network
+
+regressors:
+  table.csv                 a column of dates, and columns that are used as they stand
+  returns:prices.csv        the returns of a price file
+  sp500, yahoo:TICKER, ...  the returns of that source
 """
 _EXAMPLES = """\
 examples:
@@ -87,9 +98,13 @@ def repeating_words(arguments: argparse.Namespace) -> list[str]:
 
     It leaves out where the work was done and where it went, which change nothing.
     """
-    valued = ("start", "end", "frequency", "table", "decimal", "lags", "volatility", "backend")
+    valued: tuple[str, ...] = ("start", "end", "frequency", "table", "decimal")
+    valued += ("lags", "volatility", "dist", "backend")
     values = [(name, getattr(arguments, name)) for name in (*valued, "reps", "seed", "alpha")]
     values += [("column", column) for column in arguments.columns or []]
+    values += [("in-mean", arguments.in_mean if isinstance(arguments.in_mean, str) else None)]
+    for role in _REGRESSORS:
+        values += [(role.replace("_", "-"), source) for source in getattr(arguments, role) or []]
     switches = {
         "--returns": arguments.holds_returns,
         "--dayfirst": arguments.dayfirst is True,
@@ -135,14 +150,29 @@ def _add_shared(parser: argparse.ArgumentParser, reps: int) -> None:
     add("--monthfirst", action="store_const", const=False, dest="dayfirst", help="it is 2 January")
 
     add = parser.add_argument_group("model").add_argument
-    add("--lags", type=_at_least(1), default=1, metavar="N", help="lagged returns (default: 1)")
+    add("--lags", type=_at_least(0), default=1, metavar="N", help="lagged returns (default: 1)")
     add(
         "--volatility",
-        choices=("garch", "gjr", "constant"),
+        choices=choices("volatility"),
         default="garch",
         help="the model of the variance (default: garch)",
     )
+    add(
+        "--dist",
+        choices=choices("distribution"),
+        default="normal",
+        help="the law of the errors; the tests always use the normal fit (default: normal)",
+    )
+    add(
+        "--in-mean",
+        choices=choices("premium"),
+        default=True,
+        help="what of the variance the risk premium follows (default: var)",
+    )
     add("--no-in-mean", action="store_false", dest="in_mean", help="leave out the risk premium")
+    for role, purpose in _REGRESSORS.items():
+        flag = "--" + role.replace("_", "-")
+        add(flag, action="append", metavar="REGRESSORS", help=f"{purpose}; may be repeated")
     add(
         "--backend",
         choices=BACKENDS,

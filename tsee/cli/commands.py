@@ -16,6 +16,7 @@ from tsee._errors import DataError, DataWarning
 from tsee.batch.assessment import Assessment, Settings
 from tsee.cli import shell
 from tsee.cli.arguments import repeating_words
+from tsee.cli.regressors import load_regressors
 from tsee.cli.sources import load_markets, reading_options
 from tsee.cli.terminal import Terminal
 from tsee.prices.loading import is_named_source
@@ -37,6 +38,7 @@ def run(arguments: Namespace) -> None:
         if arguments.command == "report" and not arguments.sources:
             terminal.note("no source was given, so this is the example: the NASDAQ Composite")
             arguments.sources = ["nasdaq"]
+        arguments.regressors = load_regressors(arguments)
         settings = Settings(**{f.name: getattr(arguments, f.name) for f in fields(Settings)})
         command = shell.join(repeating_words(arguments))
         arguments.sources = shell.expand(arguments.sources)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import jinja2
 from markupsafe import Markup, escape
 
+from tsee.models.tee.specification import Options
 from tsee.plots.comparison import MOST_NAMED
 from tsee.report import tables, wording
 from tsee.report.figures import Picture
@@ -46,6 +47,16 @@ def _unbroken(text: str) -> Markup:
     return Markup(_WHOLE.sub(r'<span class="unbroken">\g<0></span>', str(escape(text))))
 
 
+def _equations(options: Record) -> list[str]:
+    chosen = {name: options[name] for name in ("lags", "volatility", "dist", "in_mean")}
+    return Options(**chosen).equations(options["regressors"])
+
+
+def _formula(text: str) -> Markup:
+    """Escape `text`, and set what follows an underscore, in braces, as a subscript."""
+    return Markup(re.sub(r"_\{(.*?)\}", r"<sub>\1</sub>", str(escape(text))))
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -56,5 +67,6 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(wording=wording, tables=tables, most_named=MOST_NAMED)
-    environment.filters["unbroken"] = _unbroken
+    environment.globals.update(equations=_equations)
+    environment.filters.update(unbroken=_unbroken, formula=_formula)
     return environment

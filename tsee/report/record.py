@@ -4,7 +4,6 @@ Within a format number, fields may be added, but none is removed, renamed or giv
 """
 
 import platform
-from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
@@ -28,7 +27,7 @@ def run_record(command: str, reading: dict[str, Any], settings: Settings) -> Rec
     return {
         "format": FORMAT,
         "command": command,
-        "options": reading | asdict(settings),
+        "options": reading | settings.options(),
         "software": software | {name: version(name) for name in libraries},
     }
 
@@ -38,6 +37,7 @@ def market_record(returns: pd.Series, assessment: Assessment) -> Record:
     res = assessment.results
     efficiency, constancy = assessment.efficiency, assessment.constancy
     simultaneous = assessment.periods("simultaneous") if efficiency else None
+    plugin = assessment.periods("plugin") if res.model.lags else None
     return plain(
         {
             "kind": "market",
@@ -52,7 +52,7 @@ def market_record(returns: pd.Series, assessment: Assessment) -> Record:
             "warnings": assessment.warnings,
             "rejected": efficiency.pvalue <= assessment.settings.alpha if efficiency else None,
             "tests": {"efficiency": _test(efficiency), "constancy": _test(constancy)},
-            "periods": {"simultaneous": simultaneous, "plugin": assessment.periods("plugin")},
+            "periods": {"simultaneous": simultaneous, "plugin": plugin},
             "beta": _beta(assessment),
             "nobs": res.nobs_effective,
             "llf": res.llf,
@@ -83,7 +83,7 @@ def _beta(assessment: Assessment) -> Record:
 
 
 def _parameters(res: Any) -> pd.DataFrame:
-    names = res.model.param_names
+    names, described = res.model.param_names, res.model.spec.parameters
     return pd.DataFrame(
         {
             "name": names,
@@ -91,6 +91,9 @@ def _parameters(res: Any) -> pd.DataFrame:
             "se": np.asarray(res.bse),
             "pvalue": np.asarray(res.pvalues),
             "at_bound": [name in res.params_at_bound for name in names],
+            "symbol": [parameter.symbol for parameter in described],
+            "meaning": [parameter.meaning for parameter in described],
+            "has_test": [parameter.has_test for parameter in described],
         }
     )
 

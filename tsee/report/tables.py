@@ -5,13 +5,6 @@ from tsee.report.record import Record
 from tsee.report.wording import level, number, probability, significant
 from tsee.text import Table
 
-_PARAMETERS = {
-    "a0": ("a₀", "Constant in the variance"),
-    "a1": ("a₁", "Weight of the last squared error"),
-    "gamma": ("γ", "Extra weight of a negative error"),
-    "b1": ("b₁", "Weight of the last variance"),
-    "delta": ("δ", "Risk premium"),
-}
 _BANDS = {"simultaneous": "Simultaneous", "plugin": "Pointwise"}
 
 
@@ -55,11 +48,9 @@ def _periods(market: Record, options: Record) -> Table:
 def _parameters(market: Record) -> Table:
     rows = []
     for parameter in market["parameters"]:
-        name = parameter["name"]
-        lag = wording.subscript(name.removeprefix("sigma2.beta"))
-        symbol, meaning = _PARAMETERS.get(name, (f"σ{lag}²", f"Drift variance of β{lag}"))
+        symbol, meaning = parameter["symbol"], parameter["meaning"]
         se = significant(parameter["se"]) or ("at bound" if parameter["at_bound"] else "n/a")
-        pvalue = probability(parameter["pvalue"]) if name in _PARAMETERS else ""
+        pvalue = probability(parameter["pvalue"]) if parameter["has_test"] else ""
         rows.append([symbol, significant(parameter["estimate"]), se, pvalue, meaning])
     return Table(
         f"Quasi-maximum-likelihood estimates for {market['name']}",

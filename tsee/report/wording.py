@@ -180,7 +180,7 @@ def volatility_text(market: Record, options: Record) -> str:
     """How large the shocks were, and how long a change in their size lasted."""
     volatility = market["volatility"]
     median = significant(volatility["median"])
-    if options["volatility"] == "constant":
+    if options["volatility"] == "constant" and "exog_variance" not in options["regressors"]:
         return f"The standard deviation of the shocks is held constant, at {median}."
     half_life = volatility["half_life"]
     if half_life:

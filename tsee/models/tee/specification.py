@@ -1,6 +1,6 @@
 """A TEE's options, and the components and the parameters θ that they give."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -58,6 +58,19 @@ class Options:
         # Under a constant h, β0 absorbs the premium.
         premium = premium if volatility.has_memory else NoPremium
         return volatility, premium, component("distribution", self.dist, "dist")
+
+    def equations(self, roles: Collection[str]) -> list[str]:
+        """Return the model with regressors in these roles, written as a component's `formula`."""
+        volatility, premium, distribution = self.classes()
+        terms = ["β_{0,t}", *(f"β_{{{i},t}} y_{{t−{i}}}" for i in range(1, self.lags + 1))]
+        terms += ["β_{z,t}′z_{t}"] * ("exog_drift" in roles) + ["c′x_{t}"] * ("exog" in roles)
+        mean = " + ".join(filter(None, [*terms, premium.formula, "ε_{t}"]))
+        intercept = volatility.shift_formula if "exog_variance" in roles else "a_{0}"
+        return [
+            f"y_{{t}} = {mean}, ε_{{t}} ~ {distribution.formula}",
+            volatility.formula.replace("a_{0}", intercept),
+            "β_{i,t+1} = β_{i,t} + η_{i,t}, var η_{i,t} = σ_{i}²",
+        ]
 
 
 class Specification:

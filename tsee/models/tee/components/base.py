@@ -30,6 +30,7 @@ class Parameter(NamedTuple):
     lower: float = -math.inf  # the bounds of a fit
     upper: float = math.inf
     is_variance: bool = False  # if so, the filter cannot run on a negative value
+    has_test: bool = True  # does a z-test of zero make sense?
 
 
 class Setting(NamedTuple):

@@ -1,6 +1,7 @@
 """The components that come from columns of data: one parameter for each column."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from tsee._arrays import Array
 from tsee.models.tee.components.base import Box, Component, Guesses, Parameter
@@ -36,16 +37,10 @@ class Drifts(Component):
         symbols += [f"σ²({name})" for name in names]
         drifting = [f"β{i}".translate(_SUBSCRIPTS) for i in range(lags + 1)]
         drifting += [f"the effect of {name}" for name in names]
+        # Zero is a bound, near which an estimate is far from Gaussian.
+        drift = partial(Parameter, lower=0.0, is_variance=True, has_test=False)
         parameters = [
-            Parameter(
-                f"sigma2.{state}",
-                symbol,
-                f"Drift variance of {what}",
-                scale,
-                0.0,
-                0.0,
-                is_variance=True,
-            )
+            drift(f"sigma2.{state}", symbol, f"Drift variance of {what}", scale)
             for state, symbol, what, scale in zip(
                 self.states, symbols, drifting, scales, strict=True
             )

@@ -81,7 +81,8 @@ class Student(Distribution):
     formula = "t_{ν} with variance h_{t}"
 
     def describe(self) -> list[Parameter]:
-        return [Parameter("nu", "ν", "Degrees of freedom", start=6.0, lower=_FEWEST, upper=_MOST)]
+        nu = Parameter("nu", "ν", "Degrees of freedom", start=6.0, lower=_FEWEST, upper=_MOST)
+        return [nu._replace(has_test=False)]
 
     def step(self) -> DistributionStep:
         return StudentStep(self.place("nu"))
