@@ -96,6 +96,24 @@ def test_prices_as_quoted_come_with_a_warning_that_names_the_split(write):
     assert len(tsee.load_prices(path, column="AAA", end=A.index[199])) == 200
 
 
+def test_prices_alone_are_suspected_of_a_split_that_the_general_check_would_miss(write):
+    wild = simulate(60, "2001-01-31", "ME") ** 10 / 1e30
+    path = write(wild.where(wild.index < "2003-03", wild / 2).rename("PRC").to_csv())
+    with pytest.warns(tsee.DataWarning, match="may be a split .* 2003-03-31.* Export RET"):
+        tsee.load_returns(path)
+
+
+def test_a_counter_is_not_taken_for_the_dates(write):
+    table = stock(A, 10001, ["AAA", "AAA"]).set_axis(range(40000, 40300))
+    assert_close(tsee.load_returns(write(table.to_csv())), tsee.log_returns(A))
+
+
+def test_a_code_is_not_matched_with_the_number_of_a_market(write):
+    path = write(pd.DataFrame({"Stkcd": 600000, "Clsprc": A, "Markettype": 1}).to_csv())
+    with pytest.raises(tsee.DataError, match="no column '000001'"):
+        tsee.read_prices(path, column="000001")
+
+
 @pytest.mark.parametrize("code", ["B", "", ".", ".B", "-66.000000", "-99"])
 def test_crsp_codes_are_missing_and_the_next_return_spans_them(code, write):
     table = stock(A, 10001, ["AAA", "AAA"])
@@ -276,6 +294,7 @@ EXCHANGES = {
         "1101 某公司,{d:%Y%m%d},{o},{c},{v},0.5",
         "",
     ),
+    "Korean only in its dates": ("cp949", "date,close", "{d.year}년 {d.month}월 {d.day}일,{c}", ""),
     "Thai": ("cp874", "วันที่,ราคาเปิด,ราคาปิด,มูลค่า (บาท)", "{d:%d/%m/%Y},{o},{c},{v}", ""),
     "Dhaka": (
         "ascii",

@@ -175,3 +175,14 @@ def test_the_command_takes_a_table(write, capsys):
     record = json.loads(capsys.readouterr().out)
     assert record["data"]["choices"]["table"] == "Average Equal Weighted Returns -- Monthly"
     assert "--table=2" in record["command"]
+
+
+def test_unlabelled_dates_in_the_last_column_do_not_shift_the_labels(write):
+    table = returns(30, "MS", 0)[["Other", "Lo 30"]]
+    path = write(table.assign(**{"": table.index.strftime("%Y%m.0")}).to_csv(index=False))
+    assert_same(tsee.load_returns(path, holds_returns=True, column="Other"), table["Other"])
+
+
+def test_returns_whose_dates_cannot_be_read_come_with_a_warning(write):
+    with pytest.warns(tsee.DataWarning, match="'date' has no dates .*'week 2'.* oldest first"):
+        tsee.load_returns(write("date,ret\nweek 2,0.5\nweek 1,-0.25\n"), holds_returns=True)

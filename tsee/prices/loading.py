@@ -264,10 +264,8 @@ class _Source:
         except DataError as error:
             raise DataError(f"{self._text}: {error}") from None
         warnings = [] if self._live else suspect_values(series, self._holds_returns)
-        if adjustment and adjust:
-            series = adjustment.applied(series)
-        elif adjustment:
-            warnings += adjustment.warnings(series)
+        if adjustment:
+            series = adjustment.applied(series) if adjust else adjustment.noted(series)
         series.name = self._name or series.name
         series.attrs["source"] = self._text
         return Record(self._choices, warnings).add_to(series)

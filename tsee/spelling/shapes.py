@@ -155,7 +155,7 @@ def _bare_spelling(text: str, match: re.Match[str]) -> Spelling | None:
     readings: dict[str, Fields] = {}
     clock = Clock()
     # pandas writes 20210319.0 once a column has held a missing value.
-    if (length, match[3]) in ((6, None), (8, None), (8, ".9")):
+    if length in (6, 8) and match[3] in (None, ".9"):
         readings = _compact(digits.start, length)
     elif (length, match[3]) == (7, None):  # Taiwan's years have three digits
         readings = {YEAR_FIRST: _compact(digits.start, length)[YEAR_FIRST]}

@@ -1,6 +1,7 @@
 """What the columns of CRSP, Compustat, CSMAR and Shiller's workbook mean beyond their labels."""
 
 import re
+from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -34,7 +35,9 @@ _RETURNS = {
 }
 # The cumulative factors for splits and for dividends, with the power to which each multiplies.
 _FACTORS = {"cfacpr": -1, "dlycumfacpr": -1, "ajexdi": -1, "ajexm": -1, "trfd": 1, "trfm": 1}
-_LARGE_DISTRIBUTION = 0.05  # of the log price; more than an ordinary dividend
+_LARGE_PAYOUT = 0.05  # of the log price; more than an ordinary dividend
+# With only the prices to go by: the moves that are never, and always, suspect of being splits.
+_SPLIT_SIZES = np.log([1.15, 1.4])
 
 
 def with_codes_missing(label: str, cells: Cells, numbers: Numbers) -> Numbers:
@@ -70,57 +73,64 @@ def shillers_price(layout: Layout) -> int | None:
 
 
 class Adjustment(NamedTuple):
-    """What a holder earned, where a table tells more than the prices as quoted."""
+    """What a holder earned, where the prices of a table are known to be as quoted."""
 
-    log_value: pd.Series  # of a holding, on the dates of the prices
-    source: str  # the labels of the columns that tell it
+    log_value: pd.Series | None  # of a holding, on the dates of the prices; None if it is not told
+    source: str  # the labels of the columns that tell it, or else of those that would
 
     def applied(self, prices: pd.Series) -> pd.Series:
         """The value of a holding in place of the prices."""
+        if self.log_value is None:
+            return self.noted(prices)
         value = np.exp(self.log_value.loc[prices.index]).rename(prices.name)
         value.attrs = prices.attrs
         return Record({"adjusted": f"for splits and payouts, by {self.source}"}).add_to(value)
 
-    def warnings(self, prices: pd.Series) -> list[str]:
-        """The dates on which the prices as quoted mislead."""
-        missed = (np.log(prices) - self.log_value.loc[prices.index]).diff()
-        missed = missed[missed.abs() > _LARGE_DISTRIBUTION]
-        if missed.empty:
-            return []
-        dates = some([f"{when(day)} (price × {np.exp(gap):.3g})" for day, gap in missed.items()])
-        return [
-            f"The prices are not adjusted: {self.source} shows a split or a large payout on "
-            f"{dates}. load_returns and the command allow for it, unless the column is named."
-        ]
+    def noted(self, prices: pd.Series) -> pd.Series:
+        """The prices, with a warning of the dates on which they mislead."""
+        steps = np.log(prices).diff()
+        if self.log_value is None:
+            limit = np.clip(12 * steps.abs().median(), *_SPLIT_SIZES)
+            evidence, cure = "there may be", f"Export {self.source} with them."
+        else:
+            steps -= self.log_value.loc[prices.index].diff()
+            limit, evidence = _LARGE_PAYOUT, f"{self.source} shows"
+            cure = "load_returns and the command allow for it, unless the column is named."
+        steps = steps[steps.abs() > limit]
+        dates = some([f"{when(day)} (price × {np.exp(step):.3g})" for day, step in steps.items()])
+        message = f"The prices are not adjusted: {evidence} a split or a large payout on {dates}."
+        return Record(warnings=[f"{message} {cure}"] if dates else []).add_to(prices)
 
 
 def find_adjustment(
     table: "Table", column: int, rows: np.ndarray | None, prices: pd.Series
 ) -> Adjustment | None:
-    """The adjustment for the `prices` in a column, if returns or factors stand beside them."""
+    """The adjustment for the `prices` in a column, if they are a database's prices as quoted."""
     labels = table.layout.labels
-    if code_of(labels[column]) not in _RETURNS or not table.layout.dates or (prices <= 0).any():
+    code = code_of(labels[column])
+    if code not in _RETURNS or not table.layout.dates or (prices <= 0).any():
         return None
     columns = {code_of(labels[i]): i for i in table.layout.values}
-    quoted = np.log(_once(prices))
-    value, sources = quoted, []
+    value = quoted = np.log(_once(prices))
+    factors = []
 
-    def beside(code: str) -> pd.Series | None:
-        try:
-            return _once(table.series(columns[code], rows, Record())) if code in columns else None
-        except DataError:  # it is empty, or holds something else
-            return None
+    def beside(code: str) -> pd.Series:
+        with suppress(DataError, KeyError):  # it is absent or empty, or holds something else
+            return _once(table.series(columns[code], rows, Record()))
+        return quoted[:0]
 
-    for code, power in _FACTORS.items():
-        factor = beside(code)
-        if factor is not None and (factor := factor[factor > 0]).nunique() > 1:
+    for name, power in _FACTORS.items():
+        factor = beside(name).loc[lambda factor: factor > 0]
+        if len(factor):
             value = value + power * np.log(factor.reindex(quoted.index, method="ffill").bfill())
-            sources.append(labels[columns[code]])
-    for code in _RETURNS[code_of(labels[column])]:
-        returns = beside(code)
-        if returns is not None and _are_simple_returns(returns := returns[returns > -1], value):
-            return Adjustment(_compounded(returns, value), labels[columns[code]])
-    return Adjustment(value, " and ".join(sources)) if sources else None
+            factors.append(labels[columns[name]])
+    for name in _RETURNS[code]:
+        returns = beside(name).loc[lambda returns: returns > -1]
+        if _are_simple_returns(returns, value):
+            return Adjustment(_compounded(returns, value), labels[columns[name]])
+    if not factors:
+        return Adjustment(None, _RETURNS[code][0].upper() if _RETURNS[code] else "AJEXDI or AJEXM")
+    return Adjustment(value, " and ".join(factors)) if np.ptp(value - quoted) > 1e-9 else None
 
 
 def _once(series: pd.Series) -> pd.Series:

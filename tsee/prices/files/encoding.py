@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from tsee._errors import DataError
 from tsee.prices.files.vocabulary import count_known
@@ -25,10 +26,11 @@ _OTHER_FORMATS = {
     rb"(?s)(?:[^\x01-\x08]*+[\x01-\x08]){8}": "a binary file",
 }
 _SAMPLE = 8192
-# Persian, Arabic and Thai digits, and the Arabic marks for decimals and thousands.
-_EASTERN_DIGITS = "".join(chr(zero + n) for zero in (0x6F0, 0x660, 0xE50) for n in range(10))
+# Persian, Arabic, Thai and full-width digits, and the marks that go with them.
+_ZEROS = (0x6F0, 0x660, 0xE50, 0xFF10)
+_EASTERN_DIGITS = "".join(chr(zero + n) for zero in _ZEROS for n in range(10))
 _EASTERN_DIGIT = re.compile(f"[{_EASTERN_DIGITS}]")
-_WESTERN_DIGITS = str.maketrans(_EASTERN_DIGITS + "\u066b\u066c", "0123456789" * 3 + ".,")
+_WESTERN_DIGITS = str.maketrans(_EASTERN_DIGITS + "\u066b\u066c．－", "0123456789" * 4 + ".,.-")
 
 
 def to_utf8(data: bytes) -> tuple[bytes, str]:
@@ -40,6 +42,8 @@ def to_utf8(data: bytes) -> tuple[bytes, str]:
         text = text.replace(stray, "")
     if _EASTERN_DIGIT.search(text, 0, _SAMPLE):
         text = text.translate(_WESTERN_DIGITS)
+    if not unicodedata.is_normalized("NFC", text[:_SAMPLE]):
+        text = unicodedata.normalize("NFC", text)
     for line_end in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(line_end, "\n")
     if not text or text.isspace():

@@ -199,7 +199,7 @@ class Catalogue:
                 found = {(entry.part, entry.column): entry for entry in self._defaults(self._parts)}
         for table, part in reversed({part.table: part for part in reversed(self._parts)}.items()):
             # Past those that will be shown, a column is not worth converting just to be counted.
-            columns = iter(table.layout.values)
+            columns = (i for i in table.layout.values if i not in table.markets.columns)
             numeric = [*islice(filter(table.is_numeric, columns), _OFFERED), *columns]
             for column in numeric:
                 found.setdefault((part, column), Entry("", part, column, False))

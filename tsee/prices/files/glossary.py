@@ -33,7 +33,9 @@ _CODES = _by_term(
         "volume": "dlyvol mthvol dlyprcvol cshtrd cshtrm dnshrtrd dnvaltrd idxtrd06 idxtrd07",
         "count": "shrout numtrd cshoc dsmvosd dsmvtll totcnt usdcnt totval usdval",
         "factor": "cfacpr cfacshr facpr facshr dlycumfacpr dlyfacprc ajexdi ajexm trfd trfm",
-        "flag": "shrcd exchcd siccd hexcd hsiccd distcd dlstcd iid trdsta",
+        "flag": """shrcd exchcd siccd hexcd hsiccd hsicmg hsicig naics distcd dlstcd shrflg acperm
+            accomp nwperm issuno mmcnt nsdinx nmsind trtscd iid trdsta daywk""",
+        "dividend": "divamt dlamt",
     }
 )
 # Without dividends, on delisting, or of the whole market.
@@ -95,5 +97,5 @@ def in_english(label: str) -> str:
 
 
 def count_terms(text: str) -> int:
-    """How many different terms stand in `text`."""
-    return len(set(_TERM.findall(text)))
+    """How many different terms, or words of dates, stand in `text`."""
+    return len({*_TERM.findall(text), *re.findall(r"(?<=\d)[年月년월]", text)})

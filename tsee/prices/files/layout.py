@@ -98,7 +98,13 @@ def _main_date_column(grid: Grid, shapes: Rows, numbers: list[set[int]]) -> int 
     written = max(counts, key=counts.__getitem__, default=None)
     if written is not None and 2 * counts[written] >= sum(map(bool, numbers)):
         return written
-    return next((i for i in range(grid.width) if _holds_bare_dates(grid, shapes, i)), written)
+    # A column that is labelled as dates comes before a counter that could be serial numbers.
+    above = grid.head[: next((row for row, found in enumerate(numbers) if found), 0)]
+    columns = sorted(
+        range(grid.width),
+        key=lambda i: all(meaning(r[i]).role is not Role.DATE for r in above[-3:]),
+    )
+    return next((i for i in columns if _holds_bare_dates(grid, shapes, i)), written)
 
 
 def _holds_bare_dates(grid: Grid, shapes: Rows, column: int) -> bool:
@@ -175,6 +181,8 @@ def _align(row: list[str], width: int, anchor: int | None) -> list[str]:
     one_short = bool(row[0]) and _extent(row) == width - 1
     if not one_short or over_dates in (Role.DATE, Role.TIME):
         return row
+    if anchor and not row[anchor] and meaning(row[anchor - 1]).role is not Role.DATE:
+        return row  # it is the dates, in the last column, that have no label
     # A lone word may be a title, or the label of the dates in a language that is not known.
     if width > 2 or over_dates is not Role.UNKNOWN:
         return ["", *row[:-1]]

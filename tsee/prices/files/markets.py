@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class Markets:
-    """The tickers in a table's rows."""
+    """The tickers in a table's rows. `columns` are those labelled as such, the surest first."""
 
     def __init__(self, table: "Table") -> None:
         self._table = table
@@ -25,7 +25,7 @@ class Markets:
         columns = table.layout.values if table.layout.dates else []
         first_row = table.grid.head[table.layout.start]
         named = [i for i in columns if meaning(labels[i]).role is Role.TICKER]
-        self._named = sorted(
+        self.columns = sorted(
             named,
             key=lambda i: (not is_permanent(labels[i]), "name" in words(in_english(labels[i]))),
         )
@@ -35,18 +35,18 @@ class Markets:
     @cached_property
     def rows(self) -> dict[str, np.ndarray]:
         """The rows of each market, if there are several; else nothing."""
-        if len(self._table.layout.dates) != 1 or not self._named + self._texts:
+        if len(self._table.layout.dates) != 1 or not self.columns + self._texts:
             return {}
         stamps = pd.Series(self._stamps[self._dated_rows])
         repeats = stamps.duplicated().sum()
-        for column in self._named + self._texts:
+        for column in self.columns + self._texts:
             permanent = is_permanent(self._labels[column])
             if not repeats and not permanent:
                 break
             tickers = pd.Series(self._tickers(column))
             left = pd.concat([stamps, tickers], axis=1).duplicated().sum()
             # A column of remarks could tell two rows of one date apart, but not most of the rows.
-            explains = 2 * left < repeats and (column in self._named or 10 * repeats > len(stamps))
+            explains = 2 * left < repeats and (column in self.columns or 10 * repeats > len(stamps))
             count = tickers.nunique()
             if (permanent and count > 1) or (explains and 2 * count <= len(tickers)):
                 groups = tickers.groupby(tickers.to_numpy(object), sort=False).indices
@@ -55,18 +55,23 @@ class Markets:
 
     def known_as(self, text: str) -> list[str]:
         """The markets that have had this ticker, name or code; "" for a table of one market."""
-        found = np.zeros(len(self._stamps) if self._named else 0, bool)
-        for column in self._named:
+        for column in self.columns:
             tickers = self._tickers(column)
-            same = [name for name in tickers.categories if _key(name) == _key(text)]
-            found[self._dated_rows[tickers.isin(same)]] = True
-        if not found.any():
-            return []
-        return [name for name, rows in self.rows.items() if found[rows].any()] or [""]
+            if column == self.columns[0]:
+                same = [name for name in tickers.categories if _key(name) == _key(text)]
+            elif text.isdigit() and len(text) < 6:
+                continue  # a company's or a market's number may equal another security's
+            else:
+                same = [name for name in tickers.categories if name.casefold() == text.casefold()]
+            if same:
+                found = np.zeros(len(self._stamps), bool)
+                found[self._dated_rows[tickers.isin(same)]] = True
+                return [name for name, rows in self.rows.items() if found[rows].any()] or [""]
+        return []
 
     def sole_ticker(self, prices: int, record: Record) -> str | None:
         """The name of the one market in this table, if the table gives it."""
-        for column in self._named[:1]:
+        for column in self.columns[:1]:
             names = [name for name in self._tickers(column).categories if name]
             if column != prices and len(names) == 1:
                 return str(names[0])

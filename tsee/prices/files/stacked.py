@@ -12,6 +12,7 @@ from tsee.prices.files.vocabulary import Role, meaning
 from tsee.spelling.cells import is_missing, shape_of
 from tsee.spelling.shapes import spelling
 
+_YEAR = "9999"  # its shape
 _KEY_COLUMNS = 10  # the dates are sought in so many
 _GAP_ROWS = 12  # of those above a table's data, so many may hold its title and header
 
@@ -56,19 +57,23 @@ def split_tables(grid: Grid) -> list[tuple[str, Grid]]:
 
 
 def _first_date(grid: Grid) -> tuple[int, int]:
-    """The column and row of the first three dates, one under another; else the grid's end."""
-    dated = np.array(
-        [[spelling(shape_of(cell)) is not None for cell in row[:_KEY_COLUMNS]] for row in grid.head]
-    )
-    rows, columns = np.nonzero(dated[:-2] & dated[1:-1] & dated[2:])
-    return (int(columns[0]), int(rows[0])) if rows.size else (0, len(grid))
+    """The column with most dates, or else years, and where its first three stand; or the end."""
+    shapes = [[shape_of(cell) for cell in row[:_KEY_COLUMNS]] for row in grid.head]
+    for is_date in (spelling, _YEAR.__eq__):
+        dated = np.array([[bool(is_date(shape)) for shape in row] for row in shapes])
+        runs = dated[:-2] & dated[1:-1] & dated[2:]
+        if runs.any():
+            # A column of volumes may have a few more than the dates, among which stand years.
+            key = int((2 * runs.sum(axis=0) > runs.sum(axis=0).max()).argmax())
+            return key, int(runs[:, key].argmax())
+    return 0, len(grid)
 
 
 def _data_rows(grid: Grid, key: int, start: int) -> np.ndarray:
     """Which rows from `start` down have a date, or a year, and something beside it."""
     found = np.zeros(len(grid) - start, bool)
     for shape, rows in grid.column(key, start).by_shape():
-        found[rows] = spelling(shape) is not None or shape.strip() == "9999"
+        found[rows] = spelling(shape) is not None or shape.strip() == _YEAR
     return found & (grid.widths[start:] > 1)
 
 
@@ -130,10 +135,12 @@ def _names_market(table: _Block, column: int, cell: str) -> bool:
 
 
 def _title(table: _Block, separator: str | None) -> str:
-    """The nearest line above the labels that is neither a header nor a sentence."""
+    """The nearest line above the labels that is no header, unless a sentence comes first."""
     for row in reversed(table.heading[:-1] or table.heading):
         cells = [cell for cell in row if cell]
         is_text = len(cells) == 1 or (separator == " " and row is not table.labels)
-        if is_text and row[0] and not cells[-1].endswith("."):
+        if cells[-1].endswith("."):
+            break
+        if is_text and row[0]:
             return " ".join(" ".join(cells).split())
     return ""

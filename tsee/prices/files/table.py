@@ -90,6 +90,17 @@ class Table:
     def _file_marks(self) -> set[str]:
         return proven_marks(self.cells(column) for column in self.layout.values)
 
+    @cached_property
+    def _unread_dates(self) -> list[str]:
+        """A warning for a table that has no dates but for a label."""
+        labels, first_row = self.layout.labels, self.grid.head[self.layout.start]
+        return [
+            f"The column {quote(label)} has no dates that can be read ({quote(cell)}), so the rows "
+            "were taken to be oldest first. Write the dates as YYYY-MM-DD."
+            for label, cell in zip(labels, first_row, strict=True)
+            if meaning(label).role is Role.DATE and len(cell) > 4  # shorter ones only count rows
+        ][:1]
+
     def series(self, column: int, rows: np.ndarray | None, record: Record) -> pd.Series:
         """A column's values, or those in ``rows``, oldest first. A date may still repeat."""
         numbers = self.numbers(column)
@@ -98,6 +109,7 @@ class Table:
             record.choices["decimal mark"] = _MARK_NAMES[numbers.decimal]
         date_column = self.layout.date_column(column)
         if date_column is None:
+            record.warnings += self._unread_dates
             last = np.flatnonzero(~np.isnan(numbers.values)).max(initial=-1)
             return pd.Series(numbers.values[self._usable(column, np.arange(last + 1), record)])
         dates = self.dates(date_column)
