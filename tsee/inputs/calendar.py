@@ -1,13 +1,12 @@
 """The dates that follow a sample: guessed from its pattern, or given and checked."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError, warn_of_data
-from tsee.inputs.labels import is_dated, spell
+from tsee.inputs.labels import infer_frequency, is_dated, spell
 
 _RECENT = 260  # the dates that set the pattern: a trading year
 _RECENT_DAYS = pd.Timedelta(days=21)  # and for intraday bars, enough to show the week
@@ -22,14 +21,19 @@ def with_frequency(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Return `dates` with the frequency that statsmodels would infer, if they are regular."""
     if dates.freq is not None or len(dates) < 3:
         return dates
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # pandas is changing the type of its answer
-        frequency = dates.inferred_freq
+    frequency = infer_frequency(dates)
     if frequency is None:
         return dates
     regular = pd.date_range(dates[0], dates[-1], freq=frequency, name=dates.name, unit=dates.unit)
     # pandas calls any eight hourly bars a day business hours, though its own start at nine.
     return regular if regular.equals(dates) else dates
+
+
+def frequency_of(dates: Any) -> Any:
+    """Return the frequency of `dates`. Periods have none if some of them are left out."""
+    if isinstance(dates, pd.PeriodIndex) and (np.diff(dates.asi8) != dates.freq.n).any():
+        return None
+    return dates.freq
 
 
 def has_holidays(frequency: Any) -> bool:
@@ -44,7 +48,7 @@ def has_holidays(frequency: Any) -> bool:
 
 def recent_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Return the last of `dates`, as many as show their pattern."""
-    first = dates.searchsorted(dates[-1] - _RECENT_DAYS)
+    first = dates.searchsorted(dates[-1] - _RECENT_DAYS) if len(dates) else 0
     return dates[max(min(first, len(dates) - _RECENT), 0) :]
 
 
@@ -56,6 +60,8 @@ def following_dates(dates: Any, steps: int) -> Any:
     go on at their median spacing, in whole months from four weeks up; month ends stay month ends.
     """
     if isinstance(dates, pd.PeriodIndex):
+        if frequency_of(dates) is None and has_holidays(dates.freq):
+            return following_dates(dates.to_timestamp(), steps).to_period(dates.freq)
         return pd.period_range(dates[-1] + 1, periods=steps, name=dates.name)
     recent = with_frequency(recent_dates(dates))
     if recent.freq is not None:
@@ -138,14 +144,18 @@ def _usual_times(clock: pd.Series, gap: pd.Timedelta) -> pd.TimedeltaIndex:
     return pd.timedelta_range(times[0], times[-1], freq=gap)  # trades, at no fixed times
 
 
+def joined_dates(dates: Any, new: Any) -> Any:
+    """Return `dates` followed by `new`, with their frequency if `new` keeps to it."""
+    joined = dates.append(new).rename(dates.name)
+    if isinstance(dates, pd.PeriodIndex):
+        return joined
+    keeps_to_it = dates.freq is not None and following_dates(dates, len(new)).equals(new)
+    return pd.DatetimeIndex(joined, freq=dates.freq if keeps_to_it else None)
+
+
 def check_later(new: pd.Index, known: Any, what: str = "The new data") -> Any:
     """Return the sorted dates `new` in the form of `known`, if they can be its next ones."""
-    if not is_dated(new):
-        raise DataError(
-            f"{what} are not dated, and the model's data are. Index them by date, or pass an array "
-            "to have them dated by the model's calendar."
-        )
-    new = _in_form_of(known, new, what)
+    new = as_dates_like(known, new, what)
     if new.empty:
         return new
     if new[0] <= known[-1]:
@@ -154,7 +164,7 @@ def check_later(new: pd.Index, known: Any, what: str = "The new data") -> Any:
             "Pass only the later dates, or an array to have them dated by the model's calendar."
         )
     regular = known if isinstance(known, pd.PeriodIndex) else with_frequency(known)
-    if not has_holidays(regular.freq):
+    if not has_holidays(frequency_of(regular)):
         _check_none_skipped(new, regular, what)
     elif isinstance(known, pd.DatetimeIndex) and len(known) > 1:
         recent = recent_dates(known)
@@ -167,14 +177,19 @@ def check_later(new: pd.Index, known: Any, what: str = "The new data") -> Any:
     return new
 
 
-def _in_form_of(known: Any, new: Any, what: str) -> Any:
+def as_dates_like(known: Any, new: Any, what: str) -> Any:
+    """Return the labels `new` as periods, or in a time zone, as the dates `known` are."""
+    if not is_dated(new):
+        raise DataError(
+            f"{what} are not dated, and the model's data are. Index them by date, or pass an array "
+            "to have them dated by the model's calendar."
+        )
     if isinstance(known, pd.PeriodIndex):
-        periods = new if isinstance(new, pd.PeriodIndex) else new.tz_localize(None)
-        periods = periods.to_timestamp() if isinstance(new, pd.PeriodIndex) else periods
-        periods = periods.to_period(known.freq)
-        if not periods.is_unique or (isinstance(new, pd.PeriodIndex) and new.freq != known.freq):
+        if isinstance(new, pd.DatetimeIndex):
+            new = new.tz_localize(None).to_period(known.freq)
+        if new.freq != known.freq or not new.is_unique:
             raise DataError(f"{what} do not have the model's frequency, {known.freqstr}.")
-        return periods
+        return new
     new = new.to_timestamp() if isinstance(new, pd.PeriodIndex) else new
     if (new.tz is None) != (known.tz is None):
         raise DataError(

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError
-from tsee.inputs.containers import is_plain
 from tsee.inputs.labels import check_known, holds_years, is_dated, names_dates, read_labels
 
 _TICKER_NAME = re.compile(
-    r"ticker|tic|symbol|permno|permco|gvkey|n?cusip|isin|sedol|secid|stkcd|ric|(ts_|unique_)?(id|code)"
+    r"ticker|tic|symbol|permno|permco|gvkey|n?cusip|isin|sedol|secid|stkcd|ric"
+    r"|(ts_|unique_)?(id|code)"
 )
+_OTHER_KEY_NAME = re.compile(r"name|firm|company|stock|asset|market|country|series|variable")
 _UNMISTAKABLE = 20  # this many numbers are not all valid dates by chance
 
 
@@ -136,16 +137,17 @@ def _first_is_number(column: pd.Series) -> bool:
 
 def _holds_tickers(name: Any, column: pd.Series, dates_repeat: bool, regressors: bool) -> bool:
     """Other text, such as a weekday or a stray word among prices, is left to be refused."""
-    is_named = bool(_TICKER_NAME.fullmatch(str(name).lower()))
-    if is_plain(column.dtype) or pd.api.types.is_numeric_dtype(column.dtype):
-        # A market may be called ID or RIC, but its prices are not a few whole numbers.
-        known = column.dropna()
-        is_code = is_named and (known % 1 == 0).all() and 2 * known.nunique() <= len(known)
-        return is_code and not regressors
-    if is_named:
+    name = str(name).lower()
+    if pd.api.types.is_numeric_dtype(column.dtype):
+        if regressors or not _TICKER_NAME.fullmatch(name) or (column.dropna() % 1 != 0).any():
+            return False
+        # A market may be called ID or RIC, but its prices do not come in one run for each value.
+        runs = int((column != column.shift()).sum())
+        return dates_repeat or runs == column.nunique() <= len(column) / 2
+    if _TICKER_NAME.fullmatch(name):
         return True
-    names = column.dropna().unique()
-    is_text = len(names) > 0 and all(isinstance(value, str) for value in names)
-    if not is_text or pd.to_numeric(pd.Series(list(names)), errors="coerce").notna().any():
+    words = list(column.dropna().unique())
+    is_text = len(words) > 0 and all(isinstance(word, str) for word in words)
+    if not is_text or pd.to_numeric(pd.Series(words), errors="coerce").notna().any():
         return False
-    return dates_repeat or (len(names) == 1 and len(column) > 1 and not regressors)
+    return dates_repeat or bool(_OTHER_KEY_NAME.fullmatch(name))

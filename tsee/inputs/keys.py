@@ -18,17 +18,18 @@ def is_position(key: Any) -> bool:
     return isinstance(key, int | np.integer) and not isinstance(key, bool)
 
 
-def read_key(key: Any, index: pd.Index) -> Any:
+def read_key(key: Any, index: pd.Index, known: Any = None) -> Any:
     """Return `key` as a position, a `Timestamp` or a text for pandas, if it is within reach.
 
     On dates, 20170105 is a date. So is 201701, if the data are no more frequent than monthly.
+    `known` is `index` with any dates before it, which help to tell that.
     """
     if key is None or isinstance(key, bool | np.bool_):
         return key
     if not is_dated(index):
         ahead = key - len(index) if is_position(key) else 0
     else:
-        key, ahead = _on_dates(key, index)
+        key, ahead = _on_dates(key, index if known is None else known, len(index))
     if ahead >= FARTHEST:
         raise DataError(
             f"{spell(key)} lies about {ahead:,.0f} periods after the sample. A whole number is a "
@@ -38,20 +39,20 @@ def read_key(key: Any, index: pd.Index) -> Any:
     return key
 
 
-def _on_dates(key: Any, index: Any) -> tuple[Any, float]:
+def _on_dates(key: Any, index: Any, nobs: int) -> tuple[Any, float]:
     """Return the key, and about how many periods after the sample it lies."""
     first, last = (read_date(label) for label in index[[0, -1]])
     step = (last - first) / (len(index) - 1) if last > first else pd.Timedelta(days=1)
     if is_position(key):
         is_month = key > 100_000 and step >= pd.Timedelta(days=28)
-        if key < len(index) or not (is_month or key > 10**7):
-            return key, key - len(index)
+        if key < nobs or not (is_month or key > 10**7):
+            return key, key - nobs
     elif isinstance(key, str):
         _warn_if_ambiguous(key)
     try:
         date = read_date(key, like=index)
     except DataError:
-        return key, key - len(index) if is_position(key) else 0
+        return key, key - nobs if is_position(key) else 0
     if (date.tz is None) != (last.tz is None):
         raise DataError(f"{date} has a time zone, and the model's dates have none. Leave it out.")
     ahead = (date.timestamp() - last.timestamp()) / step.total_seconds()

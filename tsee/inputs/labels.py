@@ -1,6 +1,7 @@
 """Any index that holds dates, as a `DatetimeIndex` or a `PeriodIndex`, and its order."""
 
 import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,9 @@ _PACKED = {6: (10**8, 10**6), 8: (10**6, 0), 12: (100, 0), 14: (1, 0)}
 _UNIX_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _UNIX_SECONDS = 3 * 10**8, 42 * 10**8  # a series in Unix time ends between 1979 and 2103
 _DATE_NAME = re.compile(
-    r"date|time|(^|[\W_])(day|month|period|dt|ds|ts)$|^(caldt|trddt|yyyymm(dd)?|index|unnamed: 0)$"
+    r"(.*[\W_])?(date|time|datetime|timestamp)s?([\W_].*)?"
+    r"|(trade|trading|data|obs|open|close)(date|time)"
+    r"|day|month|period|dt|ds|ts|caldt|trddt|yyyymm(dd)?"
 )
 _YEAR_AND_PART = re.compile(r"(\d{4})[-: ]?([QqMm])(\d\d?)")
 _CONVERT = "Convert them with pandas.to_datetime, giving the format."
@@ -29,7 +32,14 @@ def is_dated(index: Any) -> bool:
 
 def names_dates(name: Any) -> bool:
     """Return whether a column or an index of this name is likely to hold dates."""
-    return bool(_DATE_NAME.search(str(name).lower()))
+    return bool(_DATE_NAME.fullmatch(str(name).lower()))
+
+
+def infer_frequency(dates: pd.DatetimeIndex) -> Any:
+    """Return the frequency that pandas sees in `dates`, or None."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # pandas is changing the type of its answer
+        return dates.inferred_freq
 
 
 def holds_years(labels: pd.Index) -> bool:
@@ -194,7 +204,7 @@ def _from_spellings(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
             readings = [
                 pd.DatetimeIndex(parse_dates(cells, first).stamps) for first in (True, False)
             ]
-            regular = [dates for dates in readings if len(dates) > 12 and dates.inferred_freq]
+            regular = [dates for dates in readings if len(dates) > 12 and infer_frequency(dates)]
             if len(regular) == 1:
                 return regular[0]
         raise DataError(f"{what}: {_without_options(str(error))}") from None

@@ -55,25 +55,39 @@ def _split_panel(data: Any, tickers: pd.Index, what: str) -> dict[Hashable, pd.S
     return {name: rows.rename(name) for name, rows in groups}
 
 
-def trading_rows(returns: Observations) -> np.ndarray:
+def trading_rows(returns: Observations, after: Any = None) -> np.ndarray:
     """Return which rows belong to the calendar of one series of returns.
 
     All do, unless the series was cut from a table that has other markets' days too. Then NaN
     means a closed market, and the returns on either side of it follow one another. The signs of
-    that are the mark of `log_returns`, and a weekday or an hour that is always empty.
+    that are the mark of `log_returns`, and a weekday or an hour that is always empty, here and on
+    the dates that these come `after`.
     """
     known = ~np.isnan(returns.values[:, 0])
-    if known.all() or not known.any() or not returns.dated:
+    if known.all() or not returns.dated:
         return np.ones(len(known), bool)
     if returns.attrs.get(PADDED):
         return known
-    inside = slice(known.argmax(), len(known) - known[::-1].argmax())
-    dates = returns.index[inside]
-    if len(dates) > _EVIDENCE:
-        stamps = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
-        is_frequent = (stamps[1:] - stamps[:-1]).median() < pd.Timedelta(days=5)
-        for slots in (stamps.day_of_week, stamps.hour) if is_frequent else ():
-            rows, traded = np.bincount(slots), np.bincount(slots, known[inside])
-            if ((rows >= _EVIDENCE) & (traded == 0)).any():
-                return known
-    return np.ones(len(known), bool)
+    dates = _stamps(returns.index)
+    if is_dated(after) and len(after) >= 7 * _EVIDENCE:
+        pairs = zip(_slots(dates, _stamps(after)), _slots(_stamps(after)), strict=True)
+        is_padded = any((~np.isin(new[~known], old)).any() for new, old in pairs)
+    else:
+        inside = slice(known.argmax(), len(known) - known[::-1].argmax())
+        is_padded = bool(known.any()) and any(
+            ((np.bincount(slot) >= _EVIDENCE) & (np.bincount(slot, known[inside]) == 0)).any()
+            for slot in _slots(dates[inside])
+        )
+    return known | (not is_padded)
+
+
+def _stamps(dates: Any) -> pd.DatetimeIndex:
+    return dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
+
+
+def _slots(dates: pd.DatetimeIndex, pattern: pd.DatetimeIndex | None = None) -> list[np.ndarray]:
+    """Return each date's weekday and hour, if the `pattern` is frequent enough for them to tell."""
+    pattern = dates if pattern is None else pattern
+    if len(pattern) < 2 or (pattern[1:] - pattern[:-1]).median() >= pd.Timedelta(days=5):
+        return []
+    return [dates.day_of_week.to_numpy(), dates.hour.to_numpy()]

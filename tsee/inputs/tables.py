@@ -131,7 +131,7 @@ def read_regressors(exog: Any, beside: Observations, what: str = "exog") -> Obse
     """Read regressors that have a row for each row of `beside`. None gives no columns."""
     if exog is None:
         return Observations(np.zeros((len(beside), 0)), beside.index, None, False, None, {})
-    table = read_table(_as_rows(exog, len(beside)), what, regressors=True, unique=False)
+    table = read_table(_as_rows(exog, what, len(beside)), what, regressors=True, unique=False)
     check_aligned(table, beside, what)
     return replace(table, index=beside.index) if beside.indexed else table
 
@@ -151,11 +151,14 @@ def check_aligned(table: Observations, beside: Observations, what: str = "exog")
         )
 
 
-def _as_rows(data: Any, rows: int | None, columns: int | None = None) -> Any:
+def _as_rows(data: Any, what: str, rows: int | None, columns: int | None = None) -> Any:
     """Make a row of a number, and of a vector that can only be meant as one."""
-    if isinstance(unwrap(data)[0], PANDAS) or (values := read_numbers(data, "exog")).ndim > 1:
+    if isinstance(unwrap(data)[0], PANDAS):
         return data
-    is_row = not values.ndim or (rows == 1 if columns is None else len(values) == columns > 1)
+    values = read_numbers(data, what)
+    is_row = not values.ndim or (
+        rows == values.ndim == 1 if columns is None else values.size == columns > 1
+    )
     return values.reshape(1, -1) if is_row else values
 
 
@@ -185,7 +188,7 @@ def read_later(
     known = [] if names is None else [str(name) for name in names]
     if isinstance(data, pd.Series) and known and set(known) <= set(map(str, data.index[:1000])):
         data = data.to_frame().T.infer_objects()  # one row of a frame, with its label as its name
-    table = read_table(_as_rows(data, None, width), what, regressors=True)
+    table = read_table(_as_rows(data, what, None, width), what, regressors=True)
     if table.flat and not table.dated and len(table) == width > 1:
         return replace(table[:1], values=table.values.T, names=None, flat=False, given_index=None)
     given = list(table.column_names())

@@ -16,6 +16,7 @@ from tsee._errors import DataError, DataWarning
 from tsee.filters import kullback_leibler as recursions
 from tsee.inputs import Observations, is_dated, read_later, read_numbers, read_table
 from tsee.inputs.calendar import check_later
+from tsee.inputs.containers import PANDAS, unwrap
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -159,8 +160,9 @@ class KullbackLeiblerFilter:
         return Estimate(path.state[0], path.gain[0])
 
     def _read_row(self, y: Any) -> tuple[Array, pd.Index | None]:
-        if np.isscalar(y) or y is None or y is pd.NA or isinstance(y, list | tuple | np.ndarray):
-            return np.atleast_1d(read_numbers(y, "y"))[None], None
+        if not isinstance(unwrap(y)[0], PANDAS):
+            values = np.atleast_1d(read_numbers(y, "y"))
+            return values if values.shape[:-1] == (1,) else values[None], None
         if isinstance(y, pd.Series) and len(y) > 1 and not is_dated(y.index):
             y = y.to_frame().T
         row = read_later(y, self._names, len(self._design), "y", strict=False)

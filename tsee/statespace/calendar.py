@@ -21,6 +21,7 @@ from tsee.inputs import Observations, is_dated
 from tsee.inputs.calendar import (
     check_later,
     following_dates,
+    frequency_of,
     has_holidays,
     recent_dates,
     with_frequency,
@@ -94,7 +95,7 @@ class CalendarModelMixin:
 
     data: Any
     _index_dates: bool
-    _earlier_dates: pd.DatetimeIndex | None = None  # of the sample that this one extends
+    earlier_dates: pd.DatetimeIndex | None = None  # of the sample that this one extends
     _announced_dates: pd.Index | None = None  # of the data being appended or forecast
     _keeps_dates = False
 
@@ -127,11 +128,11 @@ class CalendarModelMixin:
         self._set_dates(index)
 
     def _set_dates(self, dates: pd.DatetimeIndex) -> None:
-        if self._earlier_dates is None:
+        if self.earlier_dates is None:
             dates = with_frequency(dates)
         else:
             # A few days do not show the market's week, nor do a few weeks show its holidays.
-            known = with_frequency(self._earlier_dates.append(dates))
+            known = with_frequency(self.earlier_dates.append(dates))
             dates = _without_frequency(dates) if has_holidays(known.freq) else known[-len(dates) :]
         self._index = self.data.dates = dates
         self._index_freq, self.data.freq = self._index.freq, self._index.freqstr
@@ -139,27 +140,32 @@ class CalendarModelMixin:
 
     def follow(self, earlier_dates: pd.DatetimeIndex | None) -> None:
         """Take the pattern of future dates from `earlier_dates` too, which this sample extends."""
-        self._earlier_dates = earlier_dates
-        if self._keeps_dates and (self._index_inferred_freq or self._index_freq is None):
+        self.earlier_dates = earlier_dates
+        if isinstance(self._index, pd.DatetimeIndex) and (
+            self._index_inferred_freq or self._index_freq is None
+        ):
             self._set_dates(self._index)
 
-    def _recent_dates(self) -> pd.DatetimeIndex:
-        return recent_dates(self._known_dates())
-
-    def _known_dates(self) -> Any:
-        if self._earlier_dates is None or self._index.freq is not None:
+    @property
+    def known_dates(self) -> Any:
+        """The sample's index, after any earlier dates that show its pattern."""
+        if self.earlier_dates is None or self._index.freq is not None:
             return self._index
-        return self._earlier_dates.append(self._index)
+        return self.earlier_dates.append(self._index)
+
+    def read_key(self, key: Any) -> Any:
+        """Return a position or a date in the form that the index takes, if it is within reach."""
+        return read_key(key, self._index, self.known_dates)
 
     def _is_regular(self) -> bool:
         """Whether statsmodels can continue the index as it should be continued."""
         if not self._keeps_dates:
             return True
-        return self._index.freq is not None and self._announced_dates is None
+        return frequency_of(self._index) is not None and self._announced_dates is None
 
     def _dates_through(self, position: int) -> Any:
         """Return the sample's dates, continued as far as `position` if it lies beyond them."""
-        index, known = self._index, self._known_dates()
+        index, known = self._index, self.known_dates
         if self._announced_dates is not None:
             index, known = (dates.append(self._announced_dates) for dates in (index, known))
         if position < len(index):
@@ -173,7 +179,7 @@ class CalendarModelMixin:
             if key < -nobs:
                 raise KeyError(f"Position {key} lies before the first of {nobs} observations.")
             return int(key) + (nobs if key < 0 else 0)
-        key = read_key(key, self._index)
+        key = self.read_key(key)
         index = self._dates_through(0)
         if index.slice_locs(end=key)[1] == 0:
             raise KeyError(f"{key} lies before the sample, which starts on {index[0]}.")
@@ -198,7 +204,7 @@ class CalendarModelMixin:
         stock = super()._get_index_loc  # type: ignore[misc]
         if base_index is not None:
             return stock(key, base_index)
-        key = read_key(key, self._index)
+        key = self.read_key(key)
         if found := self._stock_first(partial(stock, key)):
             return found
         position = self._position(key, "left")
@@ -223,7 +229,7 @@ class CalendarModelMixin:
 
     def read_span(self, start: Any, end: Any) -> tuple[Any, Any]:
         """Return the `start` and `end` of a prediction, with no label mistaken for a position."""
-        start, end = (read_key(key, self._index) for key in (start, end))
+        start, end = (self.read_key(key) for key in (start, end))
         if not (is_position(start) and start == len(self._index)):  # as `forecast` has it
             for key in (start, end):
                 check_not_label(key, None if self._keeps_dates else self.data.row_labels)
@@ -244,8 +250,8 @@ class CalendarModelMixin:
         if isinstance(rows, Observations) and rows.indexed:
             index = rows.index
             if self._keeps_dates:
-                index = _check_later(index, self._known_dates(), name)
-                usual = self._index.freq and following_dates(self._index, len(index))
+                index = _check_later(index, self.known_dates, name)
+                usual = frequency_of(self._index) and following_dates(self._index, len(index))
                 if usual is not None and usual.equals(index):
                     index = usual
                 else:
@@ -302,7 +308,7 @@ class CalendarResultsMixin:
         """In-sample predictions and forecasts; see `MLEResults.get_prediction`."""
         model, call = self.model, Call(type(self), "get_prediction", args, kwargs)
         call["start"], call["end"] = start, end = model.read_span(call["start"], call["end"])
-        call["dynamic"] = read_key(call["dynamic"], model._index)
+        call["dynamic"] = model.read_key(call["dynamic"])
         if any(name in kwargs for name in model.ssm.shapes):
             spread_matrices(call, model.ssm.shapes, model.periods_ahead(start, end, call["exog"]))
         with _future_exog(
@@ -312,12 +318,12 @@ class CalendarResultsMixin:
 
     def get_forecast(self, steps: Any = 1, *args: Any, **kwargs: Any) -> Any:
         """Forecasts with their intervals; see `MLEResults.get_forecast`."""
-        steps = read_key(steps, self.model._index)
+        steps = self.model.read_key(steps)
         return super().get_forecast(steps, *args, **kwargs)  # type: ignore[misc]
 
     def forecast(self, steps: Any = 1, *args: Any, **kwargs: Any) -> Any:
         """The forecasts for `steps` periods, or up to a date; see `MLEResults.forecast`."""
-        steps = read_key(steps, self.model._index)
+        steps = self.model.read_key(steps)
         return super().forecast(steps, *args, **kwargs)  # type: ignore[misc]
 
     def simulate(self, *args: Any, **kwargs: Any) -> Any:
@@ -331,7 +337,7 @@ class CalendarResultsMixin:
         call = Call(type(self), "append", args, kwargs)
         with _new_data(self.model, call):
             appended = call.to(super().append)  # type: ignore[misc]
-        return _following(appended, self.model._earlier_dates)
+        return _following(appended, self.model.earlier_dates)
 
     def extend(self, *args: Any, **kwargs: Any) -> Any:
         """Return results for `endog` alone, filtered on from here; see `MLEResults.extend`."""
@@ -339,7 +345,7 @@ class CalendarResultsMixin:
         with _new_data(self.model, call):
             extended = call.to(super().extend)  # type: ignore[misc]
         is_dated = isinstance(self.model._index, pd.DatetimeIndex)
-        return _following(extended, self.model._recent_dates() if is_dated else None)
+        return _following(extended, recent_dates(self.model.known_dates) if is_dated else None)
 
     def apply(self, *args: Any, **kwargs: Any) -> Any:
         """Return results for other data, at these parameters; see `MLEResults.apply`."""

@@ -27,6 +27,7 @@ FORMS = {
     "daily periods": Y.to_period("D"),
     "date objects": Y.set_axis(DATES.date),
     "date strings": Y.set_axis(DATES.strftime("%Y-%m-%d")),
+    "day first": Y.set_axis(DATES.strftime("%d/%m/%Y")),
     "integers": Y.set_axis(np.arange(300) + 7),
     "uneven integers": Y.set_axis(np.arange(300) ** 2),
 }
@@ -152,4 +153,4 @@ def test_prices_are_recognised():
 
 def test_text_labels_that_are_not_dates_get_a_warning():
     with pytest.warns(DataWarning, match="to_datetime"):
-        TEEModel(Y.set_axis(DATES.strftime("%d/%m/%Y")))
+        TEEModel(Y.set_axis([f"day {k}" for k in range(300)]))

@@ -231,7 +231,7 @@ class LinearModel(FactoredMLEModel):
         data = self.data.orig_endog, self.data.orig_exog
         model = self.clone(*data, param_names=self.param_names, **options)
         model.varying |= self.varying | set(constant)
-        model.follow(self._earlier_dates)
+        model.follow(self.earlier_dates)
         return model
 
     def future_matrices(self, given: Mapping[str, Any], params: Array, periods: int) -> dict:

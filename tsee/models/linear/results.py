@@ -99,7 +99,7 @@ class LinearResults(FactoredResultsMixin, MLEResults):
         A matrix that is given by keyword holds for the periods after the sample.
         """
         model, call = self.model, Call(MLEResults, "get_prediction", args, kwargs)
-        given = [name for name in MAY_VARY if name in kwargs]
+        given, source = [name for name in MAY_VARY if name in kwargs], self._ready_for(kwargs)
         if given or call["exog"] is not None:
             ahead = model.periods_ahead(call["start"], call["end"], call["exog"])
             if given and not ahead:
@@ -112,11 +112,11 @@ class LinearResults(FactoredResultsMixin, MLEResults):
                 # statsmodels would compute the signal with the one period's matrices throughout.
                 future = {name: kwargs.pop(name)[..., :ahead] for name in given}
                 exog, call["exog"] = call["exog"], None
-                longer = self.append(np.full((ahead, model.k_endog), np.nan), exog, **future)
-                return call.to(longer.get_prediction)
+                source = self.append(np.full((ahead, model.k_endog), np.nan), exog, **future)._results
         if model.varying:
             call["extend_model"] = True  # a sample of one period does not look as if it varied
-        prediction = call.to(super(LinearResults, self._ready_for(kwargs)).get_prediction)
+        prediction = call.to(super(LinearResults, source).get_prediction)
+        model.data.predict_dates = prediction.row_labels  # by which the wrapper labels a forecast
         uses_lag = prediction.information_set != "predicted" and not prediction.signal_only
         if uses_lag and np.isnan(prediction.prediction_results.obs_intercept).any():
             raise DataError(

@@ -180,7 +180,7 @@ def _describe_resumed(model: Any) -> dict[str, Any]:
         "blocks": _describe_blocks(start),
         "lag": None if lag is None else with_nulls(lag),
         "checkpoint": checkpoint,
-        "earlier_dates": describe_index(model._earlier_dates),
+        "earlier_dates": describe_index(model.earlier_dates),
     }
 
 

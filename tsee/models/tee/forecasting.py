@@ -1,6 +1,7 @@
 """Predictions of returns, in the sample and beyond it."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,7 +13,7 @@ from tsee._arrays import Array
 from tsee._errors import DataError
 from tsee.models.tee.estimate import Estimate
 from tsee.models.tee.likelihood import Likelihood
-from tsee.models.tee.sample import further_rows
+from tsee.models.tee.sample import dating_table, further_rows, read_further
 from tsee.models.tee.specification import padded
 from tsee.models.tee.updating import with_data
 
@@ -43,6 +44,12 @@ def future_regressors(
         if not np.isfinite(rows[role]).all():
             raise DataError(f"{role} is missing in a period that is to be forecast or simulated.")
     return rows
+
+
+def future_dates(model: "TEEModel", given: Mapping[str, Any]) -> AbstractContextManager:
+    """Return a context in which the periods after the sample have the regressors' dates, if any."""
+    tables = read_further(model.likelihood.sample, given)
+    return model.expecting(dating_table(tables), next(iter(tables), "exog"))
 
 
 def in_sample(estimate: Estimate, information_set: str) -> Prediction:
@@ -123,17 +130,22 @@ def get_prediction(
     regressor needs its rows for the periods after the sample.
     """
     given = {"exog": exog, "exog_drift": exog_drift, "exog_variance": exog_variance}
-    if self.last_period is not None and not _is_within(self, start):
-        start, end = (_from_last(self, key) for key in (start, end))
-        options = dynamic, information_set, signal_only, index
-        return with_data(self).get_prediction(start, end, *options, **given)
+    if self.last_period is not None:
+        rest = with_data(self)
+        start, end = map(rest.model.read_key, (start, end))
+        if not _is_within(self, start):
+            start, end = (_from_last(self, key) for key in (start, end))
+            options = dynamic, information_set, signal_only, index
+            return rest.get_prediction(start, end, *options, **given)
     model, estimate, likelihood = self.model, self.estimate, self.estimate.likelihood
     if information_set not in INFORMATION_SETS:
         raise ValueError(f"information_set must be one of {INFORMATION_SETS}.")
     known = in_sample(estimate, information_set)
-    first, last, beyond, labels = model._get_prediction_index(start or 0, end, index)
+    start, end = model.read_span(start, end)
+    with future_dates(model, given):
+        first, last, beyond, labels = model._get_prediction_index(start or 0, end, index)
     stop = last + beyond + 1
-    origin = min(_dynamic_origin(model, dynamic, first), model.nobs, stop)
+    origin = min(_dynamic_origin(model, model.read_key(dynamic), first), model.nobs, stop)
     if origin < min(model.nobs, stop) and information_set != "predicted":
         raise ValueError('A dynamic prediction needs information_set="predicted".')
     ahead = look_ahead(estimate, origin, future_regressors(likelihood, given, origin, stop))
@@ -159,6 +171,7 @@ def get_forecast(
     self: "TEEResults", steps: Any = 1, signal_only: bool = False, **kwargs: Any
 ) -> Any:
     """Return `get_prediction` for the next `steps` periods, or up to the date `steps`."""
+    steps = with_data(self).model.read_key(steps)
     if isinstance(steps, int | np.integer) and steps < 1:
         raise ValueError(f"steps must be at least 1, not {steps}.")
     end = self.nobs + steps - 1 if isinstance(steps, int | np.integer) else steps

@@ -1,6 +1,5 @@
 """The returns and regressors of a TEE: read, checked, and joined to later ones."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,9 +9,26 @@ import numpy as np
 import pandas as pd
 
 from tsee._arrays import Array
-from tsee._errors import DataError, DataWarning
+from tsee._errors import DataError, warn_of_data
+from tsee.inputs import (
+    Observations,
+    is_dated,
+    read_later,
+    read_regressors,
+    read_series,
+    trading_rows,
+)
+from tsee.inputs.calendar import (
+    as_dates_like,
+    check_later,
+    following_dates,
+    frequency_of,
+    joined_dates,
+)
+from tsee.inputs.labels import read_labels, spell
+from tsee.inputs.returns import warn_of_prices
+from tsee.inputs.tables import check_aligned
 from tsee.models.tee.start import Start
-from tsee.statespace.calendar import check_later, following_dates
 
 _FEWEST = 10  # usable returns, for the default start to mean anything
 # The arguments that take regressors, and the letter for their columns when these have no names.
@@ -63,9 +79,19 @@ class Sample:
 
 def read_sample(endog: Any, given: Mapping[str, Any], lags: int) -> Sample:
     """Return the data of a new model, or raise a `DataError` that says what is wrong with them."""
-    sample = _read(endog, given)
-    if np.isnan(sample.returns).all():
+    returns = _read_returns(endog)
+    if np.isnan(returns.values).all():
         raise DataError("Too few returns: the series is all NaN, so all of it is missing.")
+    tables = {role: read_regressors(given.get(role), returns, role) for role in ROLES}
+    labels = _shared_labels(returns, tables)
+    rows = trading_rows(returns)
+    regressors = {
+        role: Regressors(_finite(table, role)[rows], table.column_names(ROLES[role]))
+        for role, table in tables.items()
+    }
+    index = labels.index if returns.labelled else returns.index
+    index = _continuable(index if rows.all() else index[rows])
+    sample = Sample(returns.values[rows, 0], regressors, index, returns.name, returns.labelled)
     sample = sample[int(np.isnan(sample.returns).argmin()) :]
     usable = int(sample.observed(lags).sum())
     if usable < _FEWEST:
@@ -78,25 +104,31 @@ def read_sample(endog: Any, given: Mapping[str, Any], lags: int) -> Sample:
         raise DataError(f"The returns are constant (all {known[0]:g}), so there is nothing to fit.")
     if not 1e-50 < np.abs(known).max() < 1e50:
         raise DataError("The returns are too large or small to compute with. Rescale them.")
-    _warn_of_prices(known)
+    warn_of_prices(known)
     _check_exog_known(sample, lags)
     return sample
 
 
 def join(sample: Sample, endog: Any, given: Mapping[str, Any], lags: int) -> Sample:
     """Return `sample` followed by new data."""
-    new = _read(np.atleast_1d(endog) if np.isscalar(endog) else endog, given)
-    further = further_rows(sample, given, len(new.returns))
-    if new.labelled and isinstance(sample.index, pd.DatetimeIndex):
-        dates = check_later(new.index, sample.index[: sample.stop])
-        # A new return may fill a day that was missing at the end.
-        sample = sample[: sample.index.searchsorted(dates[0])]
-        index = sample.index.append(dates)
+    new = _read_returns(np.atleast_1d(endog) if np.isscalar(endog) else endog)
+    further = further_rows(sample, given, len(new))
+    labels = _shared_labels(new, read_further(sample, given))
+    if new.dated and sample.labelled:
+        # A saved file may have dates such as 20170103 as plain labels.
+        sample = replace(sample, index=read_labels(sample.index, "The model's returns"))
+    rows = trading_rows(new, after=_known_dates(sample))
+    if is_dated(sample.index) and labels.indexed:
+        dates = as_dates_like(sample.index, labels.index[rows], "The new returns")
+        if len(dates):  # a new return may fill a day that was missing at the end
+            sample = sample[: max(sample.index.searchsorted(dates[0]), sample.stop)]
+        dates = check_later(dates, _known_dates(sample), "The new returns")
+        index = _continuable(joined_dates(sample.index, dates))
     else:
         index = _continued_index(sample, new)
-    returns = np.concatenate([sample.returns, new.returns])
+    returns = np.concatenate([sample.returns, new.values[rows, 0]])
     regressors = {
-        role: Regressors(np.vstack([values, further[role]]), names)
+        role: Regressors(np.vstack([values, further[role][rows]]), names)
         for role, (values, names) in sample.regressors.items()
     }
     joined = replace(sample, returns=returns, regressors=regressors, index=index)
@@ -104,119 +136,101 @@ def join(sample: Sample, endog: Any, given: Mapping[str, Any], lags: int) -> Sam
     return joined
 
 
+def read_further(sample: Sample, given: Mapping[str, Any]) -> dict[str, Observations]:
+    """Read the later regressors that are given, with their columns in the sample's order."""
+    tables = {}
+    for role, (_, names) in sample.regressors.items():
+        if given.get(role) is None:
+            continue
+        if not names:
+            raise DataError(f"The model was built without {role}, so it cannot take any.")
+        is_named = names != tuple(f"{ROLES[role]}{j + 1}" for j in range(len(names)))
+        tables[role] = read_later(given[role], names if is_named else None, len(names), role)
+    return tables
+
+
 def further_rows(sample: Sample, given: Mapping[str, Any], rows: int) -> dict[str, Array]:
     """Return `rows` further values of the sample's regressors, for each role, in their order."""
-    return {
-        role: _aligned(role, list(each.names), given.get(role), rows)
-        for role, each in sample.regressors.items()
-    }
-
-
-def _aligned(role: str, names: list[str], exog: Any, rows: int) -> Array:
-    if exog is None:
-        if names and rows:
+    tables, further = read_further(sample, given), {}
+    for role, (_, names) in sample.regressors.items():
+        if role not in tables and names and rows:
             raise DataError(
-                f"The model has the regressors {names}. Pass {rows} new rows as {role}."
+                f"The model has the regressors {list(names)}. Pass {rows} new rows as {role}."
             )
-        return np.zeros((rows, len(names)))
-    if not names:
-        raise DataError(f"The model was built without {role}, so it cannot take any.")
-    if isinstance(exog, pd.Series) and set(exog.index) == set(names):
-        exog = exog.to_frame().T  # one row of a table
-    if isinstance(exog, pd.DataFrame) and tuple(names) != _default_names(role, len(names)):
-        exog = exog.rename(columns=str)
-        if sorted(exog.columns) != sorted(names):
-            raise DataError(f"{role} has the columns {list(exog.columns)}; the model has {names}.")
-        exog = exog[names]
-    values = _numbers(exog, role)
-    values = values.reshape(-1, len(names)) if values.size == len(names) else values
-    values = values[:, None] if values.ndim == 1 else values
-    if values.shape != (rows, len(names)):
-        raise DataError(f"{role} must have the shape {(rows, len(names))}, not {values.shape}.")
-    return values
+        shape = rows, len(names)
+        further[role] = _finite(tables[role], role) if role in tables else np.zeros(shape)
+        if further[role].shape != shape:
+            raise DataError(f"{role} must have the shape {shape}, not {further[role].shape}.")
+    return further
 
 
-def _continued_index(sample: Sample, new: Sample) -> pd.Index:
-    index, count = sample.index, len(new.returns)
-    if isinstance(index, pd.DatetimeIndex):
-        if index.freq is not None:
-            return pd.date_range(index[0], periods=len(index) + count, freq=index.freq)
-        known = index if sample.earlier_dates is None else sample.earlier_dates.union(index)
-        return index.append(following_dates(known, count))
-    if isinstance(index, pd.PeriodIndex):
-        whole = pd.period_range(index[0], periods=len(index) + count, name=index.name)
-        if new.labelled and not new.index.equals(whole[-count:]):
-            raise DataError(f"The new periods must run on from {whole[-count]}. Give gaps as NaN.")
-        return whole
-    if isinstance(new.index, pd.DatetimeIndex | pd.PeriodIndex):
+def dating_table(tables: Mapping[str, Observations]) -> Observations | None:
+    """Return one of the regressors that have dates, if any has. All of those must agree."""
+    dated = {role: table for role, table in tables.items() if table.dated}
+    first = next(iter(dated.values()), None)
+    for role, table in dated.items():
+        if first is not None and not table.index.equals(first.index):
+            raise DataError(f"{next(iter(dated))} and {role} differ in their dates. Align them.")
+    return first
+
+
+def in_order_of(other: Sample, sample: Sample) -> Sample:
+    """Return `sample` with its regressors in the order of `other`'s, where they are the same."""
+    regressors = dict(sample.regressors)
+    for role, (values, names) in sample.regressors.items():
+        wanted = other.regressors[role].names
+        if sorted(names) == sorted(wanted):
+            regressors[role] = Regressors(values[:, [*map(names.index, wanted)]], wanted)
+    return replace(sample, regressors=regressors)
+
+
+def _shared_labels(returns: Observations, tables: Mapping[str, Observations]) -> Observations:
+    """Return the table that labels the rows: the returns, or else regressors with dates."""
+    for role, table in tables.items():
+        check_aligned(table, returns, role)
+    dating = None if returns.indexed else dating_table(tables)
+    return returns if dating is None else dating
+
+
+def _known_dates(sample: Sample) -> pd.Index:
+    if sample.earlier_dates is None or sample.index.freq is not None:
+        return sample.index
+    return sample.earlier_dates.union(sample.index)
+
+
+def _continued_index(sample: Sample, new: Observations) -> pd.Index:
+    index, count = sample.index, len(new)
+    if is_dated(index):
+        return joined_dates(index, following_dates(_known_dates(sample), count))
+    if new.dated:
         raise DataError("The new returns are dated and the model's are not. Pass an array.")
     if isinstance(index, pd.RangeIndex):
         return pd.RangeIndex(index[0], index[-1] + (count + 1) * index.step, index.step)
-    return index.append(
-        new.index if new.labelled else pd.RangeIndex(len(index), len(index) + count)
-    )
+    return index.append(new.index if new.indexed else pd.RangeIndex(len(index), len(index) + count))
 
 
-def _read(endog: Any, given: Mapping[str, Any]) -> Sample:
-    returns = _numbers(endog, "The returns")
-    if returns.ndim == 2 and returns.shape[1] > 1:
-        raise DataError(
-            f"The returns have {returns.shape[1]} columns, and a TEEModel takes one series. "
-            "Pick a column, or use tsee.fit_many."
-        )
-    if returns.ndim not in (1, 2):
-        raise DataError("The returns must be one series: a Series, an array or a list.")
-    returns = returns.reshape(-1)
+def _read_returns(endog: Any) -> Observations:
+    returns = read_series(endog, "The returns")
     if not len(returns):
         raise DataError("Too few returns: the series is empty.")
-    if isinstance(endog, pd.DataFrame):
-        endog = endog.iloc[:, 0]
-    labelled = isinstance(endog, pd.Series)
-    index = _checked_index(endog.index) if labelled else pd.RangeIndex(len(returns))
-    if np.isinf(returns).any():
-        raise DataError(
-            f"The return at {index[np.isinf(returns).argmax()]} is infinite, as a price of zero "
-            "would make it. Correct it, or set it to NaN."
+    if isinstance(returns.index, pd.MultiIndex):
+        raise DataError("The returns have a MultiIndex with no dates. Index them by date.")
+    if returns.index.inferred_type == "string":
+        warn_of_data(
+            "The index of the returns cannot be read as dates, so their order is not checked. "
+            "Convert it with pandas.to_datetime."
         )
-    regressors = {
-        role: Regressors(*_read_exog(role, given.get(role), endog, len(returns))) for role in ROLES
-    }
-    return Sample(returns, regressors, index, endog.name if labelled else None, labelled)
-
-
-def _numbers(data: Any, what: str) -> Array:
-    try:
-        is_pandas = isinstance(data, pd.Series | pd.DataFrame)
-        values = data.to_numpy() if is_pandas else np.asarray(data)
-        if values.dtype.kind in "cmM":
-            raise TypeError(f"they are of type {values.dtype}")
-        if values.dtype.kind == "O":
-            values = np.where(pd.isna(values), np.nan, values)
-        numbers = np.array(values, dtype=float, order="C")
-    except (TypeError, ValueError) as error:
+    if (infinite := np.isinf(returns.values[:, 0])).any():
         raise DataError(
-            f"{what} must be real numbers, with any dates in the index ({error})."
-        ) from None
-    if np.ma.isMaskedArray(data):
-        numbers[np.ma.getmaskarray(data)] = np.nan
-    return numbers
+            f"The return at {spell(returns.index[infinite.argmax()])} is infinite, as a price of "
+            "zero would make it. Correct it, or set it to NaN."
+        )
+    return returns
 
 
-def _checked_index(index: pd.Index) -> pd.Index:
-    if isinstance(index, pd.MultiIndex):
-        raise DataError("The returns have a MultiIndex. Select one series, indexed by date.")
-    if index.inferred_type in ("date", "datetime", "string"):
-        try:
-            index = pd.to_datetime(index, format="ISO8601")
-        except (TypeError, ValueError):
-            message = (
-                "The index of the returns cannot be read as dates, so their order is not checked. "
-                "Convert it with pandas.to_datetime."
-            )
-            warnings.warn(message, DataWarning, stacklevel=5)
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        _check_dates(index)
-    if isinstance(index, pd.PeriodIndex) and (np.diff(index.asi8) != index.freq.n).any():
+def _continuable(index: pd.Index) -> pd.Index:
+    """Return the labels in a type that statsmodels continues rightly, if there is one."""
+    if isinstance(index, pd.PeriodIndex) and frequency_of(index) is None:
         return index.to_timestamp()
     if index.dtype.kind == "i" and not isinstance(index, pd.RangeIndex):
         steps = pd.RangeIndex(index[0], index[0] + len(index), name=index.name)
@@ -224,41 +238,10 @@ def _checked_index(index: pd.Index) -> pd.Index:
     return index
 
 
-def _check_dates(dates: pd.Index) -> None:
-    if dates.hasnans:
-        raise DataError("Some dates are missing (NaT). Drop those rows.")
-    if not dates.is_unique:
-        first = dates[dates.duplicated()][0]
-        raise DataError(f"There are duplicate dates, first {first}. Keep one return for each.")
-    if not dates.is_monotonic_increasing:
-        order = "descending" if dates.is_monotonic_decreasing else "not in ascending order"
-        raise DataError(
-            f"The dates are {order}. Sort the prices with sort_index(), and then take returns."
-        )
-
-
-def _default_names(role: str, count: int) -> tuple[str, ...]:
-    return tuple(f"{ROLES[role]}{j + 1}" for j in range(count))
-
-
-def _read_exog(role: str, exog: Any, endog: Any, rows: int) -> tuple[Array, tuple[str, ...]]:
-    if exog is None:
-        return np.zeros((rows, 0)), ()
-    values = _numbers(exog, role)
-    if values.ndim < 2:
-        values = values.reshape((1, -1) if rows == 1 else (-1, 1))
-    if values.ndim > 2 or len(values) != rows:
-        raise DataError(f"{role} has {len(values)} rows for {rows} returns. Give one row for each.")
-    if np.isinf(values).any():
+def _finite(table: Observations, role: str) -> Array:
+    if np.isinf(table.values).any():
         raise DataError(f"{role} has infinite values. Correct them.")
-    both_labelled = isinstance(exog, pd.Series | pd.DataFrame) and isinstance(endog, pd.Series)
-    if both_labelled and not exog.index.equals(endog.index):
-        raise DataError(f"{role} and the returns differ in their index. Use reindex to align it.")
-    if isinstance(exog, pd.DataFrame):
-        return values, tuple(map(str, exog.columns))
-    if isinstance(exog, pd.Series) and exog.name is not None:
-        return values, (str(exog.name),)
-    return values, _default_names(role, values.shape[1])
+    return table.values
 
 
 def _check_exog_known(sample: Sample, lags: int) -> None:
@@ -271,14 +254,3 @@ def _check_exog_known(sample: Sample, lags: int) -> None:
                 f"{role} is missing at {sample.index[lags + absent.argmax()]}, where the return "
                 "is known. Fill it in, or set that return to NaN."
             )
-
-
-def _warn_of_prices(known: Array) -> None:
-    centered = known - known.mean()
-    autocorrelation = (centered[1:] * centered[:-1]).sum() / (centered**2).sum()
-    if autocorrelation > (0.5 if known.min() > 0 else 0.97):
-        message = (
-            f"These look like prices, not returns (autocorrelation {autocorrelation:.2f}). "
-            "Pass tsee.log_returns(prices)."
-        )
-        warnings.warn(message, DataWarning, stacklevel=4)

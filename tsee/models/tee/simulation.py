@@ -9,7 +9,7 @@ from statsmodels.tools.rng_qrng import check_random_state
 
 from tsee._arrays import Array
 from tsee.filters.drifting.parts import Truth
-from tsee.models.tee.forecasting import future_regressors, period
+from tsee.models.tee.forecasting import future_dates, future_regressors, period
 from tsee.models.tee.specification import padded
 from tsee.models.tee.updating import with_data
 
@@ -109,7 +109,8 @@ def simulate(
             "Simulate fewer periods, or lower the drift variances or delta."
         )
     returns = returns[:, lags:].T + start.centres.returns
-    return _label(self, returns, first, repetitions is not None)
+    with future_dates(self, given):
+        return _label(self, returns, first, repetitions is not None)
 
 
 def simulate_results(

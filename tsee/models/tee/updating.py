@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError
+from tsee.inputs.calendar import recent_dates
 from tsee.models.tee.estimate import Estimate
-from tsee.models.tee.sample import Sample, join
+from tsee.models.tee.sample import Sample, in_order_of, join
 
 if TYPE_CHECKING:
     from tsee.models.tee.model import TEEModel
     from tsee.models.tee.results import TEEResults
 
-_REMEMBERED_DATES = 260  # enough for the calendar to be continued
 _START_OPTIONS = {"mean": "initial_state", "cov": "initial_state_cov", "h": "initial_h"}
 
 
@@ -79,6 +79,9 @@ def apply(
     """
     model = self.model.clone(endog, exog, **kwargs)
     if model.param_names != self.model.param_names:
+        known = with_data(self).estimate.likelihood.sample
+        model = model.clone(in_order_of(known, model.likelihood.sample))
+    if model.param_names != self.model.param_names:
         raise DataError(
             f"The new model has the parameters {model.param_names}, and these results have "
             f"{self.model.param_names}. Give it the same options and regressors."
@@ -124,9 +127,9 @@ def _from_period(estimate: Estimate, k: int) -> Sample:
     start = start._replace(mean=mean, cov=cov, h=start.h and float(paths.h[k]))
     dates = None
     if isinstance(sample.index, pd.DatetimeIndex):
-        dates = likelihood.labels[max(k - _REMEMBERED_DATES, 0) : k]
+        dates = likelihood.labels[:k]
         dates = dates if sample.earlier_dates is None else sample.earlier_dates.append(dates)
-        dates = dates[-_REMEMBERED_DATES:]
+        dates = recent_dates(dates)
     return copy.deepcopy(replace(sample[k:], start=start, continued=True, earlier_dates=dates))
 
 
