@@ -112,7 +112,9 @@ class LinearResults(FactoredResultsMixin, MLEResults):
                 # statsmodels would compute the signal with the one period's matrices throughout.
                 future = {name: kwargs.pop(name)[..., :ahead] for name in given}
                 exog, call["exog"] = call["exog"], None
-                source = self.append(np.full((ahead, model.k_endog), np.nan), exog, **future)._results
+                source = self.append(
+                    np.full((ahead, model.k_endog), np.nan), exog, **future
+                )._results
         if model.varying:
             call["extend_model"] = True  # a sample of one period does not look as if it varied
         prediction = call.to(super(LinearResults, source).get_prediction)
