@@ -7,6 +7,7 @@ from pathlib import Path
 
 import tsee
 from tsee.efficiency.bootstrap import BootstrapTest
+from tsee.efficiency.verdict import Verdict
 from tsee.models.adaptive import KullbackLeiblerResults
 from tsee.models.auxiliary import AuxiliaryResults
 from tsee.models.classical import RollingTests
@@ -26,9 +27,11 @@ working in later releases. The subpackages of `tsee` are its implementation and 
 SECTIONS = {
     "The test for evolving efficiency": {
         tsee.TEEModel: "fit loglike score score_obs state_information simulate clone",
-        TEEResults: "summary beta_band efficiency_periods plot_efficiency test_efficiency "
+        TEEResults: "verdict plot_verdict compare_periods "
+        "summary beta_band efficiency_periods plot_efficiency test_efficiency "
         "test_constancy cross_checks plot_diagnostics conditional_variance persistence converged "
         "params_at_bound forecast get_forecast get_prediction simulate append extend apply save",
+        Verdict: "",
         BootstrapTest: "",
         tsee.classical_tests: "",
         RollingTests: "plot",

@@ -48,7 +48,7 @@ def compare_periods(
     if not isinstance(margin, Real) or not 0 < margin < 1:
         raise ValueError(f"margin is a slope, such as 0.05, between 0 and 1, not {margin!r}.")
     labels = regression.labels
-    events = sorted(_events(dates, labels), key=lambda event: event[0])
+    events = locate(dates, labels)
     edges = [0, *(position for position, _ in events), len(labels)]
     names = ["", *(name for _, name in events)]
     rows = []
@@ -103,8 +103,8 @@ def _check_enough(z: Array, bounds: list[str]) -> None:
         )
 
 
-def _events(dates: Any, labels: pd.Index) -> list[tuple[int, str]]:
-    """Return the position of the first label on or after each date, with the date's name."""
+def locate(dates: Any, labels: pd.Index) -> list[tuple[int, str]]:
+    """Return the position of the first label on or after each date, with its name, in order."""
     if isinstance(dates, str) or not isinstance(dates, Iterable):
         dates = [dates]
     named = dates.items() if isinstance(dates, Mapping) else [(date, None) for date in dates]
@@ -115,7 +115,7 @@ def _events(dates: Any, labels: pd.Index) -> list[tuple[int, str]]:
             first, last = index_labels(labels[[0, -1]])
             raise DataError(f"{date} is not inside the sample, which runs from {first} to {last}.")
         events.append((position, str(name or date).removesuffix(" 00:00:00")))
-    return events
+    return sorted(events)
 
 
 def _position(date: Any, labels: pd.Index) -> int:

@@ -26,6 +26,10 @@ class Windows(NamedTuple):
     norms: Array  # √Σ s² in each
     allowance: float  # √(2 log(n / width)): the |t| that so many windows reach by chance
 
+    def sums(self, running: Array) -> Array:
+        """Return the total in each window, from running totals that begin with a zero."""
+        return running[self.starts + self.width] - running[self.starts]
+
 
 class Window(NamedTuple):
     """A window that passed. They sort from the shortest, and then from the strongest."""
@@ -56,11 +60,10 @@ class Scan:
 
     def statistics(self, signs: Array) -> Iterator[tuple[Windows, Array]]:
         """For each width, yield |Σ ± s| / √Σ s², as (windows, columns of `signs`)."""
-        sums = np.zeros((len(signs) + 1, signs.shape[1]))
-        np.cumsum(signs * self.scores[:, None], axis=0, out=sums[1:])
+        running = np.zeros((len(signs) + 1, signs.shape[1]))
+        np.cumsum(signs * self.scores[:, None], axis=0, out=running[1:])
         for windows in self.windows:
-            t = sums[windows.starts + windows.width]
-            t -= sums[windows.starts]
+            t = windows.sums(running)
             t /= windows.norms[:, None]
             yield windows, np.abs(t, out=t)
 

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
 from tsee._arrays import Array
 from tsee.efficiency import bootstrap
@@ -22,7 +21,7 @@ INEFFICIENT = "Evidence against efficiency"
 NO_EVIDENCE = "No evidence against efficiency"
 
 # A constant slope, a random walk, an episode anywhere, and an episode at an end of the sample.
-_WEIGHTS = np.array([0.2, 0.2, 0.4, 0.2])
+_WEIGHTS = np.array([0.2, 0.2, 0.35, 0.25])
 _EFFECT = 9.0  # the variance of a constant or episodic slope, over that of its estimate
 _DRIFTS = np.geomspace(10.0, 1e4, 10)  # likewise, of a random walk's move over the whole sample
 _COSINES = 32
@@ -104,15 +103,11 @@ def judge(regression: Regression, alpha: float, reps: int, seed: int) -> Verdict
     """Return the verdict at level `alpha`, from `reps` sets of random signs."""
     y, z, labels = regression
     errors = y - z @ regression.fit()
-    scans = [Scan(lag * y) for lag in z.T]
-    walks = [_RandomWalk(lag * errors, lag**2) for lag in z.T]
+    lags = [_Lag(column, y, errors) for column in z.T]
 
     def statistics(signs: Array) -> Array:
         signs = np.ascontiguousarray(signs.T)
-        evidence, drift, peak = np.transpose(
-            [_evidence(scan, walk, signs) for scan, walk in zip(scans, walks, strict=True)],
-            (1, 0, 2),
-        )
+        evidence, drift, peak = np.transpose([lag.evidence(signs) for lag in lags], (1, 0, 2))
         return np.column_stack([_over_lags(evidence), _over_lags(drift), peak.max(axis=0)])
 
     observed = statistics(np.ones((1, len(y))))[0]
@@ -121,7 +116,7 @@ def judge(regression: Regression, alpha: float, reps: int, seed: int) -> Verdict
     pvalue, change_pvalue = (bootstrap.pvalue(observed[j], draws[:, j]) for j in (0, 1))
     rejected = pvalue <= alpha
 
-    found = shortest_disjoint(scans, critical) if rejected else []
+    found = shortest_disjoint([lag.scan for lag in lags], critical) if rejected else []
     stretches = pd.DataFrame(
         {
             "start": labels[[rows.start for rows, _ in found]],
@@ -130,10 +125,19 @@ def judge(regression: Regression, alpha: float, reps: int, seed: int) -> Verdict
             "slope": np.array([regression.fit(rows)[j] for rows, j in found], float),
         }
     )
-    if len(scans) > 1:
+    if len(lags) > 1:
         stretches["lag"] = np.array([j + 1 for _, j in found], np.int64)
     changed = rejected and change_pvalue <= alpha
     return Verdict(pvalue, rejected, changed, change_pvalue, stretches, alpha, reps)
+
+
+def stretch_rows(stretches: pd.DataFrame, labels: pd.Index) -> list[slice]:
+    """Return where each of a verdict's `stretches` lies among `labels`."""
+    ends = zip(stretches["start"], stretches["end"], strict=True)
+    return [
+        slice(np.flatnonzero(labels == start)[0], np.flatnonzero(labels == end)[-1] + 1)
+        for start, end in ends
+    ]
 
 
 class _RandomWalk:
@@ -161,24 +165,41 @@ class _RandomWalk:
         t = self._cosines @ np.add.reduceat(signs * self._scores[:, None], self._firsts)
         effects = self._effects
         each = 0.5 * (effects / (1 + effects) @ t**2 - np.log1p(effects).sum(axis=1)[:, None])
-        return logsumexp(each, axis=0, b=1 / len(each))
+        return _log_mean_exp(each)
 
 
-def _evidence(scan: Scan, walk: _RandomWalk, signs: Array) -> tuple[Array, Array, Array]:
-    """Return one lag's averaged log ratio, the random walk's alone, and the scan's maximum."""
-    shrink, cost = 0.5 * _EFFECT / (1 + _EFFECT), 0.5 * np.log1p(_EFFECT)
-    anywhere, at_ends, peaks = [], [], []
-    for windows, t in scan.statistics(signs):
-        largest = t.max(axis=0)
-        peaks.append(largest - windows.allowance)
-        ratios, top = shrink * t**2, shrink * largest**2
-        at_ends += [ratios[0], ratios[-1]]
-        anywhere.append(top + np.log(np.exp(ratios - top).mean(axis=0)))
-    constant = anywhere[-1] - cost  # the widest window is the whole sample
-    episodes = [logsumexp(part, axis=0, b=1 / len(part)) - cost for part in (anywhere, at_ends)]
-    drift = walk.log_ratio(signs)
-    averaged = logsumexp([constant, drift, *episodes], axis=0, b=_WEIGHTS[:, None])
-    return averaged, drift, np.max(peaks, axis=0)
+class _Lag:
+    """The evidence that one lag gives. `errors` are those of the best constant slopes."""
+
+    def __init__(self, z: Array, y: Array, errors: Array) -> None:
+        self.scan = Scan(z * y)
+        self._walk = _RandomWalk(z * errors, z**2)
+        # Skewed scores bias Σ s / √Σ s² one way in a short window, and Σ s over its expected size
+        # the other. Half of each variance cancels that, which random signs alone would not.
+        expected = np.r_[0.0, np.cumsum(z**2)] * np.sum((z * y) ** 2) / (z @ z or 1.0)
+        self._tempers = [2 / (1 + w.sums(expected) / w.norms**2) for w in self.scan.windows]
+
+    def evidence(self, signs: Array) -> tuple[Array, Array, Array]:
+        """Return the averaged log ratio, the random walk's alone, and the scan's maximum."""
+        shrink, cost = 0.5 * _EFFECT / (1 + _EFFECT), 0.5 * np.log1p(_EFFECT)
+        anywhere, at_ends, peaks = [], [], []
+        for (windows, t), temper in zip(self.scan.statistics(signs), self._tempers, strict=True):
+            peaks.append(t.max(axis=0) - windows.allowance)
+            ratios = (shrink * temper)[:, None] * t**2
+            at_ends += [ratios[0].copy(), ratios[-1].copy()]
+            anywhere.append(_log_mean_exp(ratios))
+        constant = anywhere[-1] - cost  # the widest window is the whole sample
+        episodes = [_log_mean_exp(np.array(part)) - cost for part in (anywhere, at_ends)]
+        drift = self._walk.log_ratio(signs)
+        averaged = _log_mean_exp(np.array([constant, drift, *episodes]), _WEIGHTS)
+        return averaged, drift, np.max(peaks, axis=0)
+
+
+def _log_mean_exp(rows: Array, weights: Array | None = None) -> Array:
+    # Not scipy's `logsumexp`, whose checks cost more than the arithmetic here.
+    top = rows.max(axis=0)
+    terms = np.exp(rows - top)
+    return top + np.log(terms.mean(axis=0) if weights is None else weights @ terms)
 
 
 def _over_lags(log_ratios: Array) -> Array:

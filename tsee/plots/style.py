@@ -8,15 +8,19 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tsee.text import one_line
+
 # From Okabe and Ito's palette: distinct to colour-blind readers and in greyscale.
 INK = "#222222"
 GREY = "#777777"
 BLUE = "#0072B2"
+NAVY = "#004A75"  # a darker BLUE, for a line over a blue band
 ORANGE = "#E69F00"
 GREEN = "#009E73"
 RED = "#D55E00"
 
 WIDTH = 7.5  # inches: the text width of a page
+_NARROW = 6.0
 
 
 def new_figure(
@@ -67,3 +71,16 @@ def time_axis(ax: Axes, index: pd.Index) -> None:
 def literal(text: Any) -> str:
     """Escape a user's text, so that matplotlib does not read dollar signs as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def shortened(text: str, longest: int) -> str:
+    """Cut `text` to one line of at most `longest` letters."""
+    text = one_line(text)
+    return text if len(text) <= longest else f"{text[: longest - 1]}…"
+
+
+def legend_below(fig: Figure, handles: list[Any], columns: int) -> None:
+    """Put a legend under the figure, in at most two columns if the figure is narrow."""
+    where: Any = "outside lower center" if fig.get_constrained_layout() else "lower center"
+    columns = columns if fig.get_figwidth() >= _NARROW else min(columns, 2)
+    fig.legend(handles=handles, loc=where, ncols=columns, frameon=False, fontsize=8.5)

@@ -18,5 +18,5 @@ def plot_volatility(returns: pd.Series, variance: pd.Series, fig: Figure) -> Fig
     ax.set_title(style.literal(f"Volatility: {returns.name}"), loc="left", fontsize=11)
     style.tidy(ax)
     style.time_axis(ax, variance.index)
-    fig.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=8.5)
+    style.legend_below(fig, list(ax.lines), 2)
     return fig

@@ -1,6 +1,6 @@
 """Tables, escaping and atomic writes, for everything that prints or saves."""
 
-from tsee.text.escaping import csv_cell, latex_cell, latex_text, one_line
+from tsee.text.escaping import csv_cell, latex_cell, latex_text, one_line, subscript
 from tsee.text.files import write_atomically
 from tsee.text.tables import WIDTH, Table, html_table, index_labels, text_table, wrap
 
@@ -13,6 +13,7 @@ __all__ = [
     "latex_cell",
     "latex_text",
     "one_line",
+    "subscript",
     "text_table",
     "wrap",
     "write_atomically",

@@ -21,6 +21,7 @@ _ESCAPES = {sign: "\\" + sign for sign in "&%$#_{}"} | {
     "†": r"\dag{}",
 }
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
+_LOWERED = {digit: lowered for lowered, digit in _SUBSCRIPTS.items()}
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _TOKEN = re.compile(r"([αβγδσ]|[ab](?=[₀-₉])|10(?=[⁰¹²³⁴-⁹⁻]))([₀-₉]*)([⁰¹²³⁴-⁹⁻]*)|.")
 _NUMBER = re.compile(r"(-?\d+(?:\.\d+)?)(?:e([-+]\d+))?")
@@ -60,3 +61,8 @@ def csv_cell(cell: Any) -> Any:
     if not isinstance(cell, str) or _NUMBER.fullmatch(cell):
         return cell
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def subscript(digits: str | int) -> str:
+    """The digits, lowered."""
+    return str(digits).translate(_LOWERED)

@@ -8,7 +8,7 @@ The numbers
     `search` for the starts and `ascent` for each climb. `estimate` holds the outcome.
 statsmodels' interface
     `model` and `results`. Their larger methods are in `covariance`, `forecasting`, `simulation`,
-    `linear`, `updating`, `removal`, `summary` and `verdicts` (with `resampling`).
+    `linear`, `updating`, `removal`, `summary`, `figures` and `verdicts` (with `resampling`).
 """
 
 from importlib import import_module

@@ -9,7 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from tsee._arrays import Array
+from tsee.efficiency import uniform
 from tsee.efficiency.bands import distance, mixture
+from tsee.efficiency.regression import Regression, partial_out
 from tsee.filters.drifting.parts import Moments
 from tsee.models.tee.ascent import Status
 from tsee.models.tee.likelihood import Likelihood
@@ -120,12 +122,48 @@ class ConstancyNull:
             return np.where(drifts, 2.0 * np.maximum(free.value - held.value, 0.0), 0.0)
 
 
-def averaged_path(likelihood: Likelihood, theta: Array, i: int, kind: str) -> tuple[Array, Array]:
-    """Return the mean and variance of βi, averaged over its drift by the likelihood.
+class DriftMixture:
+    """The path of βi, averaged over its drift variance by the likelihood.
 
-    The prior on σi is flat. The other parameters stay at `theta`.
+    The prior on σi is flat. The other parameters stay at `theta`, and so does σi if it is fixed.
     """
-    place = likelihood.spec.drifts.places[i]
+
+    def __init__(self, likelihood: Likelihood, space: Space, theta: Array, i: int) -> None:
+        self._likelihood = likelihood
+        self._i = i
+        self._weights, self._thetas = np.ones(1), theta[None]
+        if space.is_free[place := likelihood.spec.drifts.places[i]]:
+            self._weights, self._thetas = _nodes(likelihood, theta, place)
+
+    def moments(self, kind: str) -> tuple[Array, Array]:
+        """Return the mean and variance on each date."""
+        likelihood, i = self._likelihood, self._i
+
+        def parts() -> Iterator[tuple[float, Array, Array]]:
+            for weight, theta in zip(self._weights, self._thetas, strict=True):
+                paths = likelihood.filter.smooth(likelihood.returns, theta)
+                mean, cov = likelihood.uncentred(theta, getattr(paths, kind))
+                yield weight, mean[:, i], cov[:, i, i]
+
+        return mixture(parts())
+
+    def largest_deviations(self, mean: Array, variance: Array, reps: int, seed: int) -> Array:
+        """Draw whole paths, and return how many standard errors each strays from `mean`."""
+        return uniform.largest_deviations(
+            self._weights, self._posterior, mean, variance, reps, seed
+        )
+
+    def _posterior(self, node: int) -> uniform.Posterior:
+        likelihood, theta, i = self._likelihood, self._thetas[node], self._i
+        paths = likelihood.filter.smooth(likelihood.returns, theta)
+        mean = likelihood.uncentred(theta, paths.smoothed).mean
+        loading = np.eye(mean.shape[1])[i] - (i == 0) * likelihood.state_centres
+        drifts = theta[likelihood.spec.drifts.places]
+        return uniform.Posterior(mean[:, i], loading, paths.predicted.cov, drifts)
+
+
+def _nodes(likelihood: Likelihood, theta: Array, place: int) -> tuple[Array, Array]:
+    """Return the weights and the θ of a quadrature over the root of one drift variance."""
 
     def loglikes(sigmas: Array) -> tuple[Array, Array]:
         thetas = np.tile(theta, (len(sigmas), 1))
@@ -137,11 +175,18 @@ def averaged_path(likelihood: Likelihood, theta: Array, i: int, kind: str) -> tu
     likely = np.flatnonzero(loglikes(coarse)[1] > -_NEGLIGIBLE)
     low, high = coarse[max(likely[0] - 1, 0)], coarse[min(likely[-1] + 1, len(coarse) - 1)]
     thetas, values = loglikes(low + (high - low) * (np.arange(_NODES) + 0.5) / _NODES)
+    kept = values > -2 * _NEGLIGIBLE
+    return np.exp(values[kept]), thetas[kept]
 
-    def parts() -> Iterator[tuple[float, Array, Array]]:
-        for node in np.flatnonzero(values > -2 * _NEGLIGIBLE):
-            paths = likelihood.filter.smooth(likelihood.returns, thetas[node])
-            mean, cov = likelihood.uncentred(thetas[node], getattr(paths, kind))
-            yield np.exp(values[node]), mean[:, i], cov[:, i, i]
 
-    return mixture(parts())
+def slope_regression(likelihood: Likelihood, theta: Array) -> Regression:
+    """Return the returns and their lags, less the rest of the mean and weighted by h."""
+    regressors, h = likelihood.regressors, likelihood.paths(theta).h[:-1]
+    premium = likelihood.offset(theta, h, np.zeros_like(regressors["exog"]))
+    others = np.column_stack(
+        [np.ones(len(h)), regressors["exog_drift"], regressors["exog"], premium]
+    )
+    drifts = np.delete(theta[likelihood.spec.drifts.places], likelihood.slopes)
+    drifts = np.pad(drifts, (0, others.shape[1] - len(drifts)))
+    returns = likelihood.sample.returns[: likelihood.sample.stop]
+    return partial_out(returns, likelihood.lags, others, drifts, h, likelihood.labels)

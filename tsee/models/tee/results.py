@@ -13,7 +13,7 @@ from statsmodels.tsa.base.tsa_model import TimeSeriesModelResults
 from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 
 from tsee._arrays import Array
-from tsee.models.tee import forecasting, removal, simulation, updating, verdicts
+from tsee.models.tee import figures, forecasting, removal, simulation, updating, verdicts
 from tsee.models.tee.covariance import covariance, describe
 from tsee.models.tee.estimate import Estimate
 from tsee.models.tee.refusals import refusal
@@ -85,13 +85,16 @@ class TEEResults(MLEResults):
             self.cov_type = cov_type or "robust"
             self.cov_kwds = {"description": describe(self.cov_type, estimate.likelihood)}
 
+    verdict = verdicts.verdict
+    compare_periods = verdicts.compare_periods
     beta_band = verdicts.beta_band
     efficiency_periods = verdicts.efficiency_periods
     test_efficiency = verdicts.test_efficiency
     test_constancy = verdicts.test_constancy
     cross_checks = verdicts.cross_checks
-    plot_efficiency = verdicts.plot_efficiency
-    plot_diagnostics = verdicts.plot_diagnostics
+    plot_verdict = figures.plot_verdict
+    plot_efficiency = figures.plot_efficiency
+    plot_diagnostics = figures.plot_diagnostics
 
     get_prediction = forecasting.get_prediction
     get_forecast = forecasting.get_forecast

@@ -71,7 +71,8 @@ def summarize(results: Any, alpha: float, title: str | None) -> TEESummary:
         parts.append(_periods(results, alpha))
         notes.append(
             "The band holds for one date at a time, so it flags some date in many efficient "
-            "markets. For a verdict on the whole sample use test_efficiency()."
+            "markets. A period that it does not flag is not shown to be efficient. For whether and "
+            "when, use verdict(); for how small a slope was, compare_periods()."
         )
     return TEESummary(parts, notes)
 
@@ -131,7 +132,7 @@ def _diagnostics(results: Any) -> Table:
 def _periods(results: Any, alpha: float) -> Table:
     periods = results.efficiency_periods(alpha=alpha)
     shown = periods.nlargest(_MOST_PERIODS, "nobs").sort_index()
-    verdicts = np.where(shown["efficient"], "efficient", "inefficient")
+    verdicts = np.where(shown["efficient"], "no evidence", "inefficient")
     columns = index_labels(shown["start"]), index_labels(shown["end"]), verdicts
     rows = [
         [start, end, str(verdict), str(nobs), f"{beta:.3f}"]
@@ -143,7 +144,7 @@ def _periods(results: Any, alpha: float) -> Table:
     if len(shown) < len(periods):
         title += f": the longest {len(shown)} of {len(periods)}"
     slope = "mean beta1" if results.model.lags == 1 else "mean sum of slopes"
-    return Table(title, ["start", "end", "verdict", "returns", slope], rows, "lllrr")
+    return Table(title, ["start", "end", "finding", "returns", slope], rows, "lllrr")
 
 
 def _notes(results: Any) -> list[str]:

@@ -1,6 +1,7 @@
-"""The methods of `TEEResults` that give bands, tests and figures."""
+"""The methods of `TEEResults` that give verdicts, bands and tests."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -8,19 +9,78 @@ import numpy as np
 import pandas as pd
 
 from tsee._arrays import Array
-from tsee.efficiency import bands, bootstrap, checks
+from tsee.efficiency import bands, bootstrap, checks, events
 from tsee.efficiency.bootstrap import BootstrapTest, Seed
+from tsee.efficiency.regression import Regression
+from tsee.efficiency.verdict import Verdict, judge
 from tsee.models.tee import resampling
 from tsee.models.tee.estimate import Estimate
 from tsee.models.tee.resampling import KINDS
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from tsee.models.tee.results import TEEResults
 
-METHODS = {"plugin": "pointwise", "averaged": "averaged", "simultaneous": "simultaneous"}
+METHODS = ("plugin", "averaged", "uniform", "simultaneous")
 _BATCH = 16  # refits at a time: enough to keep a thread in compiled code nearly all the time
+
+
+def verdict(self: "TEEResults", alpha: float = 0.05, reps: int = 499, rng: Seed = None) -> Verdict:
+    """Say whether the market was ever inefficient, whether that changed, and in which stretches.
+
+    It rests on the scores of the slopes at zero, which are ranked among the same scores with
+    random signs. Nothing is refitted. The Gaussian fit gives the weights, whatever `dist` is.
+
+    Parameters
+    ----------
+    alpha : float, default 0.05
+        The chance of rejecting an efficient market, and at most that of any false stretch.
+    reps : int, default 499
+        The sets of random signs. The smallest p-value is 1 / (1 + reps).
+    rng : int or Generator, optional
+        Their seed.
+
+    Returns
+    -------
+    Verdict
+        With `pvalue`, `rejected`, `changed`, `change_pvalue` and `stretches`.
+    """
+    bands.check_alpha(alpha)
+    estimate, seed = self.estimate, seed_for(self.estimate, rng)
+    key = ("verdict", alpha, reps, seed)
+    found = _kept(estimate, key, lambda: judge(_regression(estimate), alpha, reps, seed))
+    return replace(found, stretches=found.stretches.copy())
+
+
+def compare_periods(
+    self: "TEEResults", dates: Any, *, margin: float = 0.05, alpha: float = 0.05
+) -> pd.DataFrame:
+    """Estimate the mean slope between `dates`, and test whether it changed at each of them.
+
+    The dates must come from outside the returns, as those of a reform or a crisis do. Dates read
+    off the path would find a change too often. Each period is tested on its own at level `alpha`.
+
+    Parameters
+    ----------
+    dates : date, sequence of dates, or mapping from date to name
+        Each starts a period. For returns without dates, give their labels.
+    margin : float, default 0.05
+        The largest slope that still counts as efficient.
+    alpha : float, default 0.05
+
+    Returns
+    -------
+    DataFrame
+        A row for each period. With several lags the slope and the change are those of the slopes'
+        sum, and the p-values and the finding are for all slopes jointly.
+
+        - event, start, end (inclusive), nobs.
+        - slope, se, lower, upper, pvalue: the mean slope, robust to heavy tails and to a wrong h.
+        - change, change_pvalue: from the period before.
+        - finding: "efficient" if two one-sided tests put the slope within ±`margin`, or else
+          "inefficient" if it differs from zero, or else "undecided".
+    """
+    bands.check_alpha(alpha)
+    return events.compare_periods(_regression(self.estimate), dates, margin, alpha)
 
 
 def beta_band(
@@ -46,13 +106,17 @@ def beta_band(
         whole sample.
     alpha : float, default 0.05
         One minus the band's level.
-    method : {"plugin", "averaged", "simultaneous"}
+    method : {"plugin", "averaged", "uniform", "simultaneous"}
         "plugin" is the papers' band, at the fitted parameters. "averaged" also carries the
-        uncertainty of the drift variance. Both hold for one date at a time. "simultaneous" is
-        widened so that an efficient market is flagged on any date with probability `alpha`.
+        uncertainty of the drift variance. Both hold for one date at a time. "uniform" widens the
+        averaged band until it holds the whole smoothed path of a coefficient that moves like a
+        random walk. "simultaneous" is the threshold of `test_efficiency`: a market that is
+        efficient throughout is flagged on any date with probability `alpha`. It does not hold the
+        path of a slope that moves, and may flag the efficient dates of such a market.
     reps, rng, n_jobs
-        For the simultaneous band, as in `test_efficiency`, whose replicates it shares. Like
-        that test, it comes from the Gaussian fit whatever `dist` is.
+        For the uniform band, the paths drawn and their seed. For the simultaneous band, as in
+        `test_efficiency`, whose replicates it shares. Like that test, it comes from the Gaussian
+        fit whatever `dist` is.
 
     Returns
     -------
@@ -79,7 +143,9 @@ def efficiency_periods(
     """Split the sample into the periods in which the band includes zero, and those it does not.
 
     The options are those of `beta_band`. By default all slopes are judged jointly, by their
-    Wald distance from zero; `i` picks one.
+    Wald distance from zero, or by their uniform bands at `alpha` over their number; `i` picks one.
+    "Efficient" means only that the band includes zero. For dates with a guarantee use `verdict`,
+    and to show that a slope was small, `compare_periods`.
 
     Returns
     -------
@@ -87,10 +153,17 @@ def efficiency_periods(
         The columns start, end (inclusive), nobs, efficient and mean_beta. The last is the
         mean of the slope, or of the slopes' sum.
     """
-    chosen = _slopes(self.estimate, i)
+    chosen = slopes_of(self.estimate, i)
     estimate = _for_band(self.estimate, chosen[0], kind, alpha, method)
+    rng = seed_for(estimate, rng) if method == "uniform" else rng  # the same for every slope
     paths = [_path(estimate, j, kind, method) for j in chosen]
     mean, variance = np.transpose(paths, (1, 2, 0))
+    labels = estimate.likelihood.labels
+    if method == "uniform":
+        draws = [_path_draws(estimate, j, reps, rng) for j in chosen]
+        reach = np.array([bootstrap.critical_value(each, alpha / len(chosen)) for each in draws])
+        inefficient = (np.abs(mean) > reach * np.sqrt(variance)).any(axis=1)
+        return bands.periods(inefficient, mean.sum(axis=1), labels)
     # Averaging changes each slope's spread; their correlations are the plug-in ones.
     cov = estimate.moments(kind).cov[:, chosen][:, :, chosen]
     plugin = np.diagonal(cov, axis1=1, axis2=2)
@@ -100,7 +173,7 @@ def efficiency_periods(
     i = None if i is None else chosen[0]
     critical = _critical(estimate, i, kind, alpha, method, reps, rng, n_jobs)
     inefficient = bands.distance(mean, cov) > critical
-    return bands.periods(inefficient, mean.sum(axis=1), estimate.likelihood.labels)
+    return bands.periods(inefficient, mean.sum(axis=1), labels)
 
 
 def test_efficiency(
@@ -158,13 +231,14 @@ def test_constancy(
     """
     hypothesis = f"no drift in {_slope_names(self.estimate)}"
     estimate = self.estimate.gaussian
-    seed = _seed(estimate, rng)
-    key = ("constancy", reps, seed)
-    if key not in estimate.memory:
+    seed = seed_for(estimate, rng)
+
+    def test() -> BootstrapTest:
         null = resampling.ConstancyNull(estimate.likelihood, estimate.space, estimate.maximum)
         draws = _replicate(estimate, null, reps, seed, n_jobs, progress)
-        estimate.memory[key] = bootstrap.compare(hypothesis, null.observed, draws)
-    return estimate.memory[key]
+        return bootstrap.compare(hypothesis, null.observed, draws)
+
+    return _kept(estimate, ("constancy", reps, seed), test)
 
 
 def cross_checks(
@@ -181,79 +255,6 @@ def cross_checks(
     return pd.concat([residuals, checks.variance_ratios(returns, horizons)])
 
 
-def plot_efficiency(
-    self: "TEEResults",
-    i: int | None = None,
-    *,
-    kind: str = "smoothed",
-    alpha: float = 0.05,
-    method: str = "plugin",
-    reps: int = 499,
-    rng: Seed = None,
-    n_jobs: int | None = None,
-    rolling: int | None = None,
-    title: str | None = None,
-    fig: "Figure | None" = None,
-    figsize: tuple[float, float] | None = None,
-) -> "Figure":
-    """Draw the returns above each slope with its band, and shade the inefficient periods.
-
-    The options are those of `efficiency_periods`, and the following. A simultaneous band has
-    the plug-in one drawn inside it.
-
-    Parameters
-    ----------
-    rolling : int, optional
-        Add the autocorrelation in a window of this many periods: centred on the date for a
-        smoothed path, and ending on it for a filtered one.
-    title : str, optional
-    fig : Figure, optional
-        An empty figure to draw in.
-    figsize : tuple, optional
-        The size of a new figure, in inches.
-    """
-    from tsee.plots.efficiency import Panel, plot_efficiency
-
-    if method == "simultaneous":
-        rng = _seed(self.estimate, rng)  # one set of replicates for the shading and every panel
-    options: dict[str, Any] = {"kind": kind, "alpha": alpha, "reps": reps, "n_jobs": n_jobs}
-    periods = self.efficiency_periods(i, method=method, rng=rng, **options)
-    likelihood = self.estimate.likelihood
-    panels = []
-    for j in _slopes(self.estimate, i):
-        shown = {
-            f"{100 * (1 - alpha):g}% {METHODS[m]} band": self.beta_band(
-                j, method=m, rng=rng, **options
-            )
-            for m in ([method, "plugin"] if method == "simultaneous" else [method])
-        }
-        overlays = {}
-        if rolling is not None:
-            path = checks.rolling_autocorrelation(
-                likelihood.returns, rolling, j, kind == "smoothed"
-            )
-            overlays[f"Rolling autocorrelation ({rolling})"] = path[likelihood.lags :]
-        panels.append(Panel(j, shown, overlays))
-    returns = pd.Series(self.model.endog[:, 0], likelihood.labels, name=likelihood.sample.name)
-    return plot_efficiency(returns, panels, periods, kind, title, fig, figsize)
-
-
-def plot_diagnostics(
-    self: "TEEResults",
-    variable: Any = 0,
-    lags: int = 20,
-    fig: "Figure | None" = None,
-    figsize: tuple[float, float] | None = None,
-) -> "Figure":
-    """Draw the standardised errors, their quantiles, and two correlograms up to `lags`."""
-    from tsee.plots.diagnostics import plot_diagnostics
-
-    if variable not in (0, self.model.endog_names):
-        raise ValueError(f"The model has the one variable {self.model.endog_names!r}.")
-    errors = pd.Series(self.standardized_forecasts_error[0], self.estimate.likelihood.labels)
-    return plot_diagnostics(errors, lags, fig, figsize)
-
-
 def _state(estimate: Estimate, i: Any) -> int:
     """Return the position in the state of a coefficient given by its position or its name."""
     names = estimate.likelihood.spec.drifts.states
@@ -266,7 +267,7 @@ def _state(estimate: Estimate, i: Any) -> int:
     return int(i)
 
 
-def _slopes(estimate: Estimate, i: Any) -> list[int]:
+def slopes_of(estimate: Estimate, i: Any) -> list[int]:
     """Return the positions of all the slopes on lagged returns, or of the one that `i` names."""
     slopes = list(range(1, estimate.likelihood.lags + 1))
     if not slopes:
@@ -286,7 +287,7 @@ def _slopes(estimate: Estimate, i: Any) -> list[int]:
 
 
 def _slope_names(estimate: Estimate) -> str:
-    return ", ".join(estimate.likelihood.spec.drifts.states[j] for j in _slopes(estimate, None))
+    return ", ".join(estimate.likelihood.spec.drifts.states[j] for j in slopes_of(estimate, None))
 
 
 def _for_band(estimate: Estimate, i: int, kind: str, alpha: float, method: str) -> Estimate:
@@ -296,23 +297,28 @@ def _for_band(estimate: Estimate, i: int, kind: str, alpha: float, method: str) 
         raise ValueError(f"kind must be one of {list(KINDS)}, not {kind!r}.")
     if method not in METHODS:
         raise ValueError(f"method must be one of {list(METHODS)}, not {method!r}.")
+    if method == "uniform" and kind != "smoothed":
+        raise ValueError(
+            'The uniform band is for the smoothed path. With kind="filtered" use another method.'
+        )
     if method != "simultaneous":
         return estimate
-    _slopes(estimate, i)
+    slopes_of(estimate, i)
     return estimate.gaussian
 
 
 def _path(estimate: Estimate, i: int, kind: str, method: str) -> tuple[Array, Array]:
     """Return the mean and variance of βi on each date."""
-    likelihood = estimate.likelihood
-    if method != "averaged" or not estimate.space.is_free[likelihood.spec.drifts.places[i]]:
+    is_free = estimate.space.is_free[estimate.likelihood.spec.drifts.places[i]]
+    if method not in ("averaged", "uniform") or not is_free:
         mean, cov = estimate.moments(kind)
         return mean[:, i], cov[:, i, i]
     estimate.require_whole_sample()
-    key = ("averaged", i, kind)
-    if key not in estimate.memory:
-        estimate.memory[key] = resampling.averaged_path(likelihood, estimate.theta, i, kind)
-    return estimate.memory[key]
+    return _kept(estimate, ("averaged", i, kind), lambda: _mixture(estimate, i).moments(kind))
+
+
+def _mixture(estimate: Estimate, i: int) -> resampling.DriftMixture:
+    return resampling.DriftMixture(estimate.likelihood, estimate.space, estimate.theta, i)
 
 
 def _critical(
@@ -326,21 +332,47 @@ def _critical(
     n_jobs: int | None,
 ) -> float:
     """Return the distance from zero beyond which βi, or all slopes jointly, are flagged."""
-    if method != "simultaneous":
-        return bands.pointwise_critical(alpha, estimate.likelihood.lags if i is None else 1)
-    draws = _efficiency_draws(estimate, reps, rng, n_jobs, progress=True)
-    return bootstrap.critical_value(draws[:, KINDS.index(kind), i or 0], alpha)
+    if method == "simultaneous":
+        draws = _efficiency_draws(estimate, reps, rng, n_jobs, progress=True)
+        return bootstrap.critical_value(draws[:, KINDS.index(kind), i or 0], alpha)
+    if method == "uniform" and i is not None:
+        return bootstrap.critical_value(_path_draws(estimate, i, reps, rng), alpha)
+    return bands.pointwise_critical(alpha, estimate.likelihood.lags if i is None else 1)
+
+
+def _path_draws(estimate: Estimate, i: int, reps: int, rng: Seed) -> Array:
+    bootstrap.check_reps(reps)
+    estimate.require_whole_sample()
+    seed = seed_for(estimate, rng)
+    mean, variance = _path(estimate, i, "smoothed", "uniform")
+    return _kept(
+        estimate,
+        ("uniform", i, reps, seed),
+        lambda: _mixture(estimate, i).largest_deviations(mean, variance, reps, seed),
+    )
+
+
+def _regression(estimate: Estimate) -> Regression:
+    slopes_of(estimate, None)
+    return resampling.slope_regression(estimate.gaussian.likelihood, estimate.gaussian.maximum)
+
+
+def _kept(estimate: Estimate, key: tuple, compute: Callable[[], Any]) -> Any:
+    if key not in estimate.memory:
+        estimate.memory[key] = compute()
+    return estimate.memory[key]
 
 
 def _efficiency_draws(
     estimate: Estimate, reps: int, rng: Seed, n_jobs: int | None, progress: bool
 ) -> Array:
-    seed = _seed(estimate, rng)
-    key = ("efficiency", reps, seed)
-    if key not in estimate.memory:
+    seed = seed_for(estimate, rng)
+
+    def draws() -> Array:
         null = resampling.EfficiencyNull(estimate.likelihood, estimate.space, estimate.maximum)
-        estimate.memory[key] = _replicate(estimate, null, reps, seed, n_jobs, progress)
-    return estimate.memory[key]
+        return _replicate(estimate, null, reps, seed, n_jobs, progress)
+
+    return _kept(estimate, ("efficiency", reps, seed), draws)
 
 
 def _replicate(
@@ -350,5 +382,6 @@ def _replicate(
     return bootstrap.replicate(null.statistics, nobs, _BATCH, reps, seed, n_jobs, progress)
 
 
-def _seed(estimate: Estimate, rng: Seed) -> int:
+def seed_for(estimate: Estimate, rng: Seed) -> int:
+    """Return the seed that `rng` stands for. Without one, an estimate keeps to its own."""
     return estimate.seed if rng is None else bootstrap.seed_of(rng)
