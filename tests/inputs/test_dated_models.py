@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
@@ -189,6 +190,9 @@ def test_a_market_does_not_depend_on_another_s_trading_days(other):
     expected = tsee.fit_many({"here": alone}, **options)
     for returns in (marked, unmarked, dict(marked.items()), unmarked.stack().dropna()):
         assert_frame_equal(tsee.fit_many(returns, **options).loc[["here"]], expected)
+    options["exog"] = data(pd.date_range("2015-01-01", periods=300))[1]
+    beside, by_itself = (tsee.fit_many({"here": r}, **options) for r in (marked["here"], alone))
+    assert_frame_equal(beside, by_itself)
     whole = tee(alone, None)
     for column in [marked["here"]] + [unmarked["here"]] * (other == "coin"):
         assert tee(column, None).llf == whole.llf
@@ -210,3 +214,29 @@ def test_the_adaptive_filter_checks_the_order_of_its_updates():
     kl.update(y.iloc[[50]])
     with pytest.raises(DataError, match="only the later dates"):
         kl.update(y.iloc[[50]])
+
+
+def test_stock_models_that_need_a_frequency_take_tables_without_one():
+    def table(frame):
+        return pl.from_pandas(frame.reset_index())
+
+    monthly = pd.concat(data(MONTHS[:60]), axis=1)
+    quarterly = data(pd.date_range("2001", periods=20, freq="QS"))[0].to_frame("gdp")
+    model = sm.tsa.DynamicFactorMQ(monthly[:57], endog_quarterly=quarterly[:19])
+    expected = model.smooth(model.start_params).append(monthly[57:], quarterly[19:])
+    ours = tsee.factored(type(model))(table(monthly[:57]), endog_quarterly=table(quarterly[:19]))
+    found = ours.smooth(model.start_params).append(table(monthly[57:]), table(quarterly[19:]))
+    assert found.llf == pytest.approx(expected.llf)
+    smoothing = tsee.factored(sm.tsa.statespace.ExponentialSmoothing)(table(monthly["y"]))
+    assert smoothing.smooth([0.3, 0]).initial_state.index[0] == pd.Timestamp("2000-12-01")
+
+
+def test_a_masked_entry_of_a_matrix_is_not_used():
+    design = np.ma.masked_equal([[[1.0, -999, 2]]], -999)
+    ones = dict.fromkeys(["transition", "selection", "state_cov", "obs_cov"], np.eye(1))
+    given = tsee.FactoredMLEModel([1.0, 2, 3], 1, design=design, initialization="diffuse", **ones)
+    assigned = tsee.FactoredMLEModel([1.0, 2, 3], 1, initialization="diffuse", **ones)
+    assigned["design"] = design
+    for model in (given, assigned):
+        with pytest.raises(DataError, match="design holds NaN"):
+            model.loglike([])

@@ -97,15 +97,17 @@ def returns(data, form):
 
 
 def many(data, form):
-    def likelihoods(returns):
-        table = tsee.fit_many(returns, reps=0, n_jobs=1, progress=False, volatility="constant")
+    def likelihoods(returns, **exog):
+        table = tsee.fit_many(
+            returns, reps=0, n_jobs=1, progress=False, volatility="constant", **exog
+        )
         if table["error"].notna().any():
             raise tsee.DataError(table["error"].iloc[0])
         return table["llf"].sort_index().to_numpy()
 
     yield likelihoods({"a": form(data["y"])})
     if form.is_dated:
-        yield likelihoods(form(data[["y", "z"]]))
+        yield likelihoods(form(data[["y", "z"]]), exog=form(data[["oil", "fx"]]))
 
 
 def classical(data, form):

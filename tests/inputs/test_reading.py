@@ -45,6 +45,7 @@ def test_every_container_without_dates(container):
 
 MONTHS = pd.date_range("1959-01-01", periods=30, freq="MS")
 QUARTERS = pd.date_range("1959-01-01", periods=30, freq="QS")
+LONG_DAYS = pd.bdate_range("1999-10-01", "2000-03-01")
 SUMMER = pd.date_range("2021-03-25", periods=8, tz="Europe/Berlin")
 AUTUMN = pd.date_range("2021-10-31", periods=6, freq="h", tz="Europe/Berlin")
 
@@ -54,6 +55,7 @@ AUTUMN = pd.date_range("2021-10-31", periods=6, freq="h", tz="Europe/Berlin")
     [
         (MONTHS.strftime("%Y%m").astype(int), MONTHS),
         (MONTHS.strftime("%Y-%m"), MONTHS),
+        (LONG_DAYS.strftime("%y%m%d").astype(int), LONG_DAYS),
         ([f"{d.year}m{d.month}" for d in MONTHS], MONTHS),
         (QUARTERS.to_period("Q").astype(str), QUARTERS),
         (QUARTERS.strftime("%d/%m/%Y"), QUARTERS),

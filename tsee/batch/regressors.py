@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError, warn_of_data
-from tsee.inputs import read_series, read_table
+from tsee.inputs import read_series, read_table, trading_rows
 from tsee.models.tee.sample import ROLES
 
 
@@ -49,7 +49,8 @@ def for_market(returns: Any, shared: Mapping[str, pd.DataFrame]) -> tuple[Any, d
                 f"{lacking.idxmax()}. The returns of those days are left out."
             )
             returns = returns.mask(lacking)
-    return returns, own
+    trades = trading_rows(market)
+    return returns[trades], {role: table[trades] for role, table in own.items()}
 
 
 def trial_data(shared: Mapping[str, pd.DataFrame], lags: int) -> tuple[np.ndarray, dict[str, Any]]:

@@ -24,11 +24,15 @@ def unwrap(data: Any) -> tuple[Any, bool]:
         return pd.DataFrame({name: _unmasked(data[name]) for name in data.dtype.names}), False
     if data is None or np.isscalar(data) or isinstance(data, np.ndarray | list | tuple):
         return data, False
+    if hasattr(data, "__dask_graph__"):
+        return unwrap(data.compute())
     import narwhals as nw
 
     wrapped = nw.from_native(data, pass_through=True, allow_series=True)
     if isinstance(wrapped, nw.LazyFrame):
         wrapped = wrapped.collect()
+    if isinstance(wrapped, nw.Series | nw.DataFrame) and nw.maybe_get_index(wrapped) is not None:
+        return wrapped.to_pandas(), True  # Modin and cuDF
     if isinstance(wrapped, nw.Series):
         return _column(wrapped).rename(wrapped.name or None), False
     if isinstance(wrapped, nw.DataFrame):

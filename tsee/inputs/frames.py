@@ -1,6 +1,7 @@
 """Tell a frame's dates and tickers from its numbers, be they in its index or in its columns."""
 
 import re
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +34,7 @@ def find_dates(data: Any, what: str, *, regressors: bool = False) -> Dated:
     if isinstance(data, pd.DataFrame) and data.shape[1] > 1:
         labels, taken = _read_date_columns(data, labels, what, regressors)
         repeats = not labels.is_unique
-        for position, (name, column) in enumerate(data.items()):
+        for position, name, column in _candidates(data, _TICKER_NAME.fullmatch):
             if position not in taken and _holds_tickers(name, column, repeats, regressors):
                 taken.append(position)
                 keys.append(pd.Index(column))
@@ -46,6 +47,15 @@ def find_dates(data: Any, what: str, *, regressors: bool = False) -> Dated:
         keys, key=lambda key: (key.dtype.kind in "iuf", _is_identifier(key)), default=None
     )
     return Dated(data if labels is data.index else data.set_axis(labels), tickers)
+
+
+def _candidates(
+    frame: pd.DataFrame, is_telling: Callable[[str], Any]
+) -> Iterator[tuple[int, Any, pd.Series]]:
+    """Yield each column with its position and name, except floats whose name is not telling."""
+    for position, (name, dtype) in enumerate(zip(frame.columns, frame.dtypes, strict=True)):
+        if dtype.kind != "f" or is_telling(str(name).lower()):
+            yield position, name, frame.iloc[:, position]
 
 
 def _is_identifier(key: pd.Index) -> bool:
@@ -92,7 +102,9 @@ def _read_date_columns(
 ) -> tuple[pd.Index, list[int]]:
     """Return the labels of the rows, and the positions of the columns that only repeat them."""
     found = {}
-    for position, (name, column) in enumerate(frame.items()):
+    for position, name, column in _candidates(
+        frame, lambda n: names_dates(n) or not is_dated(labels)
+    ):
         dates = _as_dates(name, column, what)
         if dates is not None and (not is_dated(labels) or dates.equals(labels)):
             found[position] = dates
@@ -100,7 +112,8 @@ def _read_date_columns(
         for position, name in enumerate(frame.columns):
             years = pd.Index(frame.iloc[:, position]) if str(name).lower() == "year" else None
             if years is not None and holds_years(years) and not (regressors or is_dated(labels)):
-                return years, [position]
+                steps = pd.RangeIndex(int(years[0]), int(years[0]) + len(years), name=name)
+                return steps if steps.equals(years) else years, [position]
         return labels, []
     first, *rest = found.values()
     if not all(map(first.equals, rest)):

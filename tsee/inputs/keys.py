@@ -24,7 +24,7 @@ def read_key(key: Any, index: pd.Index, known: Any = None) -> Any:
     On dates, 20170105 is a date. So is 201701, if the data are no more frequent than monthly.
     `known` is `index` with any dates before it, which help to tell that.
     """
-    if key is None or isinstance(key, bool | np.bool_):
+    if key is None or isinstance(key, bool | np.bool_) or (is_position(key) and key < 100_000):
         return key
     if not is_dated(index):
         ahead = key - len(index) if is_position(key) else 0
@@ -44,7 +44,7 @@ def _on_dates(key: Any, index: Any, nobs: int) -> tuple[Any, float]:
     first, last = (read_date(label) for label in index[[0, -1]])
     step = (last - first) / (len(index) - 1) if last > first else pd.Timedelta(days=1)
     if is_position(key):
-        is_month = key > 100_000 and step >= pd.Timedelta(days=28)
+        is_month = step >= pd.Timedelta(days=28)
         if key < nobs or not (is_month or key > 10**7):
             return key, key - nobs
     elif isinstance(key, str):
@@ -58,8 +58,8 @@ def _on_dates(key: Any, index: Any, nobs: int) -> tuple[Any, float]:
     ahead = (date.timestamp() - last.timestamp()) / step.total_seconds()
     if is_position(key) and key < 10**6:
         return date.strftime("%Y-%m"), ahead
-    if isinstance(key, pd.Period) and isinstance(index, pd.PeriodIndex):
-        return key, ahead
+    if isinstance(key, pd.Period) and key.freqstr[0] in "YQMD":
+        return str(key), ahead  # the whole of it
     return key if isinstance(key, str) else date, ahead
 
 

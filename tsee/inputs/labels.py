@@ -39,7 +39,9 @@ def infer_frequency(dates: pd.DatetimeIndex) -> Any:
     """Return the frequency that pandas sees in `dates`, or None."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # pandas is changing the type of its answer
-        return dates.inferred_freq
+        # A holiday in the first year saves a look at all the rest.
+        is_irregular = len(dates) > 600 and dates[:300].inferred_freq is None
+        return None if is_irregular else dates.inferred_freq
 
 
 def holds_years(labels: pd.Index) -> bool:
@@ -124,7 +126,7 @@ def _one_clock(wall: pd.DatetimeIndex, utc: pd.DatetimeIndex) -> pd.DatetimeInde
 
 
 def _from_numbers(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
-    """Read 20170103, 201701, 201701030930 and Unix time."""
+    """Read 20170103, 201701, 170103, 201701030930 and Unix time."""
     known = labels.dropna()
     if known.empty or not 10**5 <= known.max() < 2**63 or known.min() < -(2**63):
         return None
@@ -132,6 +134,9 @@ def _from_numbers(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
     if (numbers != known).any():
         return None
     dates = _unpacked(numbers, what)
+    if dates is None and numbers.max() < 10**6 and len(np.unique(numbers // 100)) > 2:
+        is_recent = numbers // 10**4 <= pd.Timestamp.now().year % 100 + 1
+        dates = _unpacked(numbers + np.where(is_recent, 20, 19) * 10**6, what)
     if dates is None:
         dates = _from_unix(numbers)
     if dates is None or not labels.hasnans:
@@ -173,19 +178,23 @@ def _from_text(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
         return None
     texts = labels.str.strip()
     known = texts.dropna()
-    if known.str.fullmatch(r"\d{1,18}").all():
+    if _all_match(known, r"\d{1,18}"):
         dates = _from_numbers(pd.to_numeric(texts), what)
         if dates is not None or not holds_years(pd.to_numeric(known)):
             return dates if dates is not None else _from_spellings(labels, what)
-    if known.str.fullmatch(_YEAR_AND_PART.pattern).all():  # 1959Q1, or Stata's 1959m1
+    if _all_match(known, _YEAR_AND_PART.pattern):  # 1959Q1, or Stata's 1959m1
         return pd.to_datetime(texts.map(_first_month, na_action="ignore"), errors="coerce")
     # pandas takes 1871.1 for January, and a dot after a year can also start a fraction of it.
-    if known.str.match(r"\d{4}(-\d\d|$)").all():
+    if re.match(r"\d{4}(-\d\d|$)", known[0]):
         try:
             return pd.to_datetime(texts, format="ISO8601")
         except ValueError:
             pass
     return _from_spellings(labels, what)
+
+
+def _all_match(texts: pd.Index, pattern: str) -> bool:
+    return bool(re.fullmatch(pattern, texts[0]) and texts.str.fullmatch(pattern).all())
 
 
 def _first_month(text: str) -> str:

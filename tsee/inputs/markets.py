@@ -24,7 +24,7 @@ def split_markets(data: Any, what: str) -> dict[Hashable, pd.Series] | None:
     The series are not checked yet, so that one faulty column need not cost the rest.
     """
     data, _ = unwrap(data)
-    if not isinstance(data, PANDAS):
+    if not isinstance(data, PANDAS) or data.ndim == data.index.nlevels == 1:
         return None
     data, tickers = find_dates(data, what)
     if tickers is not None:

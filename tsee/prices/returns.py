@@ -145,9 +145,11 @@ def _as_series(prices: Any) -> pd.Series:
 
 
 def _refuse_impossible_prices(prices: pd.Series) -> None:
-    bad = prices[(prices <= 0) | np.isinf(prices)]
-    if bad.empty:
+    values = prices.to_numpy()
+    impossible = (values <= 0) | np.isinf(values)
+    if not impossible.any():
         return
+    bad = prices[impossible]
     more = f" ({len(bad) - 1:,} more are like it)" if len(bad) > 1 else ""
     cure = "Correct or remove it, or choose a period without it (start, end)."
     if (prices < 0).mean() > 0.2:

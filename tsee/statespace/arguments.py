@@ -62,9 +62,9 @@ def read_sample(call: Call) -> None:
         call["exog"] = _for_statsmodels(exog, regressors)
     if quarterly is not None:
         # `DynamicFactorMQ` infers no frequency, and a polars or Arrow table cannot hold one.
-        call["endog"] = _with_frequency(call["endog"])
+        call["endog"] = _with_frequency(call["endog"], "M")
         quarters = read_table(quarterly, "endog_quarterly")
-        call["endog_quarterly"] = _with_frequency(_for_statsmodels(quarterly, quarters))
+        call["endog_quarterly"] = _with_frequency(_for_statsmodels(quarterly, quarters), "Q")
 
 
 def _is_ready(data: Any) -> bool:
@@ -99,9 +99,16 @@ def _for_statsmodels(data: Any, table: Observations) -> Any:
     return table.plain()
 
 
-def _with_frequency(data: Any) -> Any:
-    is_dated = isinstance(getattr(data, "index", None), pd.DatetimeIndex)
-    return data.set_axis(with_frequency(data.index)) if is_dated else data
+def _with_frequency(data: Any, period: str) -> Any:
+    if not isinstance(getattr(data, "index", None), pd.DatetimeIndex):
+        return data
+    is_too_short = len(data) < 3 and data.index.freq is None
+    return data.to_period(period) if is_too_short else data.set_axis(with_frequency(data.index))
+
+
+def unmasked(value: Any) -> Any:
+    """Return a matrix with NaN for any masked entry, whose hidden number would be used."""
+    return read_numbers(value, "A matrix") if isinstance(value, np.ma.MaskedArray) else value
 
 
 def given_exog(model: Any) -> Any:
@@ -156,6 +163,7 @@ def spread_matrices(call: Call, shapes: dict[str, tuple[int, ...]], periods: int
     """Give a time axis to each of the call's matrices that has none: it holds for all `periods`."""
     for name, shape in shapes.items():
         if name != "obs" and call[name] is not None and periods:
+            call[name] = unmasked(call[name])
             matrix = np.asarray(call[name])
             if matrix.shape == shape[:-1] or matrix.size == np.prod(shape[:-1]) == 1 > matrix.ndim:
                 call[name] = np.repeat(matrix.reshape(*shape[:-1], 1), periods, axis=-1)

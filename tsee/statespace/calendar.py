@@ -17,7 +17,7 @@ from statsmodels.tsa.base.tsa_model import get_prediction_index
 from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults, MLEResultsWrapper
 
 from tsee._errors import DataError
-from tsee.inputs import Observations, is_dated
+from tsee.inputs import Observations, is_dated, read_date
 from tsee.inputs.calendar import (
     check_later,
     following_dates,
@@ -37,6 +37,7 @@ from tsee.statespace.arguments import (
     read_new_rows,
     read_sample,
     spread_matrices,
+    unmasked,
 )
 
 
@@ -94,6 +95,7 @@ class CalendarModelMixin:
     """
 
     data: Any
+    ssm: Any
     _index_dates: bool
     earlier_dates: pd.DatetimeIndex | None = None  # of the sample that this one extends
     _announced_dates: pd.Index | None = None  # of the data being appended or forecast
@@ -102,8 +104,12 @@ class CalendarModelMixin:
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         call = Call(MLEModel, "__init__", args, kwargs)
         read_sample(call)
+        kwargs |= {name: unmasked(value) for name, value in kwargs.items()}
         with _no_frequency_warning():
             call.to(super().__init__)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        self.ssm[key] = unmasked(value)
 
     @with_future
     def simulate(self, *args: Any, **kwargs: Any) -> Any:
@@ -135,6 +141,8 @@ class CalendarModelMixin:
             known = with_frequency(self.earlier_dates.append(dates))
             dates = _without_frequency(dates) if has_holidays(known.freq) else known[-len(dates) :]
         self._index = self.data.dates = dates
+        if self.data.row_labels is not None and dates.equals(self.data.row_labels):
+            self.data._cache["row_labels"] = dates  # `ExponentialSmoothing` shifts them
         self._index_freq, self.data.freq = self._index.freq, self._index.freqstr
         self._index_inferred_freq = self._index_freq is not None
 
@@ -180,6 +188,7 @@ class CalendarModelMixin:
                 raise KeyError(f"Position {key} lies before the first of {nobs} observations.")
             return int(key) + (nobs if key < 0 else 0)
         key = self.read_key(key)
+        read_date(key)  # for its error, if this is none
         index = self._dates_through(0)
         if index.slice_locs(end=key)[1] == 0:
             raise KeyError(f"{key} lies before the sample, which starts on {index[0]}.")
