@@ -244,3 +244,20 @@ def test_a_reversed_frame_without_dates_keeps_its_order():
     returns = tsee.log_returns(newest_first[::-1])
     assert_array_equal(returns, tsee.log_returns(PRICES))
     assert_series_equal(returns["b"], tsee.log_returns(newest_first["b"][::-1]))
+
+
+def test_a_repeated_row_does_not_make_a_panel_of_weekdays():
+    frame = PRICES[["b"]].assign(weekday=DAYS.day_name()).iloc[[0, *range(40)]]
+    with pytest.raises(DataError, match="'Monday', not a number"):
+        tsee.log_returns(frame)
+
+
+def test_contracts_named_by_their_month_are_kept_apart():
+    contracts = ["Mar 2017"] * 20 + ["Jun 2017"] * 20
+    returns = tsee.log_returns(PRICES["b"].set_axis(pd.MultiIndex.from_arrays([contracts, DAYS])))
+    assert returns.count().to_dict() == {"Mar 2017": 19, "Jun 2017": 19}
+
+
+def test_a_panel_without_dates_leaves_no_gaps_between_a_ticker_s_rows():
+    returns = tsee.log_returns(LONG.reset_index().drop(columns="date"))
+    assert_array_equal(split_markets(returns, "The returns")["b"], tsee.log_returns(PRICES["b"]))

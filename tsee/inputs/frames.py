@@ -33,9 +33,8 @@ def find_dates(data: Any, what: str, *, regressors: bool = False) -> Dated:
     labels, keys = _read_index(data.index, what)
     if isinstance(data, pd.DataFrame) and data.shape[1] > 1:
         labels, taken = _read_date_columns(data, labels, what, regressors)
-        repeats = not labels.is_unique
         for position, name, column in _candidates(data, _TICKER_NAME.fullmatch):
-            if position not in taken and _holds_tickers(name, column, repeats, regressors):
+            if position not in taken and _holds_tickers(name, column, labels, regressors):
                 taken.append(position)
                 keys.append(pd.Index(column))
         if 0 < len(taken) < data.shape[1]:
@@ -67,16 +66,16 @@ def _read_index(index: pd.Index, what: str) -> tuple[pd.Index, list[pd.Index]]:
     if not isinstance(index, pd.MultiIndex):
         return read_labels(index, what), []
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
-    levels = [level if _is_identifier(level) else read_labels(level, what) for level in levels]
-    dated = [level for level in levels if is_dated(level)]
-    others = [level for level in levels if not is_dated(level)]
+    read = [level if _is_identifier(level) else read_labels(level, what) for level in levels]
+    dated = [i for i, level in enumerate(read) if is_dated(level)]
     if not dated:
         parts = all(level.dtype.kind in "iu" and level.max() <= 366 for level in levels[1:])
         if holds_years(levels[0]) and parts:  # such as (year, quarter)
             return index, []
         time = next((level for level in levels if holds_years(level)), levels[-1])
         return time, [level for level in levels if level is not time]
-    labels = max(dated, key=lambda level: level.nunique())
+    finest = max(dated, key=lambda i: read[i].nunique())
+    labels, others = read[finest], levels[:finest] + levels[finest + 1 :]
     for level in others:
         if _holds_times(level):
             return _at_times(labels, level), [other for other in others if other is not level]
@@ -148,7 +147,7 @@ def _first_is_number(column: pd.Series) -> bool:
         return False
 
 
-def _holds_tickers(name: Any, column: pd.Series, dates_repeat: bool, regressors: bool) -> bool:
+def _holds_tickers(name: Any, column: pd.Series, labels: pd.Index, regressors: bool) -> bool:
     """Other text, such as a weekday or a stray word among prices, is left to be refused."""
     name = str(name).lower()
     if pd.api.types.is_numeric_dtype(column.dtype):
@@ -156,11 +155,18 @@ def _holds_tickers(name: Any, column: pd.Series, dates_repeat: bool, regressors:
             return False
         # A market may be called ID or RIC, but its prices do not come in one run for each value.
         runs = int((column != column.shift()).sum())
-        return dates_repeat or runs == column.nunique() <= len(column) / 2
+        return _tells_apart(column, labels) or runs == column.nunique() <= len(column) / 2
     if _TICKER_NAME.fullmatch(name):
         return True
     words = list(column.dropna().unique())
     is_text = len(words) > 0 and all(isinstance(word, str) for word in words)
     if not is_text or pd.to_numeric(pd.Series(words), errors="coerce").notna().any():
         return False
-    return dates_repeat or bool(_OTHER_KEY_NAME.fullmatch(name))
+    return _tells_apart(column, labels) or bool(_OTHER_KEY_NAME.fullmatch(name))
+
+
+def _tells_apart(column: pd.Series, labels: pd.Index) -> bool:
+    """Whether rows with the same label differ in this column."""
+    if labels.is_unique:
+        return False
+    return bool(column.groupby(labels.factorize()[0]).nunique().max() > 1)

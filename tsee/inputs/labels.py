@@ -37,11 +37,13 @@ def names_dates(name: Any) -> bool:
 
 def infer_frequency(dates: pd.DatetimeIndex) -> Any:
     """Return the frequency that pandas sees in `dates`, or None."""
+    # The usual case is quickly told: days with a holiday among them.
+    days = np.diff(dates[:300].tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
+    if (days == 1).any() and not np.isin(days.round(), (1, 3)).all():
+        return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # pandas is changing the type of its answer
-        # A holiday in the first year saves a look at all the rest.
-        is_irregular = len(dates) > 600 and dates[:300].inferred_freq is None
-        return None if is_irregular else dates.inferred_freq
+        return dates.inferred_freq
 
 
 def holds_years(labels: pd.Index) -> bool:

@@ -34,9 +34,8 @@ def split_markets(data: Any, what: str) -> dict[Hashable, pd.Series] | None:
     if data.columns.has_duplicates:
         repeated = data.columns[data.columns.duplicated()][0]
         raise DataError(f"Several columns are named {repeated!r}. Give each its own name.")
-    return {
-        name: column.dropna() if is_dated(data.index) else column for name, column in data.items()
-    }
+    is_padded = is_dated(data.index) or data.attrs.get(PADDED)
+    return {name: column.dropna() if is_padded else column for name, column in data.items()}
 
 
 def _split_panel(data: Any, tickers: pd.Index, what: str) -> dict[Hashable, pd.Series]:
@@ -64,10 +63,10 @@ def trading_rows(returns: Observations, after: Any = None) -> np.ndarray:
     the dates that these come `after`.
     """
     known = ~np.isnan(returns.values[:, 0])
-    if known.all() or not returns.dated:
-        return np.ones(len(known), bool)
-    if returns.attrs.get(PADDED):
+    if known.all() or returns.attrs.get(PADDED):
         return known
+    if not returns.dated:
+        return np.ones(len(known), bool)
     dates = _stamps(returns.index)
     if is_dated(after) and len(after) >= 7 * _EVIDENCE:
         pairs = zip(_slots(dates, _stamps(after)), _slots(_stamps(after)), strict=True)

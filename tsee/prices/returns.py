@@ -63,7 +63,7 @@ def log_returns(prices: Any, *, frequency: str | None = None) -> Any:
         raise DataError("The table of prices has no columns.")
     table = pd.concat(results, axis=1, sort=is_dated(results[0].index))
     if not is_dated(table.index):
-        return table.reindex(_in_given_order(table.index, markets.values()))
+        table = table.reindex(_in_given_order(table.index, markets.values()))
     if table.isna().any(axis=None):
         table.attrs[PADDED] = True
     return table

@@ -320,9 +320,8 @@ class CalendarResultsMixin:
         call["dynamic"] = model.read_key(call["dynamic"])
         if any(name in kwargs for name in model.ssm.shapes):
             spread_matrices(call, model.ssm.shapes, model.periods_ahead(start, end, call["exog"]))
-        with _future_exog(
-            model, call, call["exog"] is not None and _goes_beyond(model, start, end)
-        ):
+        is_needed = call["exog"] is not None and _goes_beyond(model, start, end)
+        with _future_exog(model, call, is_needed):
             return call.to(super().get_prediction)  # type: ignore[misc]
 
     def get_forecast(self, steps: Any = 1, *args: Any, **kwargs: Any) -> Any:
@@ -353,8 +352,8 @@ class CalendarResultsMixin:
         call = Call(type(self), "extend", args, kwargs)
         with _new_data(self.model, call):
             extended = call.to(super().extend)  # type: ignore[misc]
-        is_dated = isinstance(self.model._index, pd.DatetimeIndex)
-        return _following(extended, recent_dates(self.model.known_dates) if is_dated else None)
+        has_dates = isinstance(self.model._index, pd.DatetimeIndex)
+        return _following(extended, recent_dates(self.model.known_dates) if has_dates else None)
 
     def apply(self, *args: Any, **kwargs: Any) -> Any:
         """Return results for other data, at these parameters; see `MLEResults.apply`."""

@@ -125,7 +125,7 @@ def join(sample: Sample, endog: Any, given: Mapping[str, Any], lags: int) -> Sam
         dates = check_later(dates, _known_dates(sample), "The new returns")
         index = _continuable(joined_dates(sample.index, dates))
     else:
-        index = _continued_index(sample, new)
+        index = _continued_index(sample, new[rows])
     returns = np.concatenate([sample.returns, new.values[rows, 0]])
     regressors = {
         role: Regressors(np.vstack([values, further[role][rows]]), names)
