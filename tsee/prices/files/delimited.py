@@ -3,7 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 import numpy as np
@@ -84,14 +85,19 @@ def _datedness(row: list[str]) -> float:
 
 def _choose_separator(sample: list[str]) -> tuple[str, bool]:
     """The best separator, and whether it brings out dated rows."""
-    # Line by line, so that one stray quotation mark cannot hide the rest.
-    splits = {sep: [next(_rows([line], sep), []) for line in sample] for sep in SEPARATORS}
-    scores = {sep: sum(map(_datedness, rows)) for sep, rows in splits.items()}
+    # Line by line, so that one stray quotation mark cannot hide the rest; each shape of line once.
+    lines = Counter(map(shape_of, sample))
+
+    def score(measure: Callable[[list[str]], float]) -> dict[str, float]:
+        return {
+            sep: sum(n * measure(next(_rows([line], sep), [])) for line, n in lines.items())
+            for sep in SEPARATORS
+        }
+
+    scores = score(_datedness)
     dated = any(scores.values())
     if not dated:
-        for sep, rows in splits.items():
-            shapes = [[shape_of(cell) for cell in row] for row in rows]
-            scores[sep] = sum(any(notation(s) or spelling(s) for s in row) for row in shapes)
+        scores = score(lambda shapes: any(notation(s) or spelling(s) for s in shapes))
     # A word of a title may pass for a date, so a narrow lead does not count.
     good_enough = 0.6 * max(scores.values())
     return next(sep for sep, score in scores.items() if score >= good_enough), dated

@@ -44,7 +44,7 @@ def to_utf8(data: bytes) -> tuple[bytes, str]:
         text = text.translate(_WESTERN_DIGITS)
     if not unicodedata.is_normalized("NFC", text[:_SAMPLE]):
         text = unicodedata.normalize("NFC", text)
-    for line_end in ("\r\r\n", "\r\n", "\r"):
+    for line_end in ("\r\r\n", "\r\n", "\r") if "\r" in text else ():
         text = text.replace(line_end, "\n")
     if not text or text.isspace():
         raise DataError("the file is empty. Export or download it again.")
@@ -63,6 +63,8 @@ def _detect(data: bytes) -> str:
     even, odd = sample[::2].count(0), sample[1::2].count(0)
     if abs(odd - even) > len(sample) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
+    if data.isascii():
+        return "utf-8"
     try:
         data.decode()
     except UnicodeDecodeError:
@@ -74,5 +76,6 @@ def _code_page(sample: bytes) -> str:
     """The code page under which most words make sense. Digits are the same in all of them."""
     # Cyrillic words are runs of high bytes, while Western accents stand alone.
     likely = "cp1251" if re.search(rb"[\xc0-\xff]{3}", sample) else "cp1252"
+    sample = b"\n".join(set(re.sub(rb"\d+", b"9", sample).splitlines()))  # rows repeat their shape
     candidates = (likely, "utf-8", *_CODE_PAGES, *_CODE_PAGES_EAST)
     return max(candidates, key=lambda encoding: count_known(sample.decode(encoding, "replace")))
