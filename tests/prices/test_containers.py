@@ -56,6 +56,9 @@ CONTAINERS = {
     "Stata": lambda: saved("to_stata", version=118, convert_dates={"date": "td"}),
     "old Stata, in single precision": lambda: saved("to_stata", FRAME.astype("float32")),
     "Parquet": lambda: saved("to_parquet"),
+    "Parquet with lists and an unnamed index": lambda: saved(
+        "to_parquet", FRAME.rename_axis(None).assign(tags=[["a"]] * 60)
+    ),
     "Parquet with a zone": lambda: saved("to_parquet", FRAME.tz_localize("Asia/Tokyo")),
     "Parquet with days and nullable numbers": lambda: saved(
         "to_parquet", FRAME.convert_dtypes().reset_index(drop=True).assign(day=FRAME.index.date)

@@ -341,10 +341,12 @@ VOLUME = pd.Series(np.random.default_rng(0).lognormal(10, 0.5, 300).round(), A.i
         {"KSE": A, "Value": VOLUME},
         {"Price": A, "Value": VOLUME},
         {"Index": A, "Traded Value": B},
+        {"Price": A, "Open": A, "Volume": VOLUME, "Value": A * VOLUME / VOLUME.mean()},
         {"Value": A, "Volume": VOLUME},
+        {"Value": A, "Bid": A - 0.1, "Market Cap": 1e6 * A},
         {"High": A + 1, "Low": A - 1, "Value": A},
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_value_is_the_price_only_if_it_behaves_as_one(columns, write):
     doubtful = "High" in columns and "Index" in columns
@@ -353,6 +355,6 @@ def test_value_is_the_price_only_if_it_behaves_as_one(columns, write):
 
 
 def test_turnover_alone_is_refused(write):
-    path = write(pd.DataFrame({"Volume": VOLUME, "Value": A * VOLUME}).to_csv())
+    path = write(pd.DataFrame({"Close": np.nan, "Volume": VOLUME, "Value": A * VOLUME}).to_csv())
     with pytest.raises(tsee.DataError, match="no column looks like closing prices"):
         tsee.read_prices(path)

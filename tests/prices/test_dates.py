@@ -193,10 +193,11 @@ def test_other_years_are_converted(spell, calendar, step, write):
     ("header", "spell"),
     [
         ("日期,收盤價", lambda d: f"{d.year - 1911}/{d:%m/%d}"),
+        ("date,close", lambda d: f"{d:%d/%m}/{(d.year + 543) % 100}"),
         ("วันที่,Close", lambda d: f"{d:%d/%m}/{(d.year + 543) % 100}"),
     ],
 )
-def test_two_digit_years_follow_the_language_with_a_warning(header, spell, write):
+def test_two_digit_years_follow_the_language_or_the_week_with_a_warning(header, spell, write):
     prices = simulate(400, "2007-11-01")
     with pytest.warns(tsee.DataWarning, match="taken to be of the T.* is 2007-11-01"):
         assert_same(read_spelled(write, prices, spell, header), prices)

@@ -49,16 +49,27 @@ def calendar_of(years: np.ndarray) -> Calendar:
     return GREGORIAN
 
 
-def calendar_of_short(years: np.ndarray, text: str) -> tuple[Calendar, int]:
-    """The calendar that the script of `text` suggests for years of two digits, and their century.
+def calendar_of_short(
+    year: np.ndarray, month: np.ndarray, day: np.ndarray, gregorian: np.ndarray, text: str
+) -> tuple[Calendar, int]:
+    """The calendar of years that have two digits, and their century in it.
 
-    Only if none of the years would be one of this century in the Gregorian calendar.
+    Another than the `gregorian` reading needs years that it would not put in this century, and
+    either the script of the `text` around them or dates that leave the weekend free.
     """
-    if years.min() > date.today().year % 100 + 1:
+    if year.min() > date.today().year % 100 + 1:
+        sundays = _sundays(gregorian)
         for calendar, century in ((TAIWANESE, 0), (THAI, 2500)):
-            if re.search(calendar.script, text) and calendar.holds(years + century):
+            other = calendar.days(year + century, month, day)
+            by_script = re.search(calendar.script, text) and _sundays(other) <= sundays
+            by_week = sundays >= 4 and np.is_busday(other).all()
+            if calendar.holds(year + century) and (by_script or by_week):
                 return calendar, century
     return GREGORIAN, 0
+
+
+def _sundays(days: np.ndarray) -> int:
+    return int(np.is_busday(days, weekmask="Sun").sum())
 
 
 def gregorian_days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:

@@ -45,7 +45,7 @@ class _Reading(NamedTuple):
 
     days: np.ndarray
     calendar: Calendar
-    presumed: bool  # the years have two digits, and only the header speaks for the calendar
+    presumed: bool  # the years have two digits, so they alone do not tell the calendar
 
 
 class _Group(NamedTuple):
@@ -86,8 +86,8 @@ def parse_dates(
     if reading.presumed:
         warnings.append(
             f"The years were taken to be of the {reading.calendar.name} calendar, as the language "
-            f"suggests: {cells.cite(dated.argmax())} is {days[dated.argmax()]}. If that is wrong, "
-            "write the years in full."
+            f"or the weekdays suggest: {cells.cite(dated.argmax())} is {days[dated.argmax()]}. If "
+            "that is wrong, write the years in full."
         )
     days[dated] = _undo_swap(days[dated], warnings)
     _refuse_doubtful_spellings(cells, groups, days)
@@ -186,17 +186,13 @@ def _read(groups: list[_Group], size: int, order: str, header: str) -> _Reading:
     for group in counted:
         if count := group.spelling.elapsed:
             days[group.rows] = _counted(group.characters, count)
-    if header and short.any() and (short == written).all():
-        calendar, century = calendars.calendar_of_short(as_written[short], header)
+    if short.any() and (short == written).all():
+        calendar, century = calendars.calendar_of_short(
+            as_written[short], month[short], day[short], days[short], header
+        )
         if calendar is not GREGORIAN:
-            other = calendar.days(as_written + century * short, month, day)
-            if _sundays(other) <= _sundays(days):
-                return _Reading(other, calendar, True)
+            return _Reading(calendar.days(as_written + century * short, month, day), calendar, True)
     return _Reading(days, GREGORIAN, False)
-
-
-def _sundays(days: np.ndarray) -> int:
-    return int(np.is_busday(days, weekmask="Sun").sum())
 
 
 def _mend_origin(

@@ -27,8 +27,9 @@ def read_frame(data: bytes, name: str) -> Grid:
     """The table under its labels. A column is turned into text only when it is asked for."""
     with damage_named(f"the {name} file is damaged"):
         frame = _stata(data) if name == "Stata" else _parquet(data)
-    if frame.index.names != [None] or frame.index.dtype.kind not in "iu":
-        frame = frame.reset_index(allow_duplicates=True)
+    if not isinstance(frame.index, pd.RangeIndex):
+        names = [name or "" for name in frame.index.names]
+        frame = frame.reset_index(names=names, allow_duplicates=True)
     levels = range(frame.columns.nlevels)
     header = [list(map(cell_text, frame.columns.get_level_values(i))) for i in levels]
 
@@ -73,8 +74,13 @@ def _check_size(rows: int, columns: int) -> None:
 
 def _texts(column: pd.Series) -> list[str]:
     """Dates and tickers repeat, so each distinct value is spelled once."""
-    codes, values = pd.factorize(column)
-    if values.dtype.kind == "f" and values.dtype.itemsize == 4:
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:  # lists or records
+        codes, values = pd.factorize(column.map(str))
+    if values.dtype.kind == "M":
+        values = values.astype(str)
+    elif values.dtype.kind == "f" and values.dtype.itemsize == 4:
         # Stata's default. Its 100.24 is 100.239998 when widened, but not when printed.
         values = values.to_numpy(np.float32).astype(str).astype(float)
     spelled = [cell_text(float(v) if isinstance(v, Decimal) else v) for v in values.tolist()]

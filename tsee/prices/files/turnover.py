@@ -6,40 +6,36 @@ from tsee.prices.files.table import Table
 from tsee.prices.files.vocabulary import Meaning, Role
 from tsee.spelling.words import word_set, words
 
-_VALUE = word_set("value wert valor valore wartość")
-_JUMP = 0.1  # a typical step of the logarithm that hardly any price has, and any turnover has
+_VALUE = word_set("value val amount wert valor valore wartość")
+_VOLUME = word_set("volume vol shares quantity qty volumen volumi wolumen")
+_VAGUE = (Role.PRICE, Role.UNKNOWN)
+# In logarithms: a typical step that hardly any price has, and a distance from its own bar.
+_JUMP = 0.1
+_FAR = 0.5
 
 
 def turnover_columns(table: Table, meanings: dict[int, Meaning]) -> list[int]:
     """The columns labelled as a value that do not behave as prices."""
-    if any(role < Role.PRICE and not market for role, market in meanings.values()):
-        return []  # a close is preferred anyway
-    labels = table.layout.labels
-    values = [
-        i
-        for i, (role, _) in meanings.items()
-        if role is Role.PRICE and _VALUE.intersection(words(labels[i])) and table.is_numeric(i)
-    ]
-    if not values:
+    said = {i: set(words(table.layout.labels[i])) for i in meanings}
+    values = [i for i in meanings if said[i] & _VALUE and meanings[i].role in _VAGUE]
+    closes = (i for i, (role, market) in meanings.items() if role < Role.PRICE and not market)
+    if not values or any(map(table.is_numeric, closes)):  # a close is preferred anyway
         return []
-    others = [i for i in meanings if i not in values and table.is_numeric(i)]
-    bars = [i for i in others if meanings[i].role is Role.BAR]
-    quantities = [i for i in others if meanings[i].role is Role.OTHER]
-    with np.errstate(all="ignore"):
-        if bars:
-            return [
-                i for i in values if _median_size(_logs(table, i) - _logs(table, bars[0])) > 0.5
-            ]
-        return [i for i in values if others and _is_erratic(table, i, quantities)]
+    numeric = [i for i in meanings if table.is_numeric(i)]
+    bars = [i for i in numeric if meanings[i].role is Role.BAR]
+    volumes = [i for i in numeric if said[i] & _VOLUME]
 
+    def is_turnover(column: int) -> bool:
+        if bars and _median_size(_logs(table, column) - _logs(table, bars[0])) > _FAR:
+            return True
+        steps = _steps(table, column)
+        size = _median_size(steps)
+        if any(_median_size(steps - _steps(table, i)) < size / 2 for i in volumes):
+            return True
+        to_and_fro = np.nansum(steps[1:] * steps[:-1]) < -0.2 * np.nansum(steps**2)
+        return size > _JUMP and bool(to_and_fro)
 
-def _is_erratic(table: Table, column: int, quantities: list[int]) -> bool:
-    """Whether a column jumps about with a volume, or jumps to and fro."""
-    steps = _steps(table, column)
-    size = _median_size(steps)
-    if any(_median_size(steps - _steps(table, i)) < size / 2 for i in quantities):
-        return True
-    return size > _JUMP and np.nansum(steps[1:] * steps[:-1]) < -0.2 * np.nansum(steps**2)
+    return [i for i in values if i in numeric and len(numeric) > 1 and is_turnover(i)]
 
 
 def _logs(table: Table, column: int) -> np.ndarray:
