@@ -1,6 +1,7 @@
 """Simulated prices in the layouts of CRSP, Compustat, CSMAR, Shiller and Asian exchanges."""
 
 from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -103,6 +104,21 @@ def test_prices_alone_are_suspected_of_a_split_that_the_general_check_would_miss
         tsee.load_returns(path)
 
 
+def test_the_markets_returns_do_not_stand_in_for_missing_ones(write):
+    table = stock(A, 10001, ["AAA", "AAA"])
+    table.loc[: A.index[279], "RET"] = "B"
+    actual = tsee.load_returns(write(table.to_csv(index=False)), holds_returns=True)
+    assert_close(actual, A.pct_change()[280:])
+    with pytest.raises(tsee.DataError, match="'RET' has no values"):
+        tsee.load_returns(write(table.assign(RET="B").to_csv(index=False)), holds_returns=True)
+
+
+def test_downloads_of_one_security_joined_into_one_file(write):
+    table = stock(A, 10001, ["AAA", "AAA"])
+    text = "\n".join(part.to_csv(index=False) for part in (table[:150], table[150:]))
+    assert_close(tsee.load_returns(write(text)), tsee.log_returns(A))
+
+
 def test_a_counter_is_not_taken_for_the_dates(write):
     table = stock(A, 10001, ["AAA", "AAA"]).set_axis(range(40000, 40300))
     assert_close(tsee.load_returns(write(table.to_csv())), tsee.log_returns(A))
@@ -144,6 +160,14 @@ OTHER_PANELS = {
         "DlyPrevPrc": B,
         "DlyRet": A.pct_change(),
         "DlyClose": B,
+    },
+    "WRDS's descriptions": {
+        "PERMNO": 10001,
+        "Names Date": A.index,
+        "Price or Bid/Ask Average": -A * FACTOR,
+        "Returns": A.pct_change(),
+        "Cumulative Factor to Adjust Prices": FACTOR,
+        "Return on the S&P 500 Index": B.pct_change(),
     },
     "Compustat": {
         "gvkey": "001690",
@@ -240,6 +264,9 @@ def test_shillers_workbook(suffix, write):
         ("MS", "Date", lambda d: f"{d.year}.{d.month}"),
         ("MS", "time", lambda d: f"{d.year + (d.month - 1) / 12:.3f}"),
         ("MS", "Date", lambda d: f"{d.year + (d.month - 0.5) / 12:.2f}"),
+        ("MS", "Date", lambda d: f"{d.year + 543}.{d:%m}"),
+        ("MS", "年月", lambda d: f"{d.year - 1911}/{d:%m}"),
+        ("MS", "年月", lambda d: f"{d.year - 1911}{d:%m}"),
         ("MS", "year,month", lambda d: f"{d.year},{d.month}"),
         ("MS", "Month,Year", lambda d: f"{d:%b},{d.year}"),
         ("B", "Year,Month,Day", lambda d: f"{d.year},{d.month},{d.day}"),
@@ -252,7 +279,7 @@ def test_shillers_workbook(suffix, write):
 )
 @pytest.mark.parametrize("step", [1, -1])
 def test_periods_that_look_like_numbers(freq, header, spell, step, write):
-    prices = simulate(60, "1926-01-01", freq)
+    prices = simulate(60, "2009-01-01" if freq == "MS" else "1926-01-01", freq)
     rows = [f"{spell(day)},{price}" for day, price in prices[::step].items()]
     assert_same(tsee.read_prices(write("\n".join([f"{header},Index", *rows]))), prices)
 
@@ -358,3 +385,24 @@ def test_turnover_alone_is_refused(write):
     path = write(pd.DataFrame({"Close": np.nan, "Volume": VOLUME, "Value": A * VOLUME}).to_csv())
     with pytest.raises(tsee.DataError, match="no column looks like closing prices"):
         tsee.read_prices(path)
+
+
+DATE_FORMS = ["%Y%m%d", "%Y-%m-%d", "%m/%d/%Y", "%d%b%Y"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_panel_gives_the_same_returns_in_any_form(seed, write):
+    rng = np.random.default_rng(seed)
+    table = crsp().drop(columns=["NAMEENDT", "DLRET"]).rename_axis("day")
+    table["PRC"] *= rng.choice([1, -1], len(table))
+    table["date"] = table.index.strftime(DATE_FORMS[rng.integers(len(DATE_FORMS))])
+    table[["RET", "RETX"]] = table[["RET", "RETX"]].astype(str)
+    order = [["day"], ["PERMNO", "day"]][rng.integers(2)]
+    table = table.sort_values(order, ascending=bool(rng.integers(2)), kind="stable")
+    table = table[rng.permutation(table.columns)].reset_index(drop=True)
+    table = table.rename(columns=rng.choice([str.lower, str.upper]))
+    path = write(b"")
+    savers = [table.to_csv, partial(table.to_csv, sep="\t"), table.to_stata, table.to_parquet]
+    savers[seed % len(savers)](path)
+    for name, value in {"AAA": A, "10002": B}.items():
+        assert_close(tsee.load_returns(path, column=name), tsee.log_returns(value))

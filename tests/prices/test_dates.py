@@ -109,6 +109,7 @@ def test_a_wrong_dayfirst_is_refused(write):
         (["13/01/2020", "01/14/2020", "15/01/2020"], "mix day first and month first"),
         (["2021-02-26", "2021-02-30", "2021-03-01"], "'2021-02-30' on line 3 is not a valid date"),
         (["2021-02-26", "2021-O2-27", "2021-03-01"], "'2021-O2-27' on line 3 is not a date"),
+        (["2021-O2-25", "2021-02-26", "2021-03-01"], "'2021-O2-25' on line 2 is not a date"),
         (["2021-02-26 10:00", "2021-02-26 10:75"], "line 3 has no valid time"),
         (["Jan 11", "Jan 12", "Jan 13"], "has no year"),
         (["90117", "100117", "130117"], "lost a leading zero"),
@@ -217,6 +218,14 @@ def test_persian_dates_follow_one_another_from_a_known_new_year(form, write):
     assert_same(
         read_spelled(write, prices, dict(zip(prices.index, texts, strict=True)).get), prices
     )
+
+
+def test_two_digit_persian_years_show_in_the_weekdays(write):
+    days = pd.date_range("2019-09-23", periods=90)  # from the first of the seventh month of 1398
+    texts = {day: f"98/{7 + i // 30:02}/{1 + i % 30:02}" for i, day in enumerate(days)}
+    prices = simulate(90, days[0], "D")[~days.day_of_week.isin([3, 4])]
+    with pytest.warns(tsee.DataWarning, match="Persian"):
+        assert_same(read_spelled(write, prices, texts.get), prices)
 
 
 @pytest.mark.parametrize(

@@ -186,3 +186,8 @@ def test_unlabelled_dates_in_the_last_column_do_not_shift_the_labels(write):
 def test_returns_whose_dates_cannot_be_read_come_with_a_warning(write):
     with pytest.warns(tsee.DataWarning, match="'date' has no dates .*'week 2'.* oldest first"):
         tsee.load_returns(write("date,ret\nweek 2,0.5\nweek 1,-0.25\n"), holds_returns=True)
+
+
+def test_low_and_high_are_portfolios_among_returns(write):
+    table = returns(30, "MS", 0).set_axis(["Low", "Med", "Gold", "Mid", "High"], axis=1)
+    assert list(load_all_returns(write(table.to_csv()), holds_returns=True)) == list(table)

@@ -18,6 +18,8 @@ class Calendar(NamedTuple):
     lag: int  # the Gregorian year in which one of its years begins, less that year
     earliest: int  # the first year in which a market's prices are to be expected
     script: str = ""  # matches the headers of files that may write its years with two digits
+    week: str = "Mon Tue Wed Thu Fri"  # the days on which its markets trade
+    closed: str = "Sun"  # one on which they never did
 
     def holds(self, years: np.ndarray) -> bool:
         latest = date.today().year + 1 - self.lag
@@ -33,7 +35,7 @@ class Calendar(NamedTuple):
 GREGORIAN = Calendar("Gregorian", 0, 1)
 TAIWANESE = Calendar("Taiwanese (Minguo)", 1911, 38, "盤|價|數|證|民國")
 THAI = Calendar("Thai Buddhist", -543, 2450, "[ก-ฮ]")
-PERSIAN = Calendar("Persian (Solar Hijri)", 621, 1300)
+PERSIAN = Calendar("Persian (Solar Hijri)", 621, 1300, "[پچگیي]", "Sat Sun Mon Tue Wed", "Fri")
 
 
 def calendar_of(years: np.ndarray) -> Calendar:
@@ -58,18 +60,20 @@ def calendar_of_short(
     either the script of the `text` around them or dates that leave the weekend free.
     """
     if year.min() > date.today().year % 100 + 1:
-        sundays = _sundays(gregorian)
-        for calendar, century in ((TAIWANESE, 0), (THAI, 2500)):
+        for calendar, century in ((TAIWANESE, 0), (THAI, 2500), (PERSIAN, 1300)):
             other = calendar.days(year + century, month, day)
-            by_script = re.search(calendar.script, text) and _sundays(other) <= sundays
-            by_week = sundays >= 4 and np.is_busday(other).all()
+            closed, as_read = (_falling_on(days, calendar.closed) for days in (other, gregorian))
+            by_script = re.search(calendar.script, text) and closed <= as_read
+            by_week = _falling_on(other, calendar.week) == len(other) and (
+                min(as_read, _falling_on(gregorian, "Sun")) >= 4
+            )
             if calendar.holds(year + century) and (by_script or by_week):
                 return calendar, century
     return GREGORIAN, 0
 
 
-def _sundays(days: np.ndarray) -> int:
-    return int(np.is_busday(days, weekmask="Sun").sum())
+def _falling_on(days: np.ndarray, weekdays: str) -> int:
+    return int(np.is_busday(days, weekmask=weekdays).sum())
 
 
 def gregorian_days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:

@@ -214,7 +214,7 @@ def _numeric(text: str, runs: list[slice], sizes: str) -> dict[str, Fields]:
     between = text[runs[0].start : runs[-1].stop] if runs else ""
     if "," in between or ":" in between:
         return {}
-    if sizes in ("4ss", "3ss") or (sizes == "3s" and re.search("[/年]", between)):
+    if sizes in ("4ss", "3ss"):
         return dict.fromkeys(ORDERS, Fields(*runs))
     if sizes in ("4s", "s4") and re.search("[-/Mm年년]", between):
         return dict.fromkeys(ORDERS, Fields(*(runs if sizes == "4s" else runs[::-1])))

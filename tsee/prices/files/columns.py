@@ -5,8 +5,7 @@ import re
 import numpy as np
 
 from tsee._errors import DataError
-from tsee.prices.files.databases import shillers_price
-from tsee.prices.files.glossary import is_variant
+from tsee.prices.files.glossary import is_code, is_shillers, is_variant
 from tsee.prices.files.layout import Layout
 from tsee.prices.files.table import Table
 from tsee.prices.files.turnover import turnover_columns
@@ -109,8 +108,8 @@ def _is_row_number(table: Table, column: int) -> bool:
 def _prices(table: Table, columns: list[int], record: Record) -> list[int]:
     """The best column that is labelled simply as a price; failing that, one for each market."""
     layout = table.layout
-    if (price := shillers_price(layout)) is not None:
-        return [price]
+    if is_shillers(layout.labels):
+        return [1]
     meanings = _meanings(table, columns)
     meanings |= dict.fromkeys(turnover_columns(table, meanings), Meaning(Role.OTHER, ()))
     plain = {i: role for i, (role, market) in meanings.items() if role.is_price and not market}
@@ -172,14 +171,20 @@ def _one_for_each_market(table: Table, meanings: dict[int, Meaning]) -> list[int
 def _returns(table: Table, columns: list[int]) -> list[int]:
     layout = table.layout
     numeric = [i for i in columns if table.is_numeric(i)]
-    if len(numeric) == 1:
-        return numeric
-    named = [i for i in numeric if _role(layout, i) is Role.RETURN]
-    if named:
-        return named
+    # A database's own column of returns counts even if it is empty, lest the market's be read.
+    named = [
+        i
+        for i in columns
+        if _role(layout, i) is Role.RETURN and (i in numeric or is_code(layout.labels[i]))
+    ]
+    if named or len(numeric) == 1:
+        return named or numeric
     if any(_role(layout, i) in (Role.CLOSE, Role.ADJUSTED) for i in numeric):
         return []
-    return _one_for_each_market(table, _meanings(table, numeric))
+    meanings = _meanings(table, numeric)
+    # With no close beside them, Low and High are portfolios.
+    sorts = [i for i in numeric if words(layout.labels[i]) in (["low"], ["high"])]
+    return _one_for_each_market(table, meanings | dict.fromkeys(sorts, Meaning(Role.UNKNOWN, ())))
 
 
 def _unlabelled(table: Table, numeric: list[int], record: Record) -> list[int]:

@@ -167,7 +167,7 @@ def _sections(sheet: _Sheet, options: Options) -> Iterator[Section]:
     if sheet.hidden:  # it may be large or broken, so it is opened only if it is asked for
         yield Section(sheet.name, "", sheet, sheet.load, options)
         return
-    tables = split_tables(sheet.load())
+    tables = split_tables(sheet.load()) if sheet.load().widths.any() else []
     titles = [title if len(tables) > 1 else "" for title, _ in tables]
     for position, (title, (_, grid)) in enumerate(zip(titles, tables, strict=True)):
         own = title if title and titles.count(title) == 1 else f"{title} table {position + 1}"

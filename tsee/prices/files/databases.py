@@ -1,4 +1,4 @@
-"""What the columns of CRSP, Compustat, CSMAR and Shiller's workbook mean beyond their labels."""
+"""What the columns of CRSP, Compustat and CSMAR mean beyond their labels."""
 
 import re
 from contextlib import suppress
@@ -9,7 +9,6 @@ import pandas as pd
 
 from tsee._errors import DataError
 from tsee.prices.files.glossary import code_of
-from tsee.prices.files.layout import Layout
 from tsee.prices.files.numbers import Numbers
 from tsee.prices.record import Record, some, when
 from tsee.spelling.cells import Cells
@@ -47,14 +46,18 @@ def with_codes_missing(label: str, cells: Cells, numbers: Numbers) -> Numbers:
         return numbers._replace(values=np.where(values == 0, np.nan, values))
     if not _CRSP_RETURNS.fullmatch(code_of(label)):
         return numbers
-    unreadable = numbers.unreadable.copy()
-    for shape, rows in cells.by_shape():
-        unreadable[rows] &= not re.fullmatch(r"\s*[A-Z]\s*", shape)
     coded = np.isin(values, _CRSP_CODES)
     are_fractions = not (values[~coded] < -1).any()
-    return numbers._replace(
-        values=np.where(coded & are_fractions, np.nan, values), unreadable=unreadable
-    )
+    values = np.where(coded & are_fractions, np.nan, values)
+    return numbers._replace(values=values, unreadable=numbers.unreadable & ~lettered(label, cells))
+
+
+def lettered(label: str, cells: Cells) -> np.ndarray:
+    """The cells in which CRSP gives a letter for the reason why there is no return."""
+    found = np.zeros(len(cells), bool)
+    for shape, rows in cells.by_shape() if _CRSP_RETURNS.fullmatch(code_of(label)) else ():
+        found[rows] = re.fullmatch(r"\s*[A-MO-Z]\s*", shape) is not None  # N is missing anywhere
+    return found
 
 
 def with_midpoints(label: str, values: np.ndarray, record: Record) -> np.ndarray:
@@ -63,13 +66,6 @@ def with_midpoints(label: str, values: np.ndarray, record: Record) -> np.ndarray
         return values
     record.choices["negative prices"] = f"{negative:,} midpoints of bid and ask, made positive"
     return np.abs(values)
-
-
-def shillers_price(layout: Layout) -> int | None:
-    """The column P of P, D, E. Those labelled "Price" in that workbook are deflated."""
-    first = layout.values[0]
-    found = any(row[first : first + 3] == ["P", "D", "E"] for row in layout.header)
-    return first if found else None
 
 
 class Adjustment(NamedTuple):

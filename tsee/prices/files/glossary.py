@@ -38,6 +38,27 @@ _CODES = _by_term(
         "dividend": "divamt dlamt",
     }
 )
+# WRDS writes these in place of the codes when it saves a workbook.
+_DESCRIPTIONS = {
+    "price or bid/ask average": "prc",
+    "price alternate": "altprc",
+    "bid or low price": "bidlo",
+    "ask or high price": "askhi",
+    "returns": "ret",
+    "returns without dividends": "retx",
+    "delisting return": "dlret",
+    "delisting return without dividends": "dlretx",
+    "value-weighted return-incl. dividends": "vwretd",
+    "value-weighted return-excl. dividends": "vwretx",
+    "equal-weighted return-incl. dividends": "ewretd",
+    "equal-weighted return-excl. dividends": "ewretx",
+    "return on the s&p 500 index": "sprtrn",
+    "cumulative factor to adjust prices": "cfacpr",
+    "price - close - daily": "prccd",
+    "price - close - monthly": "prccm",
+    "adjustment factor (issue)-cumulative by ex-date": "ajexdi",
+    "daily total return factor": "trfd",
+}
 # Without dividends, on delisting, or of the whole market.
 _VARIANTS = re.compile(
     r"(d|w|m)retnd|adjprcnd|(dly|mth)?ret[xi]|dlretx?|[ve]wret[dx]|sprtrn|changeratio|不考虑.*"
@@ -72,7 +93,8 @@ _UNIT = re.compile(r"[(（][^()（）]{0,4}(?:[元點点원円]|บาท)[)）]
 
 def code_of(label: str) -> str:
     """A label as a database's code, whatever its case."""
-    return label.strip(" *").lower()
+    text = label.strip(" *").lower()
+    return _DESCRIPTIONS.get(text, text)
 
 
 def is_code(label: str) -> bool:
@@ -87,6 +109,11 @@ def is_variant(label: str) -> bool:
 def is_permanent(label: str) -> bool:
     """Whether a column identifies a security for good. A ticker may change, or pass to another."""
     return _PERMANENT.fullmatch(code_of(label)) is not None
+
+
+def is_shillers(labels: list[str]) -> bool:
+    """Whether a row labels Shiller's workbook, whose price is P. Each "Price" there is deflated."""
+    return labels[1:4] == ["P", "D", "E"]
 
 
 def in_english(label: str) -> str:

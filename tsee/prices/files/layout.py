@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from tsee._errors import DataError
-from tsee.prices.files.glossary import is_code
+from tsee.prices.files.glossary import is_code, is_shillers
 from tsee.prices.files.grid import HEAD_ROWS, Grid
 from tsee.prices.files.numbers import notation
-from tsee.prices.files.periods import are_quarters
+from tsee.prices.files.periods import are_periods
 from tsee.prices.files.vocabulary import Role, meaning
 from tsee.spelling.cells import EXACT, Cells, is_missing, quote, shape_of
 from tsee.spelling.dates import backward_steps, parse_dates
@@ -117,7 +117,7 @@ def _holds_bare_dates(grid: Grid, shapes: Rows, column: int) -> bool:
         return False
     above = [meaning(row[column]).role for row in grid.head[: rows[0]]]
     texts = [grid.head[row][column] for row in rows]
-    if are_quarters(texts):
+    if are_periods(texts):
         return False
     if Role.DATE in above or (Role.TIME in above and len(max(texts, key=len)) > 6):
         return True
@@ -149,8 +149,14 @@ def _first_data_row(shapes: Rows, numbers: list[set[int]], anchor: int | None) -
             later = (i for i in range(row, len(shapes)) if dated[i] and numbers[i] - {anchor})
             if not any(meaning(above[anchor]).role is Role.DATE for above in shapes[:start]):
                 start = next(later, start)
-    # A row of numbers only is no header, even if its date is one that the shape does not show.
-    while start and (dated[start - 1] or numbers[start - 1] >= {anchor, *numbers[start]}):
+
+    def is_data(row: int) -> bool:
+        """Whether a row is no header, even if its date is misspelt: it must not vanish unseen."""
+        begins_as_date = shapes[row][anchor].lstrip(EXACT + "-")[:1] == "9"
+        values = numbers[start] - {anchor}
+        return dated[row] or (begins_as_date and bool(values) and numbers[row] >= values)
+
+    while start and is_data(start - 1):
         start -= 1
     return start
 
@@ -209,7 +215,8 @@ def _label_row(header: Rows, body: Rows, anchor: int | None) -> int | None:
 
     def known(row: list[str]) -> int:
         meanings = [meaning(label) for label in row]
-        return sum(role is not Role.UNKNOWN for role, _ in meanings)
+        # A code counts twice, since CSMAR's workbooks gloss each in a second row.
+        return sum(role is not Role.UNKNOWN for role, _ in meanings) + sum(map(is_code, row))
 
     def spans(row: list[str]) -> bool:
         names_dates = anchor is not None and meaning(row[anchor]).role is Role.DATE
@@ -217,8 +224,7 @@ def _label_row(header: Rows, body: Rows, anchor: int | None) -> int | None:
         return 2 * labelled > len(numeric) or (names_dates and labelled > 0) or known(row) > 2
 
     rows = [i for i in reversed(range(len(header))) if spans(header[i])]
-    # CSMAR's workbooks gloss each code in a second row.
-    return max(rows, key=lambda i: known(header[i]) + sum(map(is_code, header[i])), default=None)
+    return max(rows, key=lambda i: (is_shillers(header[i]), known(header[i])), default=None)
 
 
 def _refuse_split_cells(

@@ -12,12 +12,14 @@ from itertools import pairwise
 
 from tsee.prices.files.grid import Grid
 from tsee.prices.files.vocabulary import Role, meaning
+from tsee.spelling.calendars import TAIWANESE
 from tsee.spelling.cells import EXACT
 from tsee.spelling.words import MONTHS, word_set, words
 
-_YEAR = r"(?P<year>1[6-9]\d\d|2[01]\d\d)"
+_YEAR = r"(?P<year>1[3-9]\d\d|2[0-5]\d\d)"  # Persian and Thai years too
 # Korean statistics mark a provisional figure with "p)".
-_POINTED = re.compile(rf"{_YEAR}(?:\. ?(?P<part>\d+)\.?)?(?: ?p\))?")
+_POINTED = re.compile(rf"{_YEAR}(?:\. ?(?P<part>\d+)\.?)?(?: ?[월月])?(?: ?p\))?")
+_TAIWANESE = re.compile(r"(?P<year>[4-9]\d|1[0-4]\d)(?:[/.年-](?=\d)|(?=\d\d$))(?P<part>\d\d?)月?")
 _QUARTERS = (
     re.compile(rf"{_YEAR}[ .:/-]?[Qq]?(?P<part>[1-4])(?:/4)?"),
     re.compile(rf"[Qq](?P<part>[1-4])[ /-]?{_YEAR}"),
@@ -48,8 +50,15 @@ def _pointed(month: Callable[[str], float]) -> Callable[[str], Month | None]:
     return read
 
 
+def _taiwanese(text: str) -> Month | None:
+    match = _TAIWANESE.fullmatch(text)
+    if match is None or not 1 <= int(match["part"]) <= 12:
+        return None
+    return int(match["year"]) + TAIWANESE.lag, int(match["part"])
+
+
 def _year(text: str) -> Month | None:
-    known = re.fullmatch(_YEAR, text) and int(text) <= date.today().year + 1
+    known = re.fullmatch(_YEAR, text) and 1600 <= int(text) <= date.today().year + 1
     return (int(text), 1) if known else None
 
 
@@ -59,13 +68,15 @@ _READINGS = (
     ("quarters", _quarter, (3,)),
     ("months; 1871.1 is October", _pointed(lambda part: 100 * float(f".{part}")), (1, 3, 12)),
     ("months; 1871.1 is January", _pointed(float), (1,)),
+    ("months of the Taiwanese calendar, converted", _taiwanese, (1,)),
     ("fractions of a year", _pointed(lambda part: (12 * float(f".{part}") + 1.1) // 1), (1, 3)),
 )
 
 
-def are_quarters(texts: list[str]) -> bool:
-    """Whether numbers such as 18711 are quarters, and so no serial numbers of days."""
-    return len(set(texts)) > 4 and all(map(_quarter, texts))
+def are_periods(texts: list[str]) -> bool:
+    """Whether numbers such as 18711 or 11001 are quarters or months, and no serial numbers."""
+    readings = (reading[1:] for reading in _READINGS if reading[1] in (_quarter, _taiwanese))
+    return len(set(texts)) > 4 and any(_runs_on(texts, *reading) for reading in readings)
 
 
 def with_written_dates(grid: Grid) -> tuple[Grid, str] | None:
@@ -97,6 +108,8 @@ def _runs_on(head: list[str], read: Callable[[str], Month | None], steps: tuple[
     months = [month for month in map(read, head) if month]
     if len(months) < 2 or len(months) < 0.9 * sum(text[:1].isdigit() for text in head):
         return False
+    if read is _taiwanese and max(months)[0] < TAIWANESE.lag + 100:
+        return False  # 98/01 could as well be of 1998
     first = next(row for row, text in enumerate(head) if read(text))
     if first and meaning(head[first - 1]).role not in (Role.DATE, Role.TIME, Role.UNKNOWN):
         return False

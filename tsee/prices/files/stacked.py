@@ -14,6 +14,7 @@ from tsee.spelling.shapes import spelling
 
 _YEAR = "9999"  # its shape
 _KEY_COLUMNS = 10  # the dates are sought in so many
+_LONGEST_TITLE = 100
 _GAP_ROWS = 12  # of those above a table's data, so many may hold its title and header
 
 
@@ -59,9 +60,11 @@ def split_tables(grid: Grid) -> list[tuple[str, Grid]]:
 def _first_date(grid: Grid) -> tuple[int, int]:
     """The column with most dates, or else years, and where its first three stand; or the end."""
     shapes = [[shape_of(cell) for cell in row[:_KEY_COLUMNS]] for row in grid.head]
+    # A code such as CRSP's 10001 has the shape of a date.
+    codes = [_is_ticker(cell) for cell in grid.head[0][:_KEY_COLUMNS]]
     for is_date in (spelling, _YEAR.__eq__):
         dated = np.array([[bool(is_date(shape)) for shape in row] for row in shapes])
-        runs = dated[:-2] & dated[1:-1] & dated[2:]
+        runs = dated[:-2] & dated[1:-1] & dated[2:] & np.logical_not(codes)
         if runs.any():
             # A column of volumes may have a few more than the dates, among which stand years.
             key = int((2 * runs.sum(axis=0) > runs.sum(axis=0).max()).argmax())
@@ -104,10 +107,7 @@ def _continues(
     new_rows: dict[str, int],
 ) -> bool:
     """Whether a block is more of a table: later dates, the same rows again, or another ticker."""
-    [before], [after] = (
-        grid.rows(table.start, table.start + 1),
-        grid.rows(block.start, block.start + 1),
-    )
+    before, after = _row(grid, table.start), _row(grid, block.start)
     if not any(notation(shape_of(cell)) for i, cell in enumerate(after) if i != key):
         return True  # a note that begins with a date
     if (len(before[key]) == 4) != (len(after[key]) == 4):
@@ -122,25 +122,36 @@ def _continues(
     shared = [text for text in new_rows if text in rows]
     if 2 * len(shared) <= min(len(rows), len(new_rows)):
         return True
-    old, new = (found[shared[len(shared) // 2]] for found in (rows, new_rows))
-    [before], [after] = grid.rows(old, old + 1), grid.rows(new, new + 1)
-    changed = [i for i in range(grid.width) if before[i] != after[i]]
-    return not changed or any(_names_market(table, i, after[i]) for i in changed)
+    differences = 0
+    for text in (shared[0], shared[len(shared) // 2], shared[-1]):
+        before, after = _row(grid, rows[text]), _row(grid, new_rows[text])
+        changed = [i for i in range(grid.width) if before[i] != after[i]]
+        if any(_names_market(table, i, after[i]) for i in changed):
+            return True
+        differences += bool(changed)
+    return differences < 2
+
+
+def _row(grid: Grid, row: int) -> list[str]:
+    return grid.rows(row, row + 1)[0]
+
+
+def _is_ticker(label: str) -> bool:
+    return len(label.split()) < 3 and meaning(label).role is Role.TICKER
 
 
 def _names_market(table: _Block, column: int, cell: str) -> bool:
-    if table.labels and meaning(table.labels[column]).role is Role.TICKER:
-        return True
-    return cell[:1].isalpha() and not is_missing(cell)
+    labelled = bool(table.labels) and _is_ticker(table.labels[column])
+    return labelled or (cell[:1].isalpha() and not is_missing(cell))
 
 
 def _title(table: _Block, separator: str | None) -> str:
-    """The nearest line above the labels that is no header, unless a sentence comes first."""
+    """The lines of text between the last full sentence and the labels."""
+    lines: list[str] = []
     for row in reversed(table.heading[:-1] or table.heading):
         cells = [cell for cell in row if cell]
-        is_text = len(cells) == 1 or (separator == " " and row is not table.labels)
         if cells[-1].endswith("."):
             break
-        if is_text and row[0]:
-            return " ".join(" ".join(cells).split())
-    return ""
+        if row[0] and (len(cells) == 1 or (separator == " " and row is not table.labels)):
+            lines[:0] = cells
+    return " ".join(" ".join(lines).split())[:_LONGEST_TITLE].strip()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError
-from tsee.prices.files.databases import with_codes_missing, with_midpoints
+from tsee.prices.files.databases import lettered, with_codes_missing, with_midpoints
 from tsee.prices.files.grid import Grid
 from tsee.prices.files.layout import Layout
 from tsee.prices.files.markets import Markets
@@ -53,7 +53,9 @@ class Table:
     def counts(self, column: int) -> tuple[int, int]:
         """How many cells of a column are numbers, and how many other text."""
         if column not in self._counts:
-            self._counts[column] = count_numbers(self.cells(column))
+            numbers, others = count_numbers(self.cells(column))
+            letters = lettered(self.layout.labels[column], self.cells(column))
+            self._counts[column] = numbers, others - int(letters.sum())
         return self._counts[column]
 
     def is_numeric(self, column: int) -> bool:
