@@ -12,7 +12,8 @@ from tests.support.dense import (
 )
 from tsee.filters.backends import BACKENDS, solve
 from tsee.filters.estimates import Estimates
-from tsee.filters.problem import Breakdown
+from tsee.filters.passes import Request
+from tsee.filters.problem import Breakdown, Moving
 
 COVARIANCE_BACKENDS = [name for name in BACKENDS if "information" not in name]
 INFORMATION_BACKENDS = [name for name in BACKENDS if "information" in name]
@@ -63,6 +64,12 @@ CASES = [
 ]
 
 
+def score(run, d, burn=0):
+    """Along each direction, by the reverse sweep."""
+    pairs = zip(d, run.gradient(burn), strict=True)
+    return sum(np.tensordot(tangent, bar, bar.ndim) for tangent, bar in pairs)
+
+
 def diagonal_blocks(cov, lag=0):
     periods = np.arange(len(cov) - lag)
     return cov[periods + lag, :, periods]
@@ -76,12 +83,14 @@ def test_likelihood_and_smoother(build, backend, seed):
     run = solve(problem, backend)
     estimates = Estimates(run)
     assert_close(run.loglikeobs.sum(), expected.loglike)
-    assert_close(solve(problem, backend, record=False).loglikeobs, run.loglikeobs, 1e-14)
-    assert_close(estimates.smoothed[0], expected.states[:-1])
-    assert_close(estimates.smoothed[1], diagonal_blocks(expected.state_cov)[:-1])
-    assert_close(estimates.smoothed_autocov, diagonal_blocks(expected.state_cov, 1))
-    assert_close(estimates.smoothed_noise[0], expected.noise)
-    assert_close(estimates.smoothed_noise[1], diagonal_blocks(expected.noise_cov))
+    assert_close(
+        solve(problem, backend, keep=Request(means=True)).loglikeobs, run.loglikeobs, 1e-14
+    )
+    assert_close(estimates.smoothed_state, expected.states[:-1])
+    assert_close(estimates.smoothed_state_cov, diagonal_blocks(expected.state_cov)[:-1])
+    assert_close(estimates.smoothed_autocov(), diagonal_blocks(expected.state_cov, 1))
+    assert_close(estimates.smoothed_noise(), expected.noise)
+    assert_close(estimates.smoothed_noise_cov(), diagonal_blocks(expected.noise_cov))
 
 
 @pytest.mark.parametrize(("build", "backend"), CASES)
@@ -91,9 +100,9 @@ def test_filtered_and_predicted_states(build, backend):
     estimates = Estimates(run)
     for t in max(run.diffuse_periods - 1, 0), 5, len(problem.endog) - 1:
         expected = condition(problem, upto=t + 1)
-        assert_close(estimates.filtered[0][t], expected.states[t])
+        assert_close(estimates.filtered_state[t], expected.states[t])
         assert_close(estimates.predicted_state[t + 1], expected.states[t + 1])
-        both = [estimates.filtered[1][t], estimates.predicted_state_cov[t + 1]]
+        both = [estimates.filtered_state_cov()[t], estimates.predicted_state_cov()[t + 1]]
         assert_close(both, diagonal_blocks(expected.state_cov)[t : t + 2])
 
 
@@ -103,13 +112,10 @@ def test_every_score_mode(build, backend, seed):
     problem = build(seed)
     d = random_directions(problem, seed)
     expected = complex_step(lambda moved: condition(moved).loglike, problem, d)
-    run = solve(problem, backend)
-    assert_close(run.score(d), expected, 1e-8)
+    run = solve(problem, backend, Moving.along(d))
+    assert_close(score(run, d), expected, 1e-8)
     assert_close(-0.5 * np.add(*run.term_tangents(d)).sum(axis=1), expected, 1e-8)
     assert_close(-0.5 * np.add(*run.sensitivity(d)[:2]).sum(axis=1), expected, 1e-8)
-    if run.has_gradient:
-        pairs = zip(d, run.gradient(), strict=True)
-        assert_close(sum(np.tensordot(a, bar, bar.ndim) for a, bar in pairs), expected, 1e-8)
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
@@ -117,9 +123,9 @@ def test_every_score_mode(build, backend, seed):
 def test_score_after_a_burn_and_state_sensitivities(backend, start):
     problem = random_problem(4, start=start, missing=True)
     d = random_directions(problem, 4)
-    run = solve(problem, backend)
+    run = solve(problem, backend, Moving.along(d))
     later = complex_step(lambda p: condition(p).loglike - condition(p, 5).loglike, problem, d)
-    assert_close(run.score(d, burn=5), later, 1e-8)
+    assert_close(score(run, d, burn=5), later, 1e-8)
     states = complex_step(lambda p: condition(p, 6).states[6], problem, d)
     assert_close(run.sensitivity(d, states=True).mean[:, 6], states, 1e-8)
 
@@ -127,19 +133,19 @@ def test_score_after_a_burn_and_state_sensitivities(backend, start):
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_score_where_the_diffuse_phase_changes_length(backend):
     problem = random_problem(5, n=2, start="diffuse")
-    problem.matrices.dynamics[0, :2] = [[1.0, 0.0], [0.7, 0.0]]
+    problem.matrices.design[0] = [[1.0, 0.0], [0.7, 0.0]]
     d = random_directions(problem, 5)
     expected = complex_step(lambda moved: condition(moved).loglike, problem, d)
-    run = solve(problem, backend)
-    assert_close(run.score(d), expected, 1e-6)
-    assert_close(-0.5 * np.add(*run.term_tangents(d)).sum(axis=1), expected, 1e-6)
+    run = solve(problem, backend, Moving.along(d))
+    assert_close(score(run, d), expected, 1e-8)
+    assert_close(-0.5 * np.add(*run.term_tangents(d)).sum(axis=1), expected, 1e-8)
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize("scale", [1e-8, 1e-3, 1e4, 1e8])
 def test_scaling_the_data_adds_only_the_jacobian(backend, scale):
     problem = random_problem(6, nobs=300, missing=True, correlated=True, start="stationary")
-    _, intercept, _, noise_cov, _, _ = matrices = problem.matrices
+    _, _, intercept, _, noise_cov, _, _ = matrices = problem.matrices
     matrices = matrices._replace(intercept=intercept * scale, noise_cov=noise_cov * scale**2)
     scaled = solve(problem._replace(endog=problem.endog * scale, matrices=matrices), backend)
     jacobian = np.isfinite(problem.endog).sum() * np.log(scale)
@@ -155,14 +161,15 @@ def test_settled_factors_change_nothing(backend, shape):
     problem.endog[700, 0] = np.nan
     repeated = np.repeat(problem.matrices.loading, 1500, axis=0)
     stepwise = problem._replace(matrices=problem.matrices._replace(loading=repeated))
-    fast, slow = solve(problem, backend), solve(stepwise, backend)
-    assert len(slow.recording[1].rows) == 1500
-    assert len(fast.recording[1].rows) < 700
     d = random_directions(problem, 7)
+    fast, slow = (solve(each, backend, Moving.along(d)) for each in (problem, stepwise))
+    assert np.count_nonzero(np.diff(slow.first_pass.path.slot)) == 1499
+    assert np.count_nonzero(np.diff(fast.first_pass.path.slot)) < 700
     assert_close(fast.loglikeobs, slow.loglikeobs, 1e-13)
-    assert_close(fast.score(d), slow.score(d), 1e-11)
+    d_stepwise = d._replace(loading=np.repeat(d.loading, 1500, axis=1))
+    assert_close(score(fast, d), score(slow, d_stepwise), 1e-11)
     assert_close(fast.term_tangents(d), slow.term_tangents(d), 1e-11)
-    assert_close(Estimates(fast).smoothed[1], Estimates(slow).smoothed[1], 1e-12)
+    assert_close(Estimates(fast).smoothed_state_cov, Estimates(slow).smoothed_state_cov, 1e-12)
 
 
 @pytest.mark.parametrize("backend", INFORMATION_BACKENDS)
@@ -172,7 +179,7 @@ def test_information_backends_refuse_what_they_cannot_invert(backend):
     with pytest.raises(Breakdown, match=r'singular initial_state_cov.*backend="ud"'):
         solve(SINGULAR["known exactly"](0), backend)
     problem = random_problem(0, varying=True)
-    problem.matrices.dynamics[3, -1] = 0.1 * problem.matrices.dynamics[3, -2]
+    problem.matrices.transition[3, -1] = 0.1 * problem.matrices.transition[3, -2]
     with pytest.raises(Breakdown, match=r'singular transition, as in period 3. backend="ud"'):
         solve(problem, backend)
     unobservable = random_problem(0, start="diffuse", nobs=1)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from tests.support.dense import assert_close
 from tsee.linalg import householder, ldl, mwgs, svd
 from tsee.linalg.dense import multiply
-from tsee.linalg.derivatives import factorize_tangent, rows_adjoint, scales_adjoint
+from tsee.linalg.derivatives import factorize_tangent
 from tsee.linalg.dispatch import address, factorize
 from tsee.linalg.factorization import allocate
 
@@ -29,10 +29,8 @@ def call_multiply(out, left, right):
 
 
 @numba.njit
-def call_rules(tangent, rows, scales):
-    factorize_tangent(*tangent)
-    rows_adjoint(*rows)
-    scales_adjoint(*scales)
+def call_tangent(arguments):
+    factorize_tangent(*arguments)
 
 
 def factor(module, rows, scales, split):
@@ -74,26 +72,17 @@ def test_the_factors_reproduce_the_covariance(module, case):
 @METHODS
 @SEEDED
 @given(pre_arrays())
-def test_the_tangent_and_the_adjoint(module, case):
+def test_the_tangent(module, case):
     rows, scales, _, rng = case
     (s, r), found = rows.shape, factor(module, rows, scales / scales[0], 0)
     scales = scales / scales[0]
-    d_rows, d_scales, weights_bar = (rng.normal(size=shape) for shape in [(s, r), (r, r), (s, s)])
-    d_scales, weights_bar = d_scales + d_scales.T, weights_bar + weights_bar.T
-    d_weights, rows_bar, scales_bar = np.zeros((s, s)), np.zeros((s, r)), np.zeros((r, r))
-    common = found.rows, found.inverse, scales
-    call_rules(
-        (d_weights, *common, d_rows.copy(), d_scales, np.zeros((s + r, max(s, r)))),
-        (rows_bar, *common, weights_bar, np.zeros((s, r))),
-        (scales_bar, found.rows, weights_bar, np.zeros((s, r))),
-    )
+    d_rows, d_scales = rng.normal(size=(s, r)), rng.normal(size=(r, r))
+    d_scales, d_weights = d_scales + d_scales.T, np.zeros((s, s))
+    scratch = np.zeros((s + r, max(s, r)))
+    call_tangent((d_weights, found.rows, found.inverse, scales, d_rows.copy(), d_scales, scratch))
     half = d_rows * scales @ rows.T
     assert_close(
         found.factor @ d_weights @ found.factor.T, half + half.T + rows @ d_scales @ rows.T
-    )
-    paired = np.vdot(rows_bar, d_rows) + np.vdot(scales_bar, d_scales)
-    assert paired == pytest.approx(
-        np.vdot(weights_bar, d_weights), abs=1e-10 * abs(d_weights).sum()
     )
 
 
@@ -104,10 +93,12 @@ def test_each_method_gives_its_own_kind_of_factor():
     rotated = factor(svd, rows, scales, 0)
     assert_close(np.sort(rotated.weights)[::-1], singular_values**2, 1e-13)
     assert_close(rotated.factor @ rotated.factor.T, np.eye(5), 1e-14)
-    upper = np.linalg.cholesky((rows * scales @ rows.T)[::-1, ::-1])[::-1, ::-1]
     for module in mwgs, householder, ldl:
         found = factor(module, rows, scales, 0)
-        assert_close(found.factor * np.sqrt(found.weights), upper, 1e-13)
+        pivoted = np.ix_(found.order, found.order)
+        lower = np.linalg.cholesky((rows * scales @ rows.T)[pivoted])
+        assert_close((found.factor * np.sqrt(found.weights))[pivoted], lower, 1e-13)
+    assert factor(mwgs, rows, scales, 0).order.tolist() == [4, 3, 2, 1, 0]
 
 
 @SEEDED

@@ -57,7 +57,15 @@ def random_problem(
     intercept = rng.normal(size=(periods, m + n))
     return Problem(
         endog,
-        Matrices(dynamics, intercept, loading, noise_cov, start_mean, start_cov),
+        Matrices(
+            dynamics[:, :m].copy(),
+            dynamics[:, m:].copy(),
+            intercept,
+            loading,
+            noise_cov,
+            start_mean,
+            start_cov,
+        ),
         (stationary,) if len(stationary) else (),
         np.eye(n)[:, diffuse] if len(diffuse) else None,
     )
@@ -72,7 +80,8 @@ class Posterior(NamedTuple):
 
 
 def _start(problem):
-    dynamics, intercept, loading, noise_cov, mean, cov = problem.matrices
+    _, _, intercept, loading, noise_cov, mean, cov = problem.matrices
+    dynamics = problem.matrices.dynamics
     dtype = np.result_type(*problem.matrices)
     mean, cov = mean.astype(dtype), cov.astype(dtype)
     for states in problem.stationary:
@@ -92,7 +101,8 @@ def condition(problem, upto=None):
     """
     nobs, m = problem.endog.shape
     dynamics, intercept, loading, noise_cov = (
-        np.broadcast_to(array, (nobs, *array.shape[1:])) for array in problem.matrices[:4]
+        np.broadcast_to(array, (nobs, *array.shape[1:]))
+        for array in (problem.matrices.dynamics, *problem.matrices[2:5])
     )
     mean, cov = _start(problem)
     n, g = len(mean), noise_cov.shape[1]

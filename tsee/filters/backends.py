@@ -3,7 +3,8 @@
 import numpy as np
 
 from tsee.filters.information_run import InformationRun
-from tsee.filters.problem import Problem
+from tsee.filters.passes import Request
+from tsee.filters.problem import Moving, Problem
 from tsee.filters.runs import Run
 from tsee.linalg import householder, ldl, mwgs, svd
 
@@ -15,6 +16,7 @@ _FACTORIZATIONS = {
     "conventional": ldl.factorize,
 }
 _INFORMATION_IS_LOWER = {"information-ud": False, "information-ld": True}
+_LIKELIHOOD = Request()
 
 BACKENDS = (*_FACTORIZATIONS, *_INFORMATION_IS_LOWER)
 
@@ -26,12 +28,18 @@ def check_backend(name: str) -> str:
     return name
 
 
-def solve(problem: Problem, backend: str, *, record: bool = True) -> Run:
-    """Filter a problem. Without `record`, the run has a likelihood but no derivatives or states."""
+def needs_witness(name: str) -> bool:
+    """Whether a backend can lose more digits than it can tell; see `doubts`."""
+    return name == "conventional" or name in _INFORMATION_IS_LOWER
+
+
+def solve(
+    problem: Problem, backend: str, moving: Moving | None = None, keep: Request = _LIKELIHOOD
+) -> Run:
+    """Filter a problem. The run has derivatives in the entries that are `moving`."""
     if backend in _FACTORIZATIONS:
-        return Run(problem, method=_FACTORIZATIONS[backend], record=record)
+        return Run(problem, _FACTORIZATIONS[backend], moving, keep)
     if np.isnan(problem.endog).all():
         # A forecast has nothing to be informed by: it only carries the factors on, by MWGS.
-        return Run(problem, method=mwgs.factorize, record=record)
-    lower = _INFORMATION_IS_LOWER[backend]
-    return InformationRun(problem, method=mwgs.factorize, lower=lower, record=record)
+        return Run(problem, mwgs.factorize, moving, keep)
+    return InformationRun(problem, _INFORMATION_IS_LOWER[backend], moving, keep)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tsee._arrays import Array, Indices
-from tsee.filters.information import Equations, Layout
+from tsee.filters.information import Cases, Equations
 from tsee.filters.problem import Breakdown, Factors, Matrices, Problem, at_periods
 from tsee.filters.recursion import LOG_2PI
 from tsee.linalg.factorization import EPSILON
@@ -92,7 +92,7 @@ class InformationForm:
         self._observed = observed = ~np.isnan(problem.endog)
         self._m = m = observed.shape[1]
         self._noise = noise = WhitenedNoise(matrices, observed)
-        varies = len(matrices.dynamics) > 1
+        varies = max(len(matrices.design), len(matrices.transition)) > 1
         self._first, case = _cases(observed, varies) if varies else (noise.first, noise.case)
         self._gain, self._whitening = self._by_case(noise.gain), self._by_case(noise.whitening)
 
@@ -106,7 +106,7 @@ class InformationForm:
 
         self._start_precision = _start_precision(problem, start)
         transposes = map(np.ascontiguousarray, (noise.whitening.mT, np.linalg.inv(start.basis).T))
-        self.layout = Layout._make([case, noise.case, observed.any(axis=1), *transposes, lower])
+        self.cases = Cases._make([case, noise.case, *transposes, lower])
         target = np.where(observed, problem.endog - matrices.intercept[:, :m], 0.0)
         self.equations = _contiguous(
             Equations(

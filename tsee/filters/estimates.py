@@ -1,16 +1,27 @@
-"""States, forecasts and shocks, read from a run. Covariances are formed here, as output only."""
+"""States, forecasts and shocks, read from a run. Covariances are formed here, as output only.
 
+Each is computed when it is first asked for, by filtering again if the run did not keep enough.
+"""
+
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from tsee._arrays import Array, Indices
-from tsee.filters.diffuse import shortfall
+from tsee._arrays import Array, Indices, Mask, Records
+from tsee.filters import memory
+from tsee.filters.independent import watch_for
+from tsee.filters.means import Smoothed, smooth_means
+from tsee.filters.passes import Law, Pass, Request
 from tsee.filters.problem import Factors, at_periods
+from tsee.filters.reverse import blank_smoothed
 from tsee.filters.runs import Run
-from tsee.filters.sensitivity import sweep_reverse
-from tsee.filters.smoother import Resolution, Smoothed, smooth, update_states
+from tsee.filters.smoother import last_root, smooth_covariances
+from tsee.filters.tape import FILTERED, INFORMATIVE, PREDICTED, PREDICTED_DIFFUSE, SPENT, Path
+from tsee.linalg import ldl
+from tsee.linalg.compression import square_factors
+from tsee.linalg.dispatch import address
 
 
 def _apply(matrices: Array, vectors: Array) -> Array:
@@ -21,6 +32,10 @@ def _square(roots: Array) -> Array:
     return roots @ roots.mT
 
 
+def _during(array: Array, periods: Indices | slice) -> Array:
+    return array if len(array) == 1 else array[periods]
+
+
 class Checkpoint(NamedTuple):
     """A predicted state, from which filtering can resume without forming its covariance."""
 
@@ -29,194 +44,266 @@ class Checkpoint(NamedTuple):
     diffuse: Array | None
 
 
-class Checkpoints(NamedTuple):
-    """The predicted state of every period, and of the one after the sample."""
+class _Segment(NamedTuple):
+    """The slots of a tape. A matrix that varies in time gives every period its own."""
 
-    mean: Array
-    slot: Indices
-    factors: Factors  # by slot
-    diffuse: Array  # for the diffuse periods only
-
-    def at(self, t: int) -> Checkpoint:
-        factors = Factors(*(array[self.slot[t]].copy() for array in self.factors))
-        is_diffuse = t < len(self.diffuse) and self.diffuse[t].any()
-        return Checkpoint(self.mean[t].copy(), factors, self.diffuse[t] if is_diffuse else None)
+    periods: slice
+    slot: Indices  # of each period
+    first: Indices  # period of each slot
 
 
 class Estimates:
-    """Everything that a recorded run implies, with time first, each computed on first use.
+    """Everything that a run implies, with time first.
 
     In the diffuse periods a covariance is the finite part, as in statsmodels.
     """
 
     def __init__(self, run: Run) -> None:
-        self._run = run
-        self._path, self._tape = run.recording
-        self._slot = self._path.slot
+        self.run, self._system = run, run.form.system
         self._nobs, self._m = run.problem.endog.shape
-        self._n = self._path.mean.shape[1]
-        self._diffuse = slice(run.diffuse_periods)
-        self.predicted_state = self._path.mean
+        # The system's states are the problem's own, and then any noises that are shared.
+        self._n, self._all = len(run.problem.matrices.start_mean), len(run.form.law.mean)
+        self._last_law = 0, run.form.law
+
+    def _blank(self, what: str, *shape: int) -> Array:
+        memory.require(
+            np.prod(shape, dtype=float),
+            f"{what}, {' × '.join(f'{size:,}' for size in shape)} numbers,",
+            "The likelihood, the fit, the states' means and the forecasts do not need it. For a "
+            "part of the sample, use extend or apply.",
+        )
+        return np.zeros(shape)
+
+    def recording(
+        self, *, filtered: bool = False, predicted: Mask | bool = False, **more: bool
+    ) -> Pass:
+        """A pass whose tape has the rows of the filtered state, or those of some predicted ones."""
+        steps = np.zeros((self._m + 2, self._all), bool)
+        steps[-2], steps[-1] = filtered, predicted
+        return self.run.filter_again(Request(watch_for(steps).pattern, **more))
+
+    def _segments(self, run: Pass) -> Iterator[_Segment]:
+        for first, stop in run.segments(backward=True):
+            slot = run.path.slot[first:stop]
+            yield _Segment(
+                slice(first, stop), slot, first + np.flatnonzero(np.diff(slot, prepend=-1))
+            )
+
+    @staticmethod
+    def _roots(run: Pass, segment: _Segment, which: int) -> Array:
+        """(slots, watched, columns): square roots of the covariance that the tape watches."""
+        assert run.tape is not None
+        count = len(segment.first)
+        width = run.tape.periods["narrow"][:count].max()
+        weights = run.tape.weights[:count, which, None, :width]
+        rows = np.where(weights > 0, run.tape.exposed[:count, :, :width], 0.0)
+        if which == FILTERED:
+            return rows / np.sqrt(np.where(weights > 0, weights, 1.0))
+        return rows * np.sqrt(weights)
+
+    # The filter.
 
     @cached_property
-    def checkpoints(self) -> Checkpoints:
-        tape, m, phase = self._tape, self._m, self._run.phase
-        bases = np.concatenate([tape.basis, tape.factor[-1:, m:, m:]])
-        weights = np.concatenate([tape.scales[:, : self._n], tape.weights[-1:, m:]])
-        diffuse = np.empty((0, self._n, 0)) if phase is None else phase.loadings
-        slot = np.append(self._slot, len(bases) - 1)
-        return Checkpoints(self._path.mean, slot, Factors(bases, weights), diffuse)
+    def _with_forecasts(self) -> Pass:
+        first = self.run.first_pass
+        return first if first.request.forecasts else self.run.filter_again(Request(forecasts=True))
 
     @cached_property
-    def _state_roots(self) -> Array:
-        """(slots + 1, n, n). The last is for the period after the sample."""
-        bases, weights = self.checkpoints.factors
-        return bases * np.sqrt(weights)[:, None]
+    def _with_means(self) -> Path:
+        first = self.run.first_pass
+        return (first if first.request.means else self.run.filter_again(Request(means=True))).path
 
-    @cached_property
-    def _noise_scales(self) -> Array:
-        return np.sqrt(self._tape.scales[:, None, self._n :])
+    def _law(self, t: int) -> Law:
+        if t == self._nobs:
+            return self._with_forecasts.end
+        if t != self._last_law[0]:
+            self._last_law = t, self.run.filter_again(Request(), t).end if t else self.run.form.law
+        return self._last_law[1]
 
-    @cached_property
-    def _scaled_errors(self) -> Array:
-        weights = self._tape.weights[:, : self._m]
-        return self._path.innovation / np.sqrt(np.where(weights > 0, weights, 1.0))[self._slot]
+    def moments(self, t: int) -> tuple[Array, Array, Array]:
+        """The predicted mean in one period, and its covariance's finite and diffuse parts."""
+        mean, columns, weights, diffuse, _ = self._law(t)
+        own = columns[: self._n]
+        return mean[: self._n].copy(), (own * weights) @ own.T, _square(own[:, :diffuse])
 
-    def _by_slot(self, array: Array) -> Array:
-        """A matrix that varies in time gives every period its own slot."""
-        return array if len(array) == 1 else at_periods(array, len(self._tape.rows))
-
-    @cached_property
-    def _joint_roots(self) -> Array:
-        """(slots, s, r): the observations and the next state, from inputs of unit variance."""
-        matrices = self._run.start.matrices
-        states = self._by_slot(matrices.dynamics) @ self._state_roots[:-1]
-        return np.concatenate(
-            [states, self._by_slot(matrices.loading) * self._noise_scales], axis=2
+    def checkpoint(self, t: int) -> Checkpoint:
+        mean, columns, weights, diffuse, _ = self._law(t)
+        own = columns[: self._n]
+        factors = Factors(*square_factors(address(self.run.method), own, weights))
+        return Checkpoint(
+            mean[: self._n].copy(), factors, own[:, :diffuse].copy() if diffuse else None
         )
 
-    @cached_property
-    def _resolution(self) -> Resolution:
-        run, phase = self._run, self._run.phase
-        assert phase is not None
-        dynamics = at_periods(run.problem.matrices.dynamics, run.diffuse_periods)
-        gap = shortfall(phase, run.problem.endog, run.problem.matrices)
-        mean = _apply(phase.resolution, gap + _apply(dynamics, self._path.mean[self._diffuse]))
-        return Resolution(mean, phase.resolution @ self._joint_roots[self._diffuse], phase.rotation)
+    @property
+    def steps(self) -> Records:
+        """(nobs, m) of `tape.STEP`."""
+        return self._with_forecasts.path.steps
 
-    @cached_property
-    def predicted_state_cov(self) -> Array:
-        return _square(self._state_roots)[self.checkpoints.slot]
+    @property
+    def innovations(self) -> Array:
+        """Each series' forecast error, given the earlier series of its period too."""
+        return self._with_forecasts.path.innovation
 
-    @cached_property
-    def predicted_diffuse_cov(self) -> Array:
-        cov = np.zeros((self._nobs + 1, self._n, self._n))
-        if self._run.phase is not None:
-            cov[: self._run.diffuse_periods + 1] = _square(self._run.phase.loadings)
-        return cov
-
-    @cached_property
+    @property
     def forecast(self) -> Array:
-        matrices, garch = self._run.problem.matrices, self._run.problem.garch
-        design = matrices.dynamics[:, : self._m]
-        mean = matrices.intercept[:, : self._m] + _apply(design, self._path.mean[:-1])
-        return mean if garch is None else mean + garch.delta * self._run.variance[:-1, None]
+        return self._with_forecasts.path.forecast
 
-    @cached_property
-    def forecast_cov(self) -> Array:
-        return _square(self._joint_roots[:, : self._m])[self._slot]
-
-    @cached_property
+    @property
     def standardized_errors(self) -> Array:
-        """``L⁻¹ e`` for the Cholesky factor L of F. Zero if missing or spent on a diffuse state."""
-        m, tape = self._m, self._tape
-        if m == 1:
-            return self._scaled_errors
-        weights = tape.weights[:, None, :m]
-        roots = tape.factor[:, :m, :m] * np.sqrt(np.where(weights > 0, weights, 1.0))
-        rotation, triangle = np.linalg.qr(roots.mT)
-        rotation *= np.sign(np.diagonal(triangle, axis1=1, axis2=2))[:, None]
-        return _apply(rotation.mT[self._slot], self._scaled_errors)
+        """``L⁻¹ e`` for the Cholesky factor L of F. Zero where a series does not inform."""
+        return self.innovations * np.sqrt(self.steps["precision"])
+
+    @property
+    def predicted_state(self) -> Array:
+        return np.vstack([self._with_means.predicted, self._with_forecasts.end.mean])[:, : self._n]
+
+    @property
+    def filtered_state(self) -> Array:
+        return self._with_means.filtered[:, : self._n]
+
+    def _state_cov(self, what: str, which: int) -> Array:
+        out = self._blank(what, self._nobs + (which != FILTERED), self._n, self._n)
+        run = self.recording(filtered=which == FILTERED, predicted=which != FILTERED, narrow=True)
+        for segment in self._segments(run):
+            out[segment.periods] = _square(self._roots(run, segment, which)[:, : self._n])[
+                segment.slot
+            ]
+        if which != FILTERED:
+            out[-1] = self.moments(self._nobs)[1 if which == PREDICTED else 2]
+        return out
+
+    def predicted_state_cov(self) -> Array:
+        return self._state_cov("predicted_state_cov", PREDICTED)
+
+    def predicted_diffuse_cov(self) -> Array:
+        return self._state_cov("predicted_diffuse_state_cov", PREDICTED_DIFFUSE)
+
+    def filtered_state_cov(self) -> Array:
+        return self._state_cov("filtered_state_cov", FILTERED)
+
+    def forecast_cov(self, diffuse: bool = False) -> Array:
+        """(nobs, m, m): the finite part of F, or else its diffuse part, also for missing series."""
+        system, m = self._system, self._m
+        if m == 1 and np.isin(self.steps["kind"], (INFORMATIVE, SPENT)).all():
+            return self.steps["diffuse" if diffuse else "variance"][..., None].copy()
+        out = self._blank("forecasts_error_cov", self._nobs, m, m)
+        read = np.asarray(system.design.any(axis=(0, 1)))
+        run = self.recording(predicted=read)
+        for segment in self._segments(run):
+            roots = self._roots(run, segment, PREDICTED_DIFFUSE if diffuse else PREDICTED)
+            design = _during(system.design, segment.first)[..., read]
+            out[segment.periods] = _square(design @ roots)[segment.slot]
+        out[:, range(m), range(m)] += 0.0 if diffuse else system.obs_var
+        return out
 
     @cached_property
+    def _joint_gains(self) -> tuple[Array, Array]:
+        """The gain of the next state on the joint errors, and the design of the innovations."""
+        system, m = self._system, self._m
+        gain, design = (self._blank("kalman_gain", self._nobs, m, self._all) for _ in range(2))
+        run = self.recording()
+        assert run.tape is not None
+        for periods, slot, first in self._segments(run):
+            used = np.isin(run.tape.steps["kind"][: len(first), :, None], (INFORMATIVE, SPENT))
+            gains = np.where(used, run.tape.gains[: len(first), :, : self._all], 0.0)
+            rows = np.where(used, _during(system.design, first), 0.0)
+            innovation = np.linalg.inv(np.eye(m) + np.tril(rows @ gains.mT, -1))
+            gain[periods] = (innovation.mT @ gains @ _during(system.transition, first).mT)[slot]
+            design[periods] = (innovation @ rows)[slot]
+        return gain.mT, design
+
+    @property
     def gain(self) -> Array:
         """(nobs, n, m): how the next predicted state responds to each forecast error."""
-        m, tape, phase = self._m, self._tape, self._run.phase
-        gain = (tape.factor[:, m:, :m] @ tape.inverse[:, :m, :m])[self._slot]
-        if phase is not None:
-            substitution = phase.substitution[:, :, :m]
-            gain[self._diffuse] = gain[self._diffuse] @ substitution[:, :m] - substitution[:, m:]
-        return gain
+        return self._joint_gains[0][:, : self._n]
+
+    # The smoother.
+
+    def _smooth(self, offset: int = 0, out: Array | None = None) -> Smoothed:
+        """The means, and into `out` a corner of the covariances (see `smooth_covariances`)."""
+        # The conventional backend's factors drop variances below ε of the rest, which still move
+        # a mean by √ε. A differentiable pass keeps their columns.
+        differentiable = out is None and self.run.method is ldl.factorize
+        run = self.recording(
+            filtered=True, means=True, narrow=out is not None, differentiable=differentiable
+        )
+        assert run.tape is not None
+        means, root = blank_smoothed(run, self._nobs), None if out is None else last_root(run)
+        for first, stop in run.segments(backward=True):
+            segment = self._system, run.tape, run.path, first, stop
+            smooth_means(*segment, means)
+            if out is not None and root is not None:
+                smooth_covariances(address(self.run.method), *segment, root, offset, out)
+        return means
 
     @cached_property
-    def filtered(self) -> tuple[Array, Array]:
-        """The state's mean and covariance given the observations up to its own."""
-        roots = np.zeros((len(self._tape.rows), self._n, self._tape.rows.shape[2]))
-        roots[:, :, : self._n] = self._state_roots[:-1]
-        mean = self._path.mean[:-1].copy()
-        if self._run.phase is not None:
-            loadings = self._run.phase.loadings[:-1]
-            roots[self._diffuse] += loadings @ self._resolution.rows
-            mean[self._diffuse] += _apply(loadings, self._resolution.mean)
-        gains = update_states(self._tape, roots, self._m)
-        return mean + _apply(gains[self._slot], self._scaled_errors), _square(roots)[self._slot]
+    def _means(self) -> Smoothed:
+        return self._smooth()
 
     @cached_property
-    def _segments(self) -> list[tuple[Array, Smoothed]]:
-        """The diffuse periods, if any, and the rest, each with what turns it into states."""
-        run, periods = self._run, self._run.diffuse_periods
-        noise_roots = self._by_slot(run.start.noise.basis) * self._noise_scales
-        constant = len(run.start.noise.basis) == 1 and run.problem.garch is None
-        noise_roots = noise_roots[:1] if constant else noise_roots
-        inputs = run.method, self._path, self._tape, self._scaled_errors, noise_roots
-        roots = self._state_roots[self.checkpoints.slot]
-        later = smooth(*inputs, slice(periods, None))
-        if run.forms_covariances:
-            # Its factors drop variances below ε of the rest, which still move a mean by √ε. The
-            # classic form, a + P r, does not pass through them.
-            errors, estimator, _ = self.smoothing_weights
-            later.mean[:] = _apply(roots.mT, estimator)[periods:]
-            noise = self._joint_roots[:, :, self._n :] @ noise_roots.mT
-            joint = np.hstack([errors, estimator[1:]])
-            later.noise_mean[:] = _apply(noise.mT[self._slot], joint)[periods:]
-        if run.phase is None:
-            return [(roots, later)]
-        early = smooth(*inputs, self._diffuse, later, self._resolution)
-        early_roots = np.concatenate([roots[: periods + 1], run.phase.loadings], axis=2)
-        return [(early_roots, early), (roots[periods:], later)]
+    def _state_and_shock_cov(self) -> Array:
+        """(nobs, states + shocks, states), over all of the system's."""
+        size = self._all + self._system.loading.shape[2]
+        out = self._blank("smoothed_state_cov", self._nobs, size, self._all)
+        means = self._smooth(0, out)
+        if self.run.method is not ldl.factorize:
+            vars(self).setdefault("_means", means)
+        return out
 
-    @cached_property
-    def smoothed(self) -> tuple[Array, Array]:
-        """The state's mean and covariance given all the observations."""
-        shifts = [_apply(roots[:-1], part.mean[:-1]) for roots, part in self._segments]
-        covs = [_square(roots[:-1] @ part.root[:-1]) for roots, part in self._segments]
-        return self._path.mean[:-1] + np.concatenate(shifts), np.concatenate(covs)
+    @property
+    def smoothed_state(self) -> Array:
+        return self._means.state[:, : self._n]
 
-    @cached_property
+    @property
+    def smoothed_state_cov(self) -> Array:
+        return self._state_and_shock_cov[:, : self._n, : self._n]
+
     def smoothed_autocov(self) -> Array:
         """``cov(α[t+1], α[t])`` given all the observations."""
-        parts = [roots[1:] @ part.autocov @ roots[:-1].mT for roots, part in self._segments]
-        return np.concatenate(parts)
+        n, cov = self._n, self._state_and_shock_cov
+        out = self._blank("smoothed_state_autocov", self._nobs, n, n)
+        np.matmul(self._system.transition[:, :n], cov[:, : self._all, :n], out=out)
+        for first in range(0, self._nobs, 256):
+            periods = slice(first, first + 256)
+            out[periods] += (
+                _during(self._system.loading, periods)[:, :n] @ cov[periods, self._all :, :n]
+            )
+        return out
 
-    @cached_property
-    def smoothed_noise(self) -> tuple[Array, Array]:
-        """The mean and covariance of the shocks (ε, η) given all the observations."""
-        means = [part.noise_mean for _, part in self._segments]
-        return np.concatenate(means), np.concatenate([part.noise_cov for _, part in self._segments])
+    def smoothed_noise(self) -> Array:
+        """(nobs, g): the mean of the shocks (ε, η) given all the observations."""
+        system, m, (_, noise, state, *_) = self._system, self._m, self._means
+        parts = state[:, self._n :], noise[:, m:] * system.shock_var, noise[:, :m] * system.obs_var
+        return _apply(self.run.form.noises(), np.hstack(parts))
 
-    @cached_property
-    def smoothing_weights(self) -> tuple[Array, Array, Array]:
-        """Durbin and Koopman's u[t], and their r and N from the period before the sample on.
+    def smoothed_noise_cov(self) -> Array:
+        """(nobs, g, g): their covariance."""
+        noises, own = self.run.form.noises(), np.arange(-self._m, 0)
+        cov = self._blank("The disturbances' covariance", self._nobs, *noises.shape[-1:] * 2)
+        self._smooth(self._n, cov)
+        cov[:, own, own] += np.isnan(self._system.endog) * self._system.obs_var
+        return noises @ cov @ noises.mT
 
-        They are the first and second derivatives of the likelihood in the intercepts.
+    def smoothing_weights(self) -> tuple[Array, Array]:
+        """Durbin and Koopman's u[t], and their r from the period before the sample on.
+
+        They are the derivatives of the likelihood in the intercepts.
         """
-        run, m = self._run, self._m
-        bar, curvatures = sweep_reverse(run.system, *run.recording, self._nobs, curvatures=True)
-        joint = bar.intercept
-        if run.phase is not None:
-            joint[self._diffuse] = _apply(run.phase.substitution.mT, joint[self._diffuse])
-        first = np.linalg.inv(self._tape.basis[:1])
-        inverses = np.concatenate([first, self._tape.inverse[self._slot, m:, m:]])
-        start = np.outer(bar.start_mean, bar.start_mean) - 2 * bar.start_cov
-        curvatures = inverses.mT @ np.concatenate([start[None], curvatures]) @ inverses
-        return joint[:, :m], np.concatenate([bar.start_mean @ first, joint[:, m:]]), curvatures
+        m, means = self._m, self._means
+        estimator = np.vstack([means.mean[: self._n], means.intercept[:, m : m + self._n]])
+        return means.intercept[:, :m], estimator
+
+    def estimator_cov(self) -> Array:
+        """Their N, from the period before the sample on: minus the second derivatives."""
+        out = self._blank("scaled_smoothed_estimator_cov", self._nobs + 1, self._n, self._n)
+        (gain, design), system = self._joint_gains, self._system
+        whitened = design * np.sqrt(self.steps["precision"])[..., None]
+        seen = np.where(
+            np.isnan(system.endog)[..., None], 0.0, at_periods(system.design, self._nobs)
+        )
+        later = np.zeros((self._all, self._all))
+        for t in reversed(range(self._nobs)):
+            closed_loop = system.transition[min(t, len(system.transition) - 1)] - gain[t] @ seen[t]
+            later = whitened[t].T @ whitened[t] + closed_loop.T @ later @ closed_loop
+            out[t] = later[: self._n, : self._n]
+        return out

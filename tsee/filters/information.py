@@ -18,10 +18,9 @@ import numpy as np
 from tsee._arrays import Array, Indices
 from tsee._compile import routine, sweep
 from tsee._compile.lanes import LANES, repeat, store
-from tsee.filters.garch import Garch, next_variance, next_variance_tangent
 from tsee.filters.problem import Breakdown
-from tsee.filters.recursion import at, build_rows
-from tsee.linalg.dense import apply_add, combine_rows, copy, multiply, scale_columns
+from tsee.filters.tape import at
+from tsee.linalg.dense import apply_add, combine_rows, copy, multiply, scale_columns, weighted_dot
 from tsee.linalg.derivatives import factorize_tangent
 from tsee.linalg.factorization import Factorization, allocate, invert
 from tsee.linalg.mwgs import orthogonalize
@@ -50,12 +49,11 @@ class Equations(NamedTuple):
     start: Array  # (n + 1, n + 1): the weights of the first equations
 
 
-class Layout(NamedTuple):
+class Cases(NamedTuple):
     """What is not differentiated."""
 
     case: Indices  # (nobs,)
     noise: Indices  # (nobs,)
-    observed: Array  # (nobs,): whether any series is
     whitening: Array  # (noises, m, m): transposed
     start_basis: Array  # (n, n)
     lower: bool  # LD factors if set, else UD
@@ -65,7 +63,6 @@ class Trace(NamedTuple):
     """The output. Factors alternate between predicted and filtered, and may be left out."""
 
     terms: Array  # (4, nobs): normalizer, mahalanobis, and their tangents
-    variance: Array  # (nobs + 1,): the GARCH h
     mean: Array  # (nobs + 1, n): predicted
     basis: Array  # (2 nobs + 1 or 0, n, n)
     weights: Array  # (2 nobs + 1 or 0, n)
@@ -73,7 +70,7 @@ class Trace(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """One update: the rows are ``[dynamics basis, loading]``, as in the covariance filter."""
+    """One update: the rows are ``[dynamics basis, loading]``."""
 
     arrays: Factorization
     loading: Array
@@ -89,6 +86,7 @@ class _State(NamedTuple):
     d_weights: Array  # (n + 1, n + 1)
     identity: Array  # (n + 1, n + 1)
     vectors: Array  # (3, max(m, n + 1))
+    carried: Array  # (3,): log det Y, its tangent, and whether Y is singular
 
 
 @routine
@@ -112,6 +110,19 @@ def _is_singular(state: _State) -> bool:
 
 
 @routine
+def _build_rows(step: _Step, basis: Array, dynamics: Array, variances: Array) -> None:
+    """Fill the pre-array and the size of each row."""
+    arrays, loading, n = step.arrays, step.loading, basis.shape[0]
+    multiply(arrays.rows[:, :n], dynamics, basis)
+    copy(arrays.rows[:, n : n + loading.shape[1]], loading)
+    for j in range(n):
+        variances[j] = weighted_dot(basis, j, j, arrays.scales, n)
+    for i in range(dynamics.shape[0]):
+        arrays.sizes[i] = weighted_dot(dynamics, i, i, variances, n)
+        arrays.sizes[i] += weighted_dot(loading, i, i, arrays.scales[n:], loading.shape[1])
+
+
+@routine
 def _update(
     step: _Step, state: _State, dynamics: Array, lower: bool, vague: bool, differentiate: bool
 ) -> None:
@@ -121,7 +132,7 @@ def _update(
     shocks = height - size
     for j in range(size):
         arrays.scales[j] = state.weights[j]
-    build_rows(arrays, state.basis, dynamics, step.loading, state.vectors[0])
+    _build_rows(step, state.basis, dynamics, state.vectors[0])
     for i in range(height - 1):
         backward = shocks - 1 - i if i < shocks else height - 2 - (i - shocks)
         arrays.order[i] = i if lower else backward
@@ -150,15 +161,14 @@ def _update(
 
 @routine
 def _observe(
-    rows: Array, model: Equations, layout: Layout, t: int, mean: Array, shift: float, error: Array
+    rows: Array, model: Equations, cases: Cases, t: int, mean: Array, error: Array
 ) -> None:
     """Put the whitened forecast error in the last row. Linear in `model`, so also its tangent."""
-    case = layout.case[t]
+    case = cases.case[t]
     n, m = mean.shape[0], error.shape[0]
     target = model.target[at(model.target, t)]
     for i in range(m):
         error[i] = -target[i]
-    error[0] += shift
     apply_add(error, model.design[case], mean)
     for i in range(m):
         error[i] = -error[i]
@@ -168,7 +178,7 @@ def _observe(
             n,
             k,
             m - k,
-            combine_rows(repeat(0.0), error, layout.whitening[layout.noise[t]], k),
+            combine_rows(repeat(0.0), error, cases.whitening[cases.noise[t]], k),
         )
 
 
@@ -209,69 +219,46 @@ def _record(out: Trace, where: int, state: _State) -> None:
             out.weights[where, j] = state.weights[j]
 
 
-@routine
-def _forecast_tangent(state: _State, inverse: Array, design: Array) -> float:
-    """What the tangent of the predicted state adds to that of a single forecast."""
-    n = design.shape[0]
-    value = 0.0
-    for i in range(n):
-        for j in range(n):
-            value += design[j] * inverse[i, j] * state.d_weights[i, n] / state.weights[i]
-    return value
-
-
 @sweep
 def _filter(
     model: Equations,
-    layout: Layout,
-    garch: Garch,
+    cases: Cases,
     differentiate: bool,
     d_model: Equations,
-    d_garch: Garch,
     measure: _Step,
     advance: _Step,
     state: _State,
     out: Trace,
+    first: int,
+    stop: int,
 ) -> int:
-    """Returns the period in which the information was lost, or −1."""
-    nobs, (m, n) = layout.case.shape[0], model.design.shape[1:]
+    """Filter some periods. Returns the one in which the information was lost, or −1."""
+    nobs, (m, n) = cases.case.shape[0], model.design.shape[1:]
     q = advance.loading.shape[1]
     error, d_error = state.vectors[1, :m], state.vectors[2, :m]
-    inverse = advance.arrays.inverse[q:, q:]
-    has_garch = garch.initial_h > 0.0
-    d_variance = d_garch.initial_h
     vague = _is_singular(state)
     before, d_before = _log_pivots(state.weights, state.d_weights, 0, n)
-    for t in range(nobs):
-        case, noise = layout.case[t], layout.noise[t]
-        mean, variance = out.mean[t], out.variance[t]
+    if first:
+        before, d_before = state.carried[0], state.carried[1]
+        vague = state.carried[2] != 0.0
+    for t in range(first, stop):
+        case, noise = cases.case[t], cases.noise[t]
+        mean = out.mean[t]
         _record(out, 2 * t, state)
 
         # Measurement update.
         normalizer, d_normalizer = model.normalizer[noise], 0.0
         copy(measure.loading[:n], model.whitened_design[case])
-        _observe(measure.loading, model, layout, t, mean, garch.delta * variance, error)
+        _observe(measure.loading, model, cases, t, mean, error)
         for i in range(m):
             measure.arrays.scales[n + 1 + i] = model.precision[noise, i, i]
         if differentiate:
             d_normalizer = d_model.normalizer[noise]
-            d_shift = d_garch.delta * variance + garch.delta * d_variance
-            _observe(measure.d_rows[:, n + 1 :], d_model, layout, t, mean, d_shift, d_error)
+            _observe(measure.d_rows[:, n + 1 :], d_model, cases, t, mean, d_error)
             copy(measure.d_rows[:n, n + 1 :], d_model.whitened_design[case])
-            if t == 0 or noise != layout.noise[t - 1]:
+            if t == 0 or noise != cases.noise[t - 1]:
                 copy(measure.d_scales[n + 1 :, n + 1 :], d_model.precision[noise])
-        if has_garch:
-            news = math.nan
-            if layout.observed[t]:
-                news = error[0]
-                normalizer += math.log(variance)
-                d_normalizer += d_variance / variance
-                measure.arrays.scales[n + 1] = 1 / variance
-                measure.d_scales[n + 1, n + 1] = -d_variance / variance**2
-            d_news = d_error[0] - _forecast_tangent(state, inverse, model.design[case, 0])
-            d_variance = next_variance_tangent(garch, variance, news, d_garch, d_variance, d_news)
-            out.variance[t + 1] = next_variance(garch, variance, news)
-        _update(measure, state, state.identity, layout.lower, vague, differentiate)
+        _update(measure, state, state.identity, cases.lower, vague, differentiate)
         if _is_singular(state) and (not vague or t == nobs - 1):
             return t
         vague = _is_singular(state)
@@ -292,7 +279,7 @@ def _filter(
         if differentiate:
             apply_add(forcing, d_model.transition[case], filtered)
             _time_update_tangent(advance, state, model, d_model, case, forcing)
-        _update(advance, state, model.pullback[case], layout.lower, vague, differentiate)
+        _update(advance, state, model.pullback[case], cases.lower, vague, differentiate)
         if _is_singular(state) and not vague:
             return t + 1
         shocks, d_shocks = _log_pivots(advance.arrays.weights, advance.d_weights, 0, q)
@@ -300,7 +287,8 @@ def _filter(
         if differentiate:
             d_shocks += _state_cov_tangent(state, d_model.state_cov[noise], advance.scratch)
             d_before = d_after - d_model.spread[case] - d_shocks
-    _record(out, 2 * nobs, state)
+    state.carried[0], state.carried[1], state.carried[2] = before, d_before, vague
+    _record(out, 2 * stop, state)
     return -1
 
 
@@ -313,38 +301,42 @@ def _blank_step(height: int, size: int, extra: int) -> _Step:
 
 def run_information(
     model: Equations,
-    layout: Layout,
+    cases: Cases,
     mean: Array,
-    garch: Garch,
-    tangent: tuple[Equations, Garch] | None,
+    tangent: Equations | None,
     record: bool,
 ) -> Trace:
     """Filter, and differentiate along one direction if `tangent` is given."""
-    nobs, (m, n) = len(layout.case), model.design.shape[1:]
+    nobs, (m, n) = len(cases.case), model.design.shape[1:]
     q = model.pullback.shape[1] - n - 1
-    d_model, d_garch = tangent or (model, garch)
+    d_model = tangent or model
     measure, advance = _blank_step(n + 1, n + 1, m), _blank_step(q + n + 1, n + 1, q)
     advance.loading[:q] = np.eye(q)
     advance.arrays.scales[n + 1 :] = 1.0
-    advance.arrays.inverse[q:-1, q:-1] = np.linalg.inv(layout.start_basis)
     identity = np.eye(n + 1)
     vectors = np.zeros((3, max(m, n + 1)))
     state = _State(
-        identity.copy(), model.start.diagonal().copy(), d_model.start.copy(), identity, vectors
+        identity.copy(),
+        model.start.diagonal().copy(),
+        d_model.start.copy(),
+        identity,
+        vectors,
+        np.zeros(3),
     )
-    state.basis[:n, :n] = layout.start_basis
+    state.basis[:n, :n] = cases.start_basis
     kept = 2 * nobs + 1 if record else 0
-    shapes = (4, nobs), (nobs + 1,), (nobs + 1, n), (kept, n, n), (kept, n), (kept, n, n)
+    shapes = (4, nobs), (nobs + 1, n), (kept, n, n), (kept, n), (kept, n, n)
     out = Trace(*map(np.zeros, shapes))
     out.mean[0] = mean
-    out.variance[0] = garch.initial_h
     differentiate = tangent is not None
-    lost = _filter(
-        model, layout, garch, differentiate, d_model, d_garch, measure, advance, state, out
-    )
-    if lost >= 0:
-        raise Breakdown(
-            f"The information matrix is singular in period {lost}: the data do not determine every "
-            'state, or determine some far better than others. Use backend="ud".'
-        )
+    # A fraction of a second at a time, so that Python gets to see Ctrl-C.
+    span = max(1, 10**8 // ((n + q) ** 3 + m * (m + n) * n))
+    for first in range(0, nobs, span):
+        arrays = differentiate, d_model, measure, advance, state, out
+        lost = _filter(model, cases, *arrays, first, min(first + span, nobs))
+        if lost >= 0:
+            raise Breakdown(
+                f"The information matrix is singular in period {lost}: the data do not determine "
+                'every state, or determine some far better than others. Use backend="ud".'
+            )
     return out

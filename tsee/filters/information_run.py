@@ -1,87 +1,57 @@
 """One pass of an information backend, behind the same interface as the others."""
 
-from collections.abc import Sequence
-from functools import cached_property
-
 import numpy as np
 
 from tsee._arrays import Array
 from tsee.filters.equations import InformationForm
-from tsee.filters.garch import NO_GARCH, Garch
 from tsee.filters.information import Trace, run_information
-from tsee.filters.problem import Factors, Matrices, Problem
-from tsee.filters.recursion import Path, Predictions, Tape
+from tsee.filters.passes import Request
+from tsee.filters.problem import Factors, Matrices, Moving, Problem
 from tsee.filters.runs import InformationMatrices, Run
+from tsee.linalg import mwgs
 from tsee.linalg.derivatives import split_tangent
-from tsee.linalg.dispatch import Method
 
 
 class InformationRun(Run):
-    """An information backend's pass: its own likelihood, score, predicted states and factors.
+    """An information backend's run: its own likelihood, score and information matrices.
 
-    The smoother, shared by all backends, reads a tape that is laid over those predictions.
+    Covariances and the smoother come from the covariance filter, on the same MWGS.
     """
 
-    def __init__(self, problem: Problem, *, method: Method, lower: bool, record: bool) -> None:
+    def __init__(self, problem: Problem, lower: bool, moving: Moving | None, keep: Request) -> None:
         self._lower = lower
-        super().__init__(problem, method=method, record=record)
+        super().__init__(problem, mwgs.factorize, moving, keep)
 
-    def _filter(self, record: bool) -> None:
-        self._form = InformationForm(self.problem, self.start.factors, self._lower)
-        self._trace = self._sweep(record=record)
-        self.normalizer, self.mahalanobis = self._trace.terms[:2]
-        self.variance = self._trace.variance
+    def _filter(self) -> None:
+        self._factors = self.form.start.factors()
+        self._equations = InformationForm(self.problem, self._factors, self._lower)
+        self.normalizer, self.mahalanobis = self._sweep(record=False).terms[:2]
 
-    def _sweep(
-        self, d: Matrices | None = None, d_garch: Garch = NO_GARCH, *, record: bool
-    ) -> Trace:
-        form, garch = self._form, self.problem.garch or NO_GARCH
-        tangent = None if d is None else (form.tangent(d), d_garch)
-        return run_information(form.equations, form.layout, self.start.mean, garch, tangent, record)
+    def _sweep(self, d: Matrices | None = None, *, record: bool) -> Trace:
+        form, mean = self._equations, self.form.start.law.mean
+        tangent = None if d is None else form.tangent(d)
+        return run_information(form.equations, form.cases, mean, tangent, record)
 
-    def _sweep_each(self, d: Matrices, d_garch: Sequence[Garch], *, record: bool) -> list[Trace]:
-        directions = [
-            Matrices(*arrays) for arrays in zip(*self.start.state_tangent(d), strict=True)
-        ]
-        garches = d_garch or [NO_GARCH] * len(directions)
-        return [self._sweep(*pair, record=record) for pair in zip(directions, garches, strict=True)]
-
-    @cached_property
-    def recording(self) -> tuple[Path, Tape]:  # type: ignore[override]
-        # Until the information is regular there is no covariance for it to supply.
-        first = max(self.diffuse_periods, 1)
-        inverses = self._trace.basis[2 * first :: 2].mT
-        bases = np.ascontiguousarray(np.linalg.inv(inverses))
-        weights = 1 / self._trace.weights[2 * first :: 2]
-        given = Predictions(first, self._trace.mean[first:], bases, weights)
-        path, tape = self._record(True, given)
-        # Each period must end in the basis that the next one starts from.
-        m, ending = self.problem.endog.shape[1], slice(first - 1, None)
-        change = inverses @ tape.factor[ending, m:, m:]
-        tape.rows[ending, m:] = change @ tape.rows[ending, m:]
-        tape.inverse[ending, m:] = change @ tape.inverse[ending, m:]
-        tape.factor[ending, m:, m:] = bases
-        tape.weights[ending, m:] = weights
-        tape.order[ending, m:] = m + np.argsort(-weights, axis=1)
-        return path, tape
+    def _sweep_each(self, d: Matrices, *, record: bool) -> list[Trace]:
+        """The equations take the start's tangents in the basis of its factors."""
+        d_mean, d_columns = self.form.start.tangent(d)
+        inverse = np.linalg.inv(self._factors.basis)
+        half = inverse @ d_columns @ (inverse @ self.form.start.law.columns).T
+        d = d._replace(start_mean=d_mean @ inverse.T, start_cov=half + half.mT)
+        return [self._sweep(Matrices(*arrays), record=record) for arrays in zip(*d, strict=True)]
 
     @property
     def has_gradient(self) -> bool:
         return False
 
-    def score(self, d: Matrices, burn: int = 0) -> Array:
-        return -0.5 * np.add(*self.term_tangents(d))[:, burn:].sum(axis=1)
-
-    def term_tangents(self, d: Matrices, d_garch: Sequence[Garch] = ()) -> tuple[Array, Array]:
-        terms = np.array([trace.terms for trace in self._sweep_each(d, d_garch, record=False)])
+    def term_tangents(self, d: Matrices) -> tuple[Array, Array]:
+        terms = np.array([trace.terms for trace in self._sweep_each(d, record=False)])
         return terms[:, 2], terms[:, 3]
 
-    def information_matrices(
-        self, d: Matrices, d_garch: Sequence[Garch] = (), *, filtered: bool
-    ) -> InformationMatrices:
+    def information_matrices(self, d: Matrices, *, filtered: bool) -> InformationMatrices:
         periods = slice(int(filtered), -1, 2)
-        unit, diagonal = self._trace.basis[periods], self._trace.weights[periods]
-        traces = self._sweep_each(d, d_garch, record=True)
+        traces = self._sweep_each(d, record=True)
+        unit, diagonal = traces[0].basis[periods], traces[0].weights[periods]
         d_weights = np.array([trace.d_weights[periods] for trace in traces])
         matrix = Factors(unit, diagonal).covariance()
         d_matrix = unit @ d_weights @ unit.mT

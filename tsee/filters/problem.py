@@ -1,21 +1,20 @@
 """What the filters are asked to solve. One period of every model is
 
-    [y[t]; α[t+1]] = dynamics α[t] + intercept + loading ζ[t],     ζ[t] ~ N(0, noise_cov)
+    [y[t]; α[t+1]] = [design; transition] α[t] + intercept + loading ζ[t],   ζ[t] ~ N(0, noise_cov)
 
-with m observed series, n states, s = m + n rows and g shocks. In the usual letters `dynamics` is
-[Z; T], ζ is (ε, η) and `noise_cov` is [[H, Sᵀ], [S, Q]].
+with m observed series, n states, s = m + n rows and g shocks. In the usual letters ζ is (ε, η) and
+`noise_cov` is [[H, Sᵀ], [S, Q]]. The first m rows of `loading` are [I, 0].
 
-Time comes first in every array. An array with fewer entries than there are periods repeats its
-last one, so a constant matrix has a single entry.
+Time comes first in every array. A constant matrix has a single entry.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from tsee._arrays import Array, Indices
+from tsee._arrays import Array, Indices, Mask
 from tsee._errors import DataError
-from tsee.filters.garch import Garch
 
 
 class Breakdown(DataError):
@@ -25,16 +24,42 @@ class Breakdown(DataError):
 class Matrices(NamedTuple):
     """A model's matrices, or their adjoint, or their tangents behind a leading axis."""
 
-    dynamics: Array  # (periods, s, n)
+    design: Array  # (periods, m, n)
+    transition: Array  # (periods, n, n)
     intercept: Array  # (periods, s)
     loading: Array  # (periods, s, g)
     noise_cov: Array  # (periods, g, g)
     start_mean: Array  # (n,)
     start_cov: Array  # (n, n)
 
+    @property
+    def dynamics(self) -> Array:
+        """(periods, s, n): the design over the transition."""
+        periods = max(self.design.shape[-3], self.transition.shape[-3])
+        return np.concatenate([at_periods(part, periods, -3) for part in self[:2]], axis=-2)
+
+
+@dataclass(frozen=True, eq=False)
+class Moving:
+    """The entries that a derivative may be asked for, in any period. The rest cost nothing."""
+
+    design: Mask  # (m, n)
+    transition: Mask  # (n, n)
+    loading: Mask  # (s, g)
+    noise_cov: Mask  # (g, g)
+    start_cov: bool
+
+    @classmethod
+    def along(cls, d: Matrices) -> "Moving":
+        """The entries in which any of these tangents is not zero."""
+        design, transition, loading, noise_cov = (
+            np.asarray(array.any(axis=tuple(range(array.ndim - 2)))) for array in (*d[:2], *d[3:5])
+        )
+        return cls(design, transition, loading, noise_cov, bool(d.start_cov.any()))
+
 
 class Factors(NamedTuple):
-    """A covariance as ``basis diag(weights) basisᵀ``, with an invertible basis."""
+    """A covariance as ``basis diag(weights) basisᵀ``, with a square basis."""
 
     basis: Array
     weights: Array
@@ -51,7 +76,6 @@ class Problem(NamedTuple):
     stationary: tuple[Indices, ...] = ()  # blocks of states that start from their stationary law
     diffuse: Array | None = None  # (n, k): the start has infinite variance along these columns
     start_factors: Factors | None = None  # replaces `start_cov` when resuming an earlier filter
-    garch: Garch | None = None  # sets H and adds to the intercept of the only series
 
 
 def at_periods(array: Array, periods: int, axis: int = 0) -> Array:

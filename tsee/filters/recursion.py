@@ -1,118 +1,69 @@
 """The covariance filter, written once for every factorization.
 
-With ``cov(α[t]) = basis diag(weights) basisᵀ``, one period is a single factorization::
-
-    [ Z basis   loading ]     [ forecast factor   0          ]
-    [ T basis   loading ]  =  [ gain              next basis ]  W
-
-It joins the papers' measurement and time updates, so it needs no H⁻¹ for correlated noise, and
-H may be zero. The derivatives and the smoother read the tape that it leaves.
+A period takes in its series one by one and moves the factor on (`factor`), and then the mean
+(`means`). The columns are compressed when enough have piled up, or to see whether they have
+settled. Nothing is inverted but the variance of each forecast.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from tsee._arrays import Array, Indices
+from tsee._arrays import Array, Records
 from tsee._compile import inner_loop, routine, sweep
-from tsee._compile.lanes import LANES, fused, load, repeat, store
-from tsee.filters.garch import Garch, next_variance
-from tsee.filters.problem import Breakdown, Factors
-from tsee.linalg.dense import clear, combine_rows, copy, multiply, transpose, weighted_dot
+from tsee.filters.factor import (
+    Factor,
+    Plan,
+    compress_factor,
+    expose,
+    measurement_update,
+    time_update,
+)
+from tsee.filters.means import AGREES, is_used, update_means, update_settled_means
+from tsee.filters.tape import (
+    FILTERED,
+    FORESEEN,
+    INFORMATIVE,
+    NO_COLUMN,
+    PREDICTED,
+    PREDICTED_DIFFUSE,
+    Path,
+    System,
+    Tape,
+)
+from tsee.linalg import rows
+from tsee.linalg.dense import copy
 from tsee.linalg.derivatives import SETTLED
-from tsee.linalg.dispatch import factorize
-from tsee.linalg.factorization import WORKSHOP, Factorization
+from tsee.linalg.factorization import Factorization
 
 LOG_2PI = math.log(2 * math.pi)
 
-_DONE, _SINGULAR, _OVERFLOW, _TAPE_FULL = range(4)
-_FIRST_CAPACITY = 1024
+PAUSED, SINGULAR, CONTRADICTED, OVERFLOW, CRAMPED = range(5)
+# Settled factors are looked for in this many compressions in a row.
+_TRIES = 3
 
 
-class System(NamedTuple):
-    """A problem with a proper start, and with its shocks made independent."""
+class Work(NamedTuple):
+    """Arrays whose contents do not outlast a period."""
 
-    endog: Array  # (nobs, m)
-    dynamics: Array  # (periods, s, n)
-    intercept: Array  # (periods, s)
-    loading: Array  # (periods, s, g)
-    noise_weights: Array  # (periods, g)
-    garch: Garch
-
-
-class Predictions(NamedTuple):
-    """States predicted by another recursion, for periods `first` onward, to be used as given."""
-
-    first: int
-    mean: Array  # (periods, n)
-    basis: Array  # (periods, n, n)
-    weights: Array  # (periods, n)
-
-
-class Path(NamedTuple):
-    """What changes in every period. The log-likelihood is −½ (normalizer + mahalanobis)."""
-
-    slot: Indices  # (nobs,): where on the tape the period's factors are
-    mean: Array  # (nobs + 1, n): the predicted state
-    innovation: Array  # (nobs, m): the forecast error in the basis of its factor; 0 if missing
-    normalizer: Array  # (nobs,): log det(2π F)
-    mahalanobis: Array  # (nobs,): eᵀ F⁻¹ e
-    variance: Array  # (nobs + 1,): the GARCH h, if any
-
-
-class Tape(NamedTuple):
-    """The factorizations. Periods in which the factors have settled share one slot."""
-
-    basis: Array  # (slots, n, n): of the state going in
-    scales: Array  # (slots, n + g)
-    rows: Array  # (slots, s, n + g)
-    factor: Array  # (slots, s, s)
-    inverse: Array  # (slots, s, s)
-    weights: Array  # (slots, s); 0 for a missing observation
-    order: Indices  # (slots, s)
-
-
-@inner_loop
-def at(array: Array, t: int) -> int:
-    """The entry of a system array that period t uses."""
-    return min(t, array.shape[0] - 1)
+    arrays: Factorization
+    rows: Array  # (WORK_ROWS, width)
+    previous: Array  # (n + 1, width): the columns, and then the weights, as the period began
+    settled: Array  # for `update_settled_means`, or empty if the model is too large for it
 
 
 @routine
-def build_rows(
-    arrays: Factorization, basis: Array, dynamics: Array, loading: Array, variances: Array
-) -> float:
-    """Fill the pre-array and the size of each row. Returns the sum of the sizes."""
-    n = basis.shape[0]
-    multiply(arrays.rows[:, :n], dynamics, basis)
-    copy(arrays.rows[:, n : n + loading.shape[1]], loading)
-    for j in range(n):
-        variances[j] = weighted_dot(basis, j, j, arrays.scales, n)
-    extent = 0.0
-    for i in range(dynamics.shape[0]):
-        arrays.sizes[i] = weighted_dot(dynamics, i, i, variances, n)
-        arrays.sizes[i] += weighted_dot(loading, i, i, arrays.scales[n:], loading.shape[1])
-        extent += arrays.sizes[i]
-    return extent
-
-
-@routine
-def _factors_settled(arrays: Factorization, basis: Array, variances: Array) -> bool:
-    """Whether the step returned the factors that it was given, to rounding, at any scale."""
-    n = basis.shape[0]
-    m = arrays.rows.shape[0] - n
-    for j in range(n):
-        weight = arrays.scales[j]
-        if abs(arrays.weights[m + j] - weight) > SETTLED * weight:
+def _has_settled(factor: Factor, previous: Array) -> bool:
+    """Whether a period returned the factor that it was given, to rounding, at any scale."""
+    tally = factor.tally[0]
+    columns, weights = factor.columns[tally.side], previous[-1]
+    for k in range(tally.used):
+        if abs(factor.weights[k] - weights[k]) > SETTLED * weights[k]:
             return False
-    for i in range(n):
-        for j in range(n):
-            change = arrays.factor[m + i, m + j] - basis[i, j]
-            if change * change * arrays.scales[j] > SETTLED**2 * variances[i]:
-                return False
+    for i in range(columns.shape[0]):
+        for k in range(tally.used):
+            change = (columns[i, k] - previous[i, k]) ** 2
             # Columns of negligible weight do not affect the likelihood, but may the score.
-            if change * change > SETTLED:
+            if change * weights[k] > SETTLED**2 * factor.variances[i] or change > SETTLED:
                 return False
     return True
 
@@ -125,187 +76,124 @@ def _same_gaps(endog: Array, t: int) -> bool:
     return True
 
 
-@routine
-def _normalizer(observed: Array, weights: Array) -> float:
-    """``log det(2π F)`` over the series that are observed, or −inf if F is singular."""
-    value = 0.0
-    for i in range(observed.shape[0]):
-        if not math.isnan(observed[i]):
-            value += LOG_2PI + math.log(weights[i])
-    return value
+@inner_loop
+def _terms(steps: Records) -> tuple[float, int, bool]:
+    """``log det(2π F)``, the number of informative series, and whether any is foreseen."""
+    normalizer, product, count, any_foreseen = 0.0, 1.0, 0, False
+    for step in steps:
+        any_foreseen |= step.kind == FORESEEN
+        if is_used(step.kind):
+            variance = step.variance if step.kind == INFORMATIVE else step.diffuse
+            count += step.kind == INFORMATIVE
+            normalizer += LOG_2PI
+            # A logarithm costs as much as a small update, so take one for many series.
+            if 1e-150 < product * variance < 1e150:
+                product *= variance
+            else:
+                normalizer += math.log(variance)
+    return normalizer + math.log(product), count, any_foreseen
 
 
 @routine
-def _record(tape: Tape, slot: int, arrays: Factorization, basis: Array) -> None:
-    copy(tape.basis[slot], basis)
-    copy(tape.rows[slot], arrays.rows)
-    copy(tape.factor[slot], arrays.factor)
-    copy(tape.inverse[slot], arrays.inverse)
-    for j in range(tape.scales.shape[1]):
-        tape.scales[slot, j] = arrays.scales[j]
-    for i in range(arrays.weights.shape[0]):
-        tape.weights[slot, i] = arrays.weights[i]
-        tape.order[slot, i] = arrays.order[i]
-
-
-@routine
-def _update_means(
-    system: System, path: Path, arrays: Factorization, first: int, stop: int, work: Array
-) -> None:
-    """Update and predict the state's mean over periods that share the factors in `arrays`."""
-    m, n = system.endog.shape[1], path.mean.shape[1]
-    joint, dynamics, gain = work[0], work[1 : n + 1], work[n + 1 :]
-    transpose(dynamics[:, : m + n], system.dynamics[at(system.dynamics, first)])
-    transpose(gain[:, m : m + n], arrays.factor[m:, :m])
-    for t in range(first, stop):
-        for k in range(0, m + n, LANES):
-            # The observation goes in first, to cancel the forecast before small terms are rounded.
-            sums = load(system.intercept, at(system.intercept, t), k, m + n - k)
-            sums = fused(repeat(-1.0), load(system.endog, t, k, m - k), sums)
-            store(joint, 0, k, LANES, combine_rows(sums, path.mean[t], dynamics, k))
-        in_mean = system.garch.delta * path.variance[t]
-        mahalanobis = 0.0
-        for i in range(m):
-            innovation = 0.0
-            if arrays.weights[i] > 0.0:
-                for j in range(m):
-                    if arrays.weights[j] > 0.0:
-                        innovation -= arrays.inverse[i, j] * (joint[j] + in_mean)
-                mahalanobis += innovation * innovation / arrays.weights[i]
-            path.innovation[t, i] = innovation
-        path.mahalanobis[t] = mahalanobis
-        for k in range(0, m + n, LANES):
-            sums = combine_rows(load(joint, 0, k, LANES), path.innovation[t], gain, k)
-            store(joint, 0, k, LANES, sums)
-        for i in range(n):
-            path.mean[t + 1, i] = joint[m + i]
+def _record(factor: Factor, tape: Tape, slot: int, filtered: bool, work: Array) -> None:
+    width, m = factor.weights.shape[0], tape.steps.shape[1]
+    expose(factor, tape, slot, m if filtered else m + 1, work)
+    rows.scale(tape.weights[slot, FILTERED if filtered else PREDICTED], 1.0, factor.weights, width)
+    if not filtered:
+        rows.scale(tape.weights[slot, PREDICTED_DIFFUSE], 1.0, factor.diffuse, width)
 
 
 @sweep
-def _filter(
+def filter_periods(
     method: int,
     system: System,
-    given: Predictions,
-    arrays: Factorization,
-    path: Path,
+    plan: Plan,
+    factor: Factor,
     tape: Tape,
-    scratch: Array,
+    path: Path,
+    work: Work,
+    first: int,
+    stop: int,
+    horizon: int,
 ) -> tuple[int, int]:
-    """Filter from the factors in the last block of `arrays`. Returns a status and its period."""
+    """Filter from period `first` until `stop`, or until the tape is full.
+
+    Settled factors are followed as far as `horizon`. Returns a status, and the period reached.
+    """
+    tally, scratch = factor.tally[0], work.rows[0]
     nobs, m = system.endog.shape
-    n = path.mean.shape[1]
-    basis, variances, work = scratch[:n, :n], scratch[n, :n], scratch[n + 1 :]
-    capacity = tape.rows.shape[0]
-    has_garch = system.garch.initial_h > 0.0
-    constant_from = max(system.dynamics.shape[0], system.loading.shape[0]) - 1
-    if has_garch or given.first < nobs:
-        constant_from = nobs
+    recording = tape.weights.shape[0] > 0
+    entries = max(system.design.shape[0], system.transition.shape[0], system.loading.shape[0])
+    constant = max(entries, system.obs_var.shape[0], system.shock_var.shape[0]) == 1
+    room = tape.mixing.shape[1]
+    slot = compressions = 0
+    t = first
+    while t < stop:
+        if recording and (slot == tape.weights.shape[0] or compressions == tape.mixing.shape[0]):
+            break
+        period, columns = tape.periods[slot], factor.columns[tally.side]
+        tally.width = max(tally.width, rows.whole_lanes(tally.used + (tally.holes == 0)))
+        period.narrow, period.compression = tally.width, NO_COLUMN
+        trace = rows.row_variances(factor.variances, columns, factor.weights, tally.width)
+        if not math.isfinite(trace):
+            return OVERFLOW, max(t - 1, 0)
+        for j in range(columns.shape[0] if plan.noiseless else 0):
+            factor.peaks[j] = max(factor.peaks[j], factor.variances[j])
+        comparable, kept = constant and tally.fresh > 0 and tally.diffuse == 0, tally.kept
+        if comparable:
+            copy(work.previous[:-1, : tally.width], columns)
+            rows.scale(work.previous[-1], 1.0, factor.weights, tally.width)
 
-    slot = 0
-    t = 0
-    while t < nobs:
-        weights = arrays.weights[m:]
-        copy(basis, arrays.factor[m:, m:])
-        if t >= given.first:
-            weights = given.weights[t - given.first]
-            copy(basis, given.basis[t - given.first])
-            copy(path.mean[t : t + 1], given.mean[t - given.first :])
-        noise_weights = system.noise_weights[at(system.noise_weights, t)]
-        for j in range(n + noise_weights.shape[0]):
-            arrays.scales[j] = weights[j] if j < n else noise_weights[j - n]
-        if has_garch:
-            arrays.scales[n] = path.variance[t]
-
-        dynamics = system.dynamics[at(system.dynamics, t)]
-        loading = system.loading[at(system.loading, t)]
-        if not math.isfinite(build_rows(arrays, basis, dynamics, loading, variances)):
-            return _OVERFLOW, t
+        if recording:
+            _record(factor, tape, slot, False, scratch)
         for i in range(m):
-            if math.isnan(system.endog[t, i]):
-                clear(arrays.rows[i : i + 1])
-        factorize(method, arrays, m, m + n if capacity else m)
-        normalizer = _normalizer(system.endog[t], arrays.weights)
-        if not math.isfinite(normalizer):
-            return _SINGULAR, t
+            if not measurement_update(system, plan, factor, tape, slot, t, i, scratch):
+                return SINGULAR, t
+        if recording:
+            _record(factor, tape, slot, True, scratch)
+        time_update(system, plan, factor, tape.shocks[slot], t, scratch)
+        period.wide = tally.width
 
-        stop = t + 1
-        if t >= constant_from and _factors_settled(arrays, basis, variances):
-            while stop < nobs and _same_gaps(system.endog, stop):
-                stop += 1
-        if capacity:
-            if slot == capacity:
-                return _TAPE_FULL, t
-            _record(tape, slot, arrays, basis)
-        for period in range(t, stop):
-            path.slot[period] = slot
-            path.normalizer[period] = normalizer
-        _update_means(system, path, arrays, t, stop, work)
-        if has_garch:
-            error = path.innovation[t, 0] if arrays.weights[0] > 0.0 else math.nan
-            path.variance[t + 1] = next_variance(system.garch, path.variance[t], error)
-        slot += 1
-        t = stop
-    return _DONE, slot
+        normalizer, count, any_foreseen = _terms(tape.steps[slot])
+        is_calm = abs(normalizer - tally.normalizer) <= SETTLED * (count + abs(normalizer))
+        tally.calm = tally.calm + 1 if is_calm and constant and tally.diffuse == 0 else 0
+        tally.normalizer = normalizer
+        if tally.calm == tally.patience + _TRIES:
+            tally.calm, tally.patience = 0, 2 * tally.patience
+        is_hopeful = tally.calm >= tally.patience and nobs - t > 4 * tally.patience
+        tally.fresh = tally.fresh + 1 if is_hopeful or tally.used > kept + plan.slack else 0
+        end = t + 1
+        if tally.fresh:
+            mixing = tape.mixing[compressions, : tape.mixing.shape[1] if recording else 0]
+            if not compress_factor(
+                method, system, plan, factor, work.arrays, mixing, room, t, work.rows
+            ):
+                return CRAMPED, t
+            if recording:
+                width, weights = factor.weights.shape[0], tape.mixing_weights[compressions]
+                rows.scale(weights[0], 1.0, work.arrays.scales, width)
+                rows.scale(weights[1], 1.0, factor.weights, width)
+                period.compression, period.kept = compressions, tally.kept
+                compressions += 1
+            if comparable and tally.kept == kept and _has_settled(factor, work.previous):
+                while end < horizon and _same_gaps(system.endog, end):
+                    end += 1
+                tally.calm, tally.patience = plan.patience - 1, plan.patience
+                tally.settled_at = min(tally.settled_at, t)
 
-
-def _blank_tape(slots: int, m: int, n: int, g: int) -> Tape:
-    s, r = m + n, n + g
-    return Tape(
-        np.empty((slots, n, n)),
-        np.empty((slots, r)),
-        np.empty((slots, s, r)),
-        np.empty((slots, s, s)),
-        np.empty((slots, s, s)),
-        np.empty((slots, s)),
-        np.empty((slots, s), dtype=np.int64),
-    )
-
-
-_NO_TAPE = _blank_tape(0, 1, 1, 1)
-NO_PREDICTIONS = Predictions(2**62, np.empty((0, 1)), np.empty((0, 1, 1)), np.empty((0, 1)))
-
-
-def run_filter(
-    method: int,
-    system: System,
-    mean: Array,
-    start: Factors,
-    *,
-    record: bool,
-    given: Predictions = NO_PREDICTIONS,
-) -> tuple[Path, Tape]:
-    """Filter a system from a known start. The tape is empty unless `record` is set."""
-    nobs, m = system.endog.shape
-    n, g = len(mean), system.loading.shape[2]
-    path = Path(
-        np.empty(nobs, dtype=np.int64),
-        np.empty((nobs + 1, n)),
-        np.empty((nobs, m)),
-        np.empty(nobs),
-        np.empty(nobs),
-        np.zeros(nobs + 1),
-    )
-    path.mean[0] = mean
-    path.variance[0] = system.garch.initial_h
-    status, capacity = _TAPE_FULL, _FIRST_CAPACITY
-    while status == _TAPE_FULL:
-        arrays = WORKSHOP.factorization(m + n, n + g, m)
-        arrays.factor[m:, m:] = start.basis
-        arrays.weights[m:] = start.weights
-        tape = _blank_tape(min(nobs, capacity), m, n, g) if record else _NO_TAPE
-        scratch = WORKSHOP.zeros(2 * n + m + 2, m + n)
-        status, where = _filter(method, system, given, arrays, path, tape, scratch)
-        capacity *= 16
-    if status == _SINGULAR:
-        raise Breakdown(
-            f"The forecast covariance (design P designᵀ + obs_cov) is singular in period {where}: "
-            "the model says that an observation, or a combination of them, is known exactly. "
-            "Give obs_cov or state_cov a positive variance, or drop the redundant series. If it "
-            'is only nearly singular, backend="ud" resolves the most.'
-        )
-    if status == _OVERFLOW:
-        raise Breakdown(
-            f"The state covariance overflows in period {where}. Check that transition is not "
-            "explosive, and rescale the data."
-        )
-    return path, Tape._make([array[:where] for array in tape]) if record else tape
+        for later in range(t, end):
+            path.terms[0, later], path.terms[2, later] = normalizer, count
+            if path.slot.shape[0]:
+                path.slot[later] = slot
+            for i in range(m if path.steps.shape[0] else 0):
+                path.steps[later, i] = tape.steps[slot, i]
+        is_plain = path.innovation.shape[0] == 0 and not any_foreseen
+        if is_plain and work.settled.shape[0] and end - t > 4 * m:
+            update_settled_means(system, tape, slot, t, end, factor.mean, path, work.settled)
+        else:
+            fault = update_means(system, tape, slot, t, end, factor.mean, path, work.rows)
+            if fault != AGREES:
+                return CONTRADICTED, fault
+        slot += recording
+        t = end
+    return PAUSED, t

@@ -1,6 +1,5 @@
-"""One pass of a backend over a problem, and the derivatives that can be read from it."""
+"""One run of a backend over a problem, and the derivatives that can be read from it."""
 
-from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,17 +7,13 @@ import numpy as np
 
 from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee.filters.diffuse import DiffusePhase, substitute, substitute_tangent, trace_diffuse
-from tsee.filters.garch import NO_GARCH, Garch
-from tsee.filters.problem import Matrices, Problem, by_entry
-from tsee.filters.recursion import NO_PREDICTIONS, Path, Predictions, System, Tape, run_filter
-from tsee.filters.sensitivity import Sensitivity, sweep_forward, sweep_reverse
-from tsee.filters.start import Start
-from tsee.linalg import ldl
+from tsee.filters.forward import Sensitivity, sweep_forward
+from tsee.filters.independent import IndependentForm
+from tsee.filters.passes import Pass, Request
+from tsee.filters.problem import Matrices, Moving, Problem
+from tsee.filters.reverse import sweep_reverse
+from tsee.filters.tape import Derivative
 from tsee.linalg.dispatch import Method, address
-
-# How far to step either side of a point where the diffuse phase changes its length.
-_SIDESTEP = 1e-4
 
 
 class InformationMatrices(NamedTuple):
@@ -36,57 +31,53 @@ class InformationMatrices(NamedTuple):
 
 
 class Run:
-    """A covariance backend's pass. Each period's log-likelihood is −½ (normalizer + mahalanobis).
+    """A covariance backend's run. Each period's log-likelihood is −½ (normalizer + mahalanobis).
 
-    Derivatives are asked for along directions: a `Matrices` of tangents behind a leading axis,
-    and for a model with GARCH feedback a `Garch` of tangents for each.
+    It has derivatives if it is told which entries are `moving`. They are asked for along
+    directions: a `Matrices` of tangents behind a leading axis. Otherwise it keeps `keep`.
     """
 
     normalizer: Array
     mahalanobis: Array
-    variance: Array  # (nobs + 1,): the GARCH h
 
-    def __init__(self, problem: Problem, *, method: Method, record: bool = True) -> None:
-        self.problem = problem
-        self._method = method
-        self.start = Start(problem, self.method)
-        self.phase: DiffusePhase | None = None
-        if problem.diffuse is not None:
-            self.phase = trace_diffuse(problem.endog, problem.matrices.dynamics, problem.diffuse)
-        self._filter(record)
+    def __init__(
+        self, problem: Problem, method: Method, moving: Moving | None, keep: Request
+    ) -> None:
+        self.problem, self.method, self.moving, self._keep = problem, method, moving, keep
+        self.form = IndependentForm(problem, address(method), moving)
+        self._filter()
 
-    def _filter(self, record: bool) -> None:
-        self.recording = path, _ = self._record(record)
-        self.normalizer = path.normalizer
-        self.mahalanobis = path.mahalanobis
-        self.variance = path.variance
-        if self.phase is not None:
-            self.normalizer[: self.diffuse_periods] += self.phase.normalizer
+    def _filter(self) -> None:
+        self.normalizer, self.mahalanobis, _ = self.first_pass.path.terms
 
-    def _record(self, record: bool, given: Predictions = NO_PREDICTIONS) -> tuple[Path, Tape]:
-        mean, factors = self.start.mean, self.start.factors
-        return run_filter(self.method, self.system, mean, factors, record=record, given=given)
+    def filter_again(self, request: Request, stop: int | None = None) -> Pass:
+        """Another pass of the covariance filter, for what the first did not keep."""
+        return Pass(self.form.system, self.form.law, self.method, request, stop)
+
+    def _differentiable_pass(self, predicted: bool) -> Pass:
+        form = self.form
+        moves = {"obs_var_moves": form.obs_var_moves, "shock_var_moves": form.shock_var_moves}
+        watch = form.watch(predicted).pattern
+        return self.filter_again(Request(watch, means=True, differentiable=True, **moves))
 
     @cached_property
-    def system(self) -> System:
-        endog, matrices = self.problem.endog, self.start.matrices
-        if self.phase is not None:
-            endog, matrices = substitute(self.phase, endog, matrices)
-        garch = self.problem.garch or NO_GARCH
-        arrays = map(np.ascontiguousarray, (endog, *matrices[:3], self.start.noise.weights))
-        return System._make([*arrays, garch])
+    def first_pass(self) -> Pass:
+        if self.moving is None:
+            return self.filter_again(self._keep)
+        return self._differentiable_pass(predicted=False)
+
+    @cached_property
+    def _pass_with_states(self) -> Pass:
+        return self._differentiable_pass(predicted=True)
 
     @property
-    def method(self) -> int:
-        return address(self._method)
-
-    @property
-    def forms_covariances(self) -> bool:
-        return self._method is ldl.factorize
+    def counts(self) -> Array:
+        """How many series inform in each period: not missing, foreseen, or spent on the start."""
+        return self.first_pass.path.terms[2]
 
     @property
     def diffuse_periods(self) -> int:
-        return 0 if self.phase is None else len(self.phase.used)
+        return int(self.first_pass.tally["diffuse_periods"])
 
     @property
     def loglikeobs(self) -> Array:
@@ -94,93 +85,36 @@ class Run:
 
     @property
     def has_gradient(self) -> bool:
-        """Whether `gradient` is available. `score` always is."""
-        return self.phase is None and self.problem.garch is None
+        """Whether `gradient` is the backend's own way to the score. `term_tangents` always is."""
+        return True
 
-    def gradient(self, burn: int = 0, noise_only: bool = False) -> Matrices:
-        """The derivative of the log-likelihood after period `burn` in every matrix entry.
-
-        With `noise_only`, it is right only for the covariances and the start's mean.
-        """
-        return self.start.adjoint(self._reverse(burn, noise_only))
-
-    def _reverse(self, burn: int, noise_only: bool = False) -> Matrices:
-        nobs = len(self.normalizer)
-        bar, _ = sweep_reverse(self.system, *self.recording, nobs, noise_only=noise_only)
+    def gradient(self, burn: int = 0) -> Matrices:
+        """The derivative of the log-likelihood after period `burn` in every entry that moves."""
+        arguments = self.first_pass, self.form.watch().transition, len(self.form.law.weights)
+        bar = sweep_reverse(*arguments, self.first_pass.stop)
         if burn:
-            burned, _ = sweep_reverse(
-                self.system, *self.recording, min(burn, nobs), noise_only=noise_only
-            )
-            bar = Matrices(*map(np.subtract, bar, burned))
-        return bar
-
-    def score(self, d: Matrices, burn: int = 0) -> Array:
-        """The derivative of the log-likelihood after period `burn` along each direction."""
-
-        def contract(run: Run, d_system: Matrices, d_normalizer: Array) -> list[Array]:
-            score = -0.5 * d_normalizer[:, burn:].sum(axis=1)
-            for name, tangents, bar in zip(d._fields, d_system, run._reverse(burn), strict=True):
-                if not name.startswith("start"):
-                    bar = by_entry(bar, tangents.shape[1])
-                score += tangents.reshape(len(score), -1) @ bar.ravel()
-            return [score]
-
-        return self._differentiate(d, contract)[0]
+            burned = sweep_reverse(*arguments, min(burn, self.first_pass.stop))
+            bar = Derivative(*map(np.subtract, bar, burned))
+        return self.form.adjoint(bar)
 
     def sensitivity(
-        self,
-        d: Matrices,
-        d_garch: Sequence[Garch] = (),
-        *,
-        forecast_cov: bool = False,
-        states: bool = False,
+        self, d: Matrices, *, forecast_cov: bool = False, states: bool = False
     ) -> Sensitivity:
         """The tangents of each period's likelihood terms; on request, of its forecast and state."""
-        directions = list(d_garch) or [NO_GARCH] * len(d.dynamics)
+        run = self._pass_with_states if states else self.first_pass
+        places = self.form.watch(states).places
+        out = sweep_forward(
+            run, self.form.tangent(d), places, states=states, forecast_cov=forecast_cov
+        )
+        return out._replace(mean=out.mean[..., : d.start_mean.shape[1]])
 
-        def sweep(run: Run, d_system: Matrices, d_normalizer: Array) -> Sensitivity:
-            path, tape = run.recording
-            out = sweep_forward(run.system, path, tape, d_system, directions, forecast_cov)
-            out.normalizer[:, : run.diffuse_periods] += d_normalizer
-            if not states:
-                return out
-            return out._replace(mean=np.einsum("tij,ptj->pti", tape.basis[path.slot], out.mean))
-
-        return Sensitivity(*self._differentiate(d, sweep))
-
-    def term_tangents(self, d: Matrices, d_garch: Sequence[Garch] = ()) -> tuple[Array, Array]:
+    def term_tangents(self, d: Matrices) -> tuple[Array, Array]:
         """The tangents of `normalizer` and `mahalanobis`, each (directions, nobs)."""
-        return self.sensitivity(d, d_garch)[:2]
+        return self.sensitivity(d)[:2]
 
-    def information_matrices(
-        self, d: Matrices, d_garch: Sequence[Garch] = (), *, filtered: bool
-    ) -> InformationMatrices:
+    def information_matrices(self, d: Matrices, *, filtered: bool) -> InformationMatrices:
         """The information about the state in each period, before or after its observation."""
         raise DataError(
             "A covariance backend carries no information matrix. Use "
             'backend="information-ud" or "information-ld".'
         )
-
-    def _system_tangent(self, d: Matrices) -> tuple[Matrices, Array, bool]:
-        d = self.start.tangent(d)
-        if self.phase is None:
-            return d, np.zeros((len(d.dynamics), 0)), False
-        return substitute_tangent(self.phase, self.problem.endog, self.start.matrices, d)
-
-    def _differentiate(
-        self, d: Matrices, sweep: Callable[["Run", Matrices, Array], Sequence[Array]]
-    ) -> Sequence[Array]:
-        d_system, d_normalizer, changes_rank = self._system_tangent(d)
-        if not changes_rank:
-            return sweep(self, d_system, d_normalizer)
-        # The smallest move would change which observations the diffuse start uses up. The
-        # derivative is continuous, so its mean over two neighbours is right to second order.
-        matrices = self.problem.matrices
-        move = np.tensordot(np.cos(np.arange(len(d.dynamics))), d.dynamics, axes=1)
-        move *= _SIDESTEP * abs(matrices.dynamics).max() / abs(move).max()
-        sides = []
-        for dynamics in matrices.dynamics + move, matrices.dynamics - move:
-            problem = self.problem._replace(matrices=matrices._replace(dynamics=dynamics))
-            run = Run(problem, method=self._method)
-            sides.append(sweep(run, *run._system_tangent(d)[:2]))
-        return [(above + below) / 2 for above, below in zip(*sides, strict=True)]

@@ -4,20 +4,23 @@ import numpy as np
 
 from tsee._arrays import Array
 from tsee._compile import sweep
-from tsee.filters.recursion import at
-from tsee.linalg.dense import apply_add
+from tsee.filters.tape import at
+from tsee.linalg.sparse import Pattern, find_pattern, row_dot
 
 
 @sweep
-def _advance(dynamics: Array, joint: Array, start: Array) -> None:
-    m = joint.shape[1] - start.shape[0]
-    for t in range(joint.shape[0]):
-        apply_add(joint[t], dynamics[at(dynamics, t)], joint[t - 1, m:] if t else start)
+def _advance(transition: Array, pattern: Pattern, states: Array) -> None:
+    for t in range(states.shape[0] - 1):
+        for i in range(states.shape[1]):
+            states[t + 1, i] += row_dot(transition[at(transition, t)], pattern, i, states[t])
 
 
-def simulate(dynamics: Array, forcing: Array, start: Array) -> tuple[Array, Array]:
-    """The observations and states when `forcing` (periods, s) adds the intercepts and shocks."""
-    joint = forcing.copy()
-    _advance(dynamics, joint, np.ascontiguousarray(start))
-    m = joint.shape[1] - len(start)
-    return joint[:, :m], np.vstack([start, joint[:-1, m:]])
+def simulate(design: Array, transition: Array, forcing: Array, start: Array) -> tuple[Array, Array]:
+    """The observations, and the states up to the one after the last period.
+
+    `forcing` (periods, s) holds the intercepts and shocks.
+    """
+    periods, m = len(forcing), design.shape[1]
+    states = np.vstack([start, forcing[:, m:]])
+    _advance(transition, find_pattern(transition), states)
+    return forcing[:, :m] + np.einsum("...ij,...j->...i", design[:periods], states[:-1]), states

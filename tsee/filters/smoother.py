@@ -1,13 +1,9 @@
-"""Filtered and smoothed states from the tape, as square roots.
+"""The smoothed covariances, as square roots.
 
-Scale a period's inputs, the state and the shocks, to unit variance and call them u. The
-factorization turned u into the forecast errors and the next state by orthogonal rows, so
-
-    u = gain · (forecast errors, next state) + rest
-
-where `rest` is independent of every later observation. Going backward needs only this identity.
-Nothing is subtracted and nothing inverted, so a covariance cannot turn negative, however
-singular the model or vague its prior.
+Given all the data, ``ξ = its mean + weights ∘ (rootᵀ z)`` for a standard normal z. Going backward,
+an observation's turn is undone on the root, and a compression gives back the variables that it
+left out, which no later observation has seen. Nothing is subtracted and nothing inverted, so a
+covariance cannot turn negative, however singular the model or vague its prior.
 """
 
 import math
@@ -17,175 +13,159 @@ import numpy as np
 
 from tsee._arrays import Array, Indices
 from tsee._compile import routine, sweep
-from tsee.filters.recursion import Path, Tape, at
-from tsee.linalg.dense import (
-    add_row,
-    apply_add,
-    clear,
-    copy,
-    dot,
-    multiply,
-    multiply_add,
-    set_identity,
-    transpose,
+from tsee.filters.means import is_used
+from tsee.filters.passes import Pass
+from tsee.filters.tape import (
+    ALONG,
+    MIRROR,
+    NO_COLUMN,
+    SPENT,
+    TURN_ALONG,
+    TURN_MIRROR,
+    Path,
+    System,
+    Tape,
+    at,
 )
+from tsee.linalg import rows
+from tsee.linalg.dense import clear, copy, multiply, transpose
 from tsee.linalg.dispatch import factorize
-from tsee.linalg.factorization import Factorization, allocate, measure_rows
+from tsee.linalg.factorization import Factorization, allocate
 
 
-class Resolution(NamedTuple):
-    """How a diffuse period fixes δ: ``δ[t] = mean + rows u + rotation δ[t+1]``."""
+class Root(NamedTuple):
+    """The root in the period in hand, and room to work on it."""
 
-    mean: Array  # (periods, k)
-    rows: Array  # (periods, k, r)
-    rotation: Array  # (periods, k, k)
-
-
-class Smoothed(NamedTuple):
-    """The law of each period given all the data. c counts the scaled states and δ."""
-
-    mean: Array  # (periods + 1, c)
-    root: Array  # (periods + 1, c, c): its product with its transpose is the covariance
-    autocov: Array  # (periods, c, c): of the next period with this one
-    noise_mean: Array  # (periods, g)
-    noise_cov: Array  # (periods, g, g)
-
-
-class _Arrays(NamedTuple):
-    unit: Array  # (1, r)
-    gain: Array  # (r, s)
-    mean: Array  # (r,)
-    root: Array  # (r, r + c): `rest`, then what the next state leaves uncertain
-    scratch: Array  # (max(g, c), r + c)
+    rows: Array  # (2 width, width)
+    height: Indices  # (1,): how many of them are in use
+    later: Array  # (width, width)
+    joint: Array  # (2 width, n + q + m): the root of the states, the shocks and the own noises
+    states: Array  # (width, n)
+    work: Array  # (2, 2 width)
+    arrays: Factorization
 
 
 @routine
-def _regress(rest: Array, gain: Array, tape: Tape, slot: int, count: int, unit: Array) -> None:
-    """Project the first `count` orthogonal rows out of `rest`, one after another.
+def _undo_compression(root: Root, mixing: Array, before: Array, after: Array, width: int) -> None:
+    """Start every old variable as new noise, and then put each kept variable in its place.
 
-    Taking them in turn, in the order of elimination, keeps the whole step orthogonal even where
-    rounding has left the rows themselves less so (Björck and Paige, "Loss and recapture of
+    Taking them one by one, against the order of elimination, keeps the whole step orthogonal even
+    where rounding has left `mixing` less so (Björck and Paige, "Loss and recapture of
     orthogonality in the modified Gram-Schmidt algorithm").
     """
-    width = rest.shape[1]
-    clear(gain)
-    for position in range(count):
-        pivot = tape.order[slot, position]
-        for j in range(width):
-            unit[0, j] = tape.rows[slot, pivot, j] * math.sqrt(tape.scales[slot, j])
-        norm = dot(unit, 0, unit, 0, width)
-        if tape.weights[slot, pivot] == 0.0 or norm == 0.0:
-            continue
-        for i in range(rest.shape[0]):
-            product = dot(rest, i, unit, 0, width)
-            add_row(rest, i, -product / norm, unit, 0, width)
-            gain[i, pivot] = product / math.sqrt(norm)
-
-
-@sweep
-def _regress_each(tape: Tape, roots: Array, gains: Array, unit: Array) -> None:
-    for slot in range(roots.shape[0]):
-        _regress(roots[slot], gains[slot], tape, slot, gains.shape[2], unit)
-
-
-def update_states(tape: Tape, roots: Array, m: int) -> Array:
-    """Condition ``roots[slot] u`` on the forecast errors, in place, and return its gain on them."""
-    gains = np.empty((*roots.shape[:2], m))
-    _regress_each(tape, roots, gains, np.empty((1, roots.shape[2])))
-    return gains
+    known = count = root.height[0]
+    copy(root.later[:known, : mixing.shape[0]], root.rows)
+    clear(root.rows[: known + width, :width])
+    for k in range(width):
+        if before[k] > 0.0:
+            root.rows[count, k] = 1 / math.sqrt(before[k])
+            count += 1
+    root.height[0] = count
+    weighted, shares = root.work[0], root.work[1]
+    for p in range(mixing.shape[0] - 1, -1, -1):
+        rows.weigh(weighted, mixing[p], before, width)
+        norm = rows.inner(weighted, mixing[p], width)
+        # A diffuse column has no weight, and passes through.
+        inverse = 1 / norm if norm > 0.0 else 0.0
+        ratio = math.sqrt(after[p] * inverse) if after[p] > 0.0 else 1.0
+        rows.project(shares, root.rows[:count], weighted, width)
+        for r in range(count):
+            shares[r] = shares[r] * inverse - (root.later[r, p] * ratio if r < known else 0.0)
+        rows.subtract_outer(root.rows[:count], shares, mixing[p], width)
 
 
 @routine
-def _step_back(t: int, errors: Array, resolution: Resolution, work: _Arrays, out: Smoothed) -> None:
-    """The mean and root of u, and the mean of (state, δ), from those of the next period."""
-    r, s = work.gain.shape
-    m = errors.shape[0]
-    n = s - m
-    for i in range(r):
-        work.mean[i] = 0.0
-    apply_add(work.mean, work.gain[:, :m], errors)
-    apply_add(work.mean, work.gain[:, m:], out.mean[t + 1])
-    multiply(work.root[:, r:], work.gain[:, m:], out.root[t + 1, :n])
-    for i in range(out.mean.shape[1]):
-        out.mean[t, i] = work.mean[i] if i < n else resolution.mean[t, i - n]
-    apply_add(out.mean[t, n:], resolution.rows[at(resolution.rows, t)], work.mean)
-    apply_add(out.mean[t, n:], resolution.rotation[at(resolution.rotation, t)], out.mean[t + 1, n:])
+def _compress_root(method: int, root: Root, width: int) -> None:
+    arrays, count = root.arrays, root.height[0]
+    height = arrays.rows.shape[0]
+    clear(arrays.rows)
+    transpose(arrays.rows[:width, :count], root.rows)
+    rows.row_variances(arrays.sizes, arrays.rows, arrays.scales, rows.whole_lanes(count))
+    # Closed columns go first, to be out of the way.
+    front, back = 0, height - 1
+    for k in range(height):
+        if arrays.sizes[k] == 0.0:
+            arrays.order[front], front = k, front + 1
+        else:
+            arrays.order[back], back = k, back - 1
+    factorize(method, arrays, 0, 0)
+    count = 0
+    for pivot in range(width):
+        if arrays.weights[pivot] > 0.0:
+            deviation = math.sqrt(arrays.weights[pivot])
+            for k in range(width):
+                root.rows[count, k] = arrays.factor[k, pivot] * deviation
+            count += 1
+    root.height[0] = count
+
+
+@routine
+def _take(root: Root, column: int, variance: float, place: int) -> None:
+    """Move the root of the noise that opened a column to its `place` in the joint one."""
+    for r in range(root.height[0]):
+        root.joint[r, place] = 0.0
+        if column != NO_COLUMN:
+            root.joint[r, place], root.rows[r, column] = root.rows[r, column] * variance, 0.0
 
 
 @sweep
-def _smooth(
+def smooth_covariances(
     method: int,
-    slots: Indices,
-    errors: Array,
+    system: System,
     tape: Tape,
-    noise_roots: Array,
-    resolution: Resolution,
-    arrays: Factorization,
-    work: _Arrays,
-    out: Smoothed,
-) -> None:
-    r, s = work.gain.shape
-    n = s - errors.shape[1]
-    g, c = r - n, out.mean.shape[1]
-    rows = arrays.rows[:, : r + c]
-    for t in range(errors.shape[0] - 1, -1, -1):
-        if t == errors.shape[0] - 1 or slots[t] != slots[t + 1]:
-            set_identity(work.root[:, :r])
-            _regress(work.root[:, :r], work.gain, tape, slots[t], s, work.unit)
-        _step_back(t, errors[t], resolution, work, out)
-
-        noise = work.scratch[:g]
-        multiply(noise, noise_roots[at(noise_roots, t)], work.root[n:])
-        apply_add(out.noise_mean[t], noise_roots[at(noise_roots, t)], work.mean[n:])
-        for i in range(g):
-            for j in range(i + 1):
-                out.noise_cov[t, i, j] = out.noise_cov[t, j, i] = dot(noise, i, noise, j, r + c)
-
-        copy(rows[:n], work.root[:n])
-        multiply(rows[n:], resolution.rows[at(resolution.rows, t)], work.root)
-        multiply_add(
-            rows[n:, r:], resolution.rotation[at(resolution.rotation, t)], out.root[t + 1, n:]
-        )
-        transpose(work.scratch[:c, :c], rows[:, r:])
-        multiply(out.autocov[t], out.root[t + 1], work.scratch[:c, :c])
-
-        measure_rows(arrays.sizes, rows, arrays.scales)
-        factorize(method, arrays, 0, 0)
-        for j in range(c):
-            deviation = math.sqrt(arrays.weights[j])
-            for i in range(c):
-                out.root[t, i, j] = arrays.factor[i, j] * deviation
-
-
-def smooth(
-    method: int,
     path: Path,
-    tape: Tape,
-    errors: Array,
-    noise_roots: Array,
-    periods: slice,
-    after: Smoothed | None = None,
-    resolution: Resolution | None = None,
-) -> Smoothed:
-    """Smooth `periods`, given what the later ones gave.
+    first: int,
+    stop: int,
+    root: Root,
+    offset: int,
+    out: Array,
+) -> None:
+    """Go back from period `stop` to period `first`, on a tape that watches every filtered state.
 
-    `errors` are the scaled forecast errors, and `noise_roots` turn u into the shocks.
+    `out[t]` receives a corner, from `offset` on, of the covariance of (states, shocks, own noises).
     """
-    errors = errors[periods]
-    count, m = errors.shape
-    _, s, r = tape.rows.shape
-    n, g = s - m, r - (s - m)
-    resolution = resolution or Resolution(
-        np.empty((1, 0)), np.empty((1, 0, r)), np.empty((1, 0, 0))
+    (m, n), q = system.design.shape[1:], tape.shocks.shape[1]
+    for t in range(stop - 1, first - 1, -1):
+        slot = path.slot[t]
+        period = tape.periods[slot]
+        width = period.narrow
+        if period.compression != NO_COLUMN:
+            mixing = tape.mixing[period.compression, : period.kept]
+            weights = tape.mixing_weights[period.compression]
+            _undo_compression(root, mixing, weights[0], weights[1], period.wide)
+        current, joint = root.rows[: root.height[0]], root.joint[: root.height[0]]
+        for j in range(q):
+            _take(root, tape.shocks[slot, j], system.shock_var[at(system.shock_var, t), j], n + j)
+        if offset < n:
+            transpose(root.states[:width], tape.exposed[slot])
+            multiply(joint[:, :n], current, root.states[:width])
+        for i in range(m - 1, -1, -1):
+            step, vectors = tape.steps[slot, i], tape.vectors[slot, i]
+            if is_used(step.kind):
+                rows.reflect(current, vectors[ALONG], vectors[MIRROR], root.work[0], width)
+            _take(root, step.opened, system.obs_var[at(system.obs_var, t), i], n + q + i)
+            if step.kind == SPENT:
+                rows.reflect(
+                    current, vectors[TURN_ALONG], vectors[TURN_MIRROR], root.work[0], width
+                )
+        multiply(out[t], joint[:, offset:].T, joint[:, offset:])
+        if period.compression != NO_COLUMN:
+            _compress_root(method, root, width)
+
+
+def last_root(run: Pass) -> Root:
+    """The root after the last period, where no data have yet seen any variable."""
+    m, n, q, width, _, _ = run.shape
+    live = np.flatnonzero(run.last_weights)
+    root = Root(
+        rows.aligned(2 * width, width),
+        np.array([len(live)], np.int64),
+        np.zeros((width, width)),
+        np.zeros((2 * width, n + q + m)),
+        np.zeros((width, n)),
+        rows.aligned(2, 2 * width),
+        allocate(width, 2 * width),
     )
-    c = n + resolution.mean.shape[1]
-    shapes = (count + 1, c), (count + 1, c, c), (count, c, c), (count, g), (count, g, g)
-    out = Smoothed(*map(np.zeros, shapes))
-    out.mean[-1, :n] = 0.0 if after is None else after.mean[0]
-    out.root[-1, :n, :n] = np.eye(n) if after is None else after.root[0]
-    arrays = allocate(c, r + c)
-    arrays.scales[:] = 1.0
-    work = _Arrays(*map(np.zeros, [(1, r), (r, s), r, (r, r + c), (max(g, c), r + c)]))
-    noise_roots = noise_roots[periods] if len(noise_roots) > 1 else noise_roots
-    _smooth(method, path.slot[periods], errors, tape, noise_roots, resolution, arrays, work, out)
-    return out
+    root.rows[np.arange(len(live)), live] = run.last_weights[live] ** -0.5
+    root.arrays.scales[:] = 1.0
+    return root

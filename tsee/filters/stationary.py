@@ -1,7 +1,7 @@
 """The stationary start, in factored form, and its derivatives.
 
-``P = Σ Tʲ Ω Tʲᵀ`` is summed by doubling: ``P ← P + A P Aᵀ`` and ``A ← A²``. Each doubling is one
-factorization, so P is never formed, and the same powers of T serve the derivatives.
+``P = Σ Tʲ Ω Tʲᵀ`` is summed by doubling: the columns B become ``[B, A B]``, and ``A ← A²``. Each
+doubling is one compression, so P is never formed, and derivatives retrace the same steps.
 """
 
 from typing import NamedTuple
@@ -10,108 +10,175 @@ import numpy as np
 
 from tsee._arrays import Array, Indices
 from tsee._compile import sweep
-from tsee.filters.problem import Breakdown, Factors, Matrices
+from tsee.filters import memory
+from tsee.filters.problem import Breakdown
+from tsee.linalg.compression import NO_ROOM, WORK_ROWS, compress
 from tsee.linalg.dense import clear, copy, multiply
-from tsee.linalg.dispatch import factorize
-from tsee.linalg.factorization import EPSILON, WORKSHOP, Factorization, measure_rows
+from tsee.linalg.factorization import EPSILON, WORKSHOP, Factorization
+from tsee.linalg.rows import padded, row_variances, zero
 
-# Enough for a root within 2e-12 of the unit circle.
-_MAX_DOUBLINGS = 46
+# Enough for a root of 0.995, and then for one within 2e-12 of the unit circle.
+_FEW_DOUBLINGS, _MAX_DOUBLINGS = 14, 46
+_GOING = 0
 
 
-class StationaryBlock(NamedTuple):
-    """The stationary law of some of the states."""
+class _Doublings(NamedTuple):
+    """Level l sums the first 2ˡ terms."""
 
-    states: Indices  # (k,)
-    powers: Array  # (doublings, k, k): T, T², T⁴, ...
-    mean: Array  # (k,)
-    factors: Factors
+    powers: Array  # (levels + 1, k, k): T, T², T⁴, ...
+    columns: Array  # (levels, k, room)
+    weights: Array  # (levels, room)
+    mixing: Array  # (levels, room or 0, width)
+    kept: Indices  # (levels,)
 
 
 @sweep
-def _double(method: int, arrays: Factorization, powers: Array) -> int:
-    """Sum from the rows in `arrays`. Returns the number of powers used, or 0 if they diverge."""
-    k = powers.shape[1]
-    for count in range(powers.shape[0] - 1):
-        measure_rows(arrays.sizes, arrays.rows, arrays.scales)
-        factorize(method, arrays, 0, 0)
-        power = powers[count]
+def _double(
+    method: int,
+    arrays: Factorization,
+    stack: Array,
+    work: Array,
+    out: _Doublings,
+    first: int,
+    stop: int,
+) -> int:
+    """Returns the number of levels once the sum is complete, `NO_ROOM`, or else `_GOING`."""
+    k, width = stack.shape
+    for level in range(first, stop):
+        columns, weights, power = out.columns[level], out.weights[level], out.powers[level]
+        row_variances(arrays.sizes, stack, arrays.scales, width)
+        clear(columns)
+        mixing = out.mixing[level]
+        kept = compress(method, arrays, stack, columns, weights, mixing, mixing.shape[0] > 0, work)
+        if kept == NO_ROOM:
+            return NO_ROOM
+        out.kept[level] = kept
         extent = 0.0
         for i in range(k):
             for j in range(k):
                 extent += abs(power[i, j])
         if extent <= EPSILON:
-            return max(count, 1)
-        clear(arrays.rows)
-        copy(arrays.rows[:, :k], arrays.factor)
-        multiply(arrays.rows[:, k : 2 * k], power, arrays.factor)
-        for j in range(k):
-            arrays.scales[j] = arrays.weights[j]
-            arrays.scales[k + j] = arrays.weights[j]
-        multiply(powers[count + 1], power, power)
-    return 0
+            return level + 1
+        clear(stack)
+        copy(stack[:, :kept], columns)
+        multiply(stack[:, kept : 2 * kept], power, columns)
+        zero(arrays.scales, width)
+        for j in range(kept):
+            arrays.scales[j] = arrays.scales[kept + j] = weights[j]
+        multiply(out.powers[level + 1], power, power)
+    return _GOING
 
 
-def solve_stationary(
-    method: int, matrices: Matrices, states: Indices, noise: Factors
-) -> StationaryBlock:
-    """The law that the first period's matrices would leave `states` in, run forever."""
-    k, g = len(states), noise.weights.shape[1]
-    rows = _state_rows(matrices, states)
-    powers = np.empty((_MAX_DOUBLINGS + 1, k, k))
-    powers[0] = matrices.dynamics[0][rows[:, None], states]
-    arrays = WORKSHOP.factorization(k, max(2 * k, g), 0)
-    arrays.rows[:, :g] = matrices.loading[0, rows] @ noise.basis[0]
-    arrays.scales[:g] = noise.weights[0]
-    count = _double(method, arrays, powers)
-    if count == 0:
-        raise Breakdown(
-            "A stationary start needs every eigenvalue of transition inside the unit circle in "
-            'period 0. Use initialization="diffuse" or a known start for states that wander.'
-        )
-    mean = matrices.intercept[0, rows]
-    if mean.any():
-        mean = np.linalg.solve(np.eye(k) - powers[0], mean)
-    factors = Factors(arrays.factor.copy(), arrays.weights.copy())
-    return StationaryBlock(states, powers[:count], mean, factors)
+def _sum(
+    method: int,
+    transition: Array,
+    source: Array,
+    scales: Array,
+    room: int,
+    levels: int,
+    differentiable: bool,
+) -> tuple[int, _Doublings]:
+    k, q = source.shape
+    width = padded(max(2 * room, q))
+    memory.require(
+        (levels * (k * k + k * room + differentiable * room * width)) + 6 * k * width,
+        f"A stationary start for {k:,} states",
+        "Use fewer states: for a long season, take a few harmonics.",
+    )
+    out = _Doublings(
+        np.empty((levels + 1, k, k)),
+        np.empty((levels, k, room)),
+        np.empty((levels, room)),
+        np.empty((levels, room * differentiable, width)),
+        np.empty(levels, np.int64),
+    )
+    arrays, scratch = WORKSHOP.factorization(k, width, 0), WORKSHOP.zeros(k + WORK_ROWS, width)
+    out.powers[0], scratch[:k, :q], arrays.scales[:q] = transition, source, scales
+    # A level of a large model takes long enough for Python to look for Ctrl-C after it.
+    stride = levels if k < 200 else 1
+    for first in range(0, levels, stride):
+        count = _double(method, arrays, scratch[:k], scratch[k:], out, first, first + stride)
+        if count != _GOING:
+            break
+    return count, out
 
 
-def _state_rows(matrices: Matrices, states: Indices) -> Indices:
-    s, n = matrices.dynamics.shape[-2:]
-    return states + (s - n)
+def _steady(transition: Array, forcing: Array) -> Array:
+    """``(I − transition)⁻¹ forcing``."""
+    if not forcing.any():
+        return forcing
+    return np.asarray(np.linalg.solve(np.eye(len(transition)) - transition, forcing), float)
 
 
-def _lyapunov(powers: Array, source: Array) -> Array:
-    for power in powers:
-        source = source + power @ source @ power.T
-    return source
+class StationaryLaw:
+    """The law that ``α ← transition α + intercept + source ξ`` leaves α in, run for ever.
 
+    Derivatives of `source` and of `columns` are the X of `tape.Derivative`.
+    """
 
-def stationary_tangent(
-    block: StationaryBlock, matrices: Matrices, d: Matrices
-) -> tuple[Array, Array]:
-    """The tangents of the block's mean and covariance, along each direction in `d`."""
-    rows = _state_rows(matrices, block.states)
-    transition, loading = block.powers[0], matrices.loading[0, rows]
-    d_transition = d.dynamics[:, 0][:, rows[:, None], block.states]
-    half = d_transition @ (block.factors.covariance() @ transition.T)
-    half += d.loading[:, 0, rows] @ (matrices.noise_cov[0] @ loading.T)
-    source = half + half.mT + loading @ d.noise_cov[:, 0] @ loading.T
-    forcing = d.intercept[:, 0, rows] + d_transition @ block.mean
-    d_mean = np.linalg.solve(np.eye(len(rows)) - transition, forcing.T).T
-    return d_mean, _lyapunov(block.powers, source)
+    def __init__(
+        self,
+        method: int,
+        transition: Array,
+        intercept: Array,
+        source: Array,
+        scales: Array,
+        differentiable: bool,
+    ) -> None:
+        k, self._shocks = source.shape
+        room, levels = k, _FEW_DOUBLINGS
+        while True:
+            count, self._steps = _sum(
+                method, transition, source, scales, room, levels, differentiable
+            )
+            if count > 0:
+                break
+            if (count == _GOING and levels == _MAX_DOUBLINGS) or (count == NO_ROOM and room > k):
+                raise Breakdown(
+                    "A stationary start needs every eigenvalue of transition inside the unit "
+                    'circle in period 0. Use initialization="diffuse" or a known start for states '
+                    "that wander."
+                )
+            room, levels = (2 * k, levels) if count == NO_ROOM else (room, _MAX_DOUBLINGS)
+        self._kept = self._steps.kept[:count].tolist()
+        self.columns, self.weights = self._level(count - 1)
+        self.mean = _steady(transition, intercept)
 
+    def _level(self, level: int) -> tuple[Array, Array]:
+        kept = self._kept[level]
+        return self._steps.columns[level, :, :kept], self._steps.weights[level, :kept]
 
-def stationary_adjoint(block: StationaryBlock, matrices: Matrices, bar: Matrices) -> None:
-    """Move the block's share of the start's adjoint into the first period's matrices."""
-    states, rows = block.states, _state_rows(matrices, block.states)
-    transition, loading = block.powers[0], matrices.loading[0, rows]
-    source_bar = _lyapunov(block.powers.mT, bar.start_cov[states[:, None], states])
-    forcing_bar = np.linalg.solve(np.eye(len(rows)) - transition.T, bar.start_mean[states])
-    transition_bar = 2 * source_bar @ transition @ block.factors.covariance()
-    bar.dynamics[0][rows[:, None], states] += transition_bar + forcing_bar[:, None] * block.mean
-    bar.intercept[0, rows] += forcing_bar
-    bar.loading[0, rows] += 2 * source_bar @ loading @ matrices.noise_cov[0]
-    bar.noise_cov[0] += loading.T @ source_bar @ loading
-    bar.start_mean[states] = 0.0
-    bar.start_cov[states[:, None], states] = 0.0
+    def _mixing(self, level: int) -> Array:
+        width = 2 * self._kept[level - 1] if level else self._shocks
+        return self._steps.mixing[level, : self._kept[level], :width]
+
+    def tangent(
+        self, d_transition: Array, d_intercept: Array, d_source: Array
+    ) -> tuple[Array, Array]:
+        """The tangents of the mean and of the columns, behind an axis of directions."""
+        d_columns, d_power = d_source @ self._mixing(0).T, d_transition
+        moves = d_transition.any()
+        for level, power in enumerate(self._steps.powers[: len(self._kept) - 1]):
+            d_moved = power @ d_columns
+            if moves:
+                d_moved += d_power @ np.multiply(*self._level(level))
+                d_power = d_power @ power + power @ d_power
+            d_columns = np.concatenate([d_columns, d_moved], axis=-1) @ self._mixing(level + 1).T
+        d_mean = d_intercept + d_transition @ self.mean
+        return _steady(self._steps.powers[0], d_mean.T).T, d_columns
+
+    def adjoint(
+        self, mean_bar: Array, columns_bar: Array, moves: bool
+    ) -> tuple[Array, Array, Array]:
+        """The adjoints of the transition (if it `moves`), the intercept and the source."""
+        power_bar = np.zeros(self._steps.powers.shape[1:])
+        for level in reversed(range(len(self._kept) - 1)):
+            power, kept = self._steps.powers[level], self._kept[level]
+            both = columns_bar @ self._mixing(level + 1)
+            columns_bar = both[:, :kept] + power.T @ both[:, kept:]
+            if moves:
+                power_bar = power_bar @ power.T + power.T @ power_bar
+                power_bar += both[:, kept:] @ np.multiply(*self._level(level)).T
+        intercept_bar = _steady(self._steps.powers[0].T, mean_bar)
+        transition_bar = power_bar + intercept_bar[:, None] * self.mean
+        return transition_bar, intercept_bar, columns_bar @ self._mixing(0)

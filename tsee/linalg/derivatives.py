@@ -9,8 +9,6 @@ symmetric matrix, what the weights would become if R stood still. It is ``M₀ +
 papers' "Diff. UD" scheme, short of the last step, which divides by the weights.
 """
 
-import math
-
 import numpy as np
 
 from tsee._arrays import Array
@@ -53,51 +51,26 @@ def factorize_tangent(
 
 
 @routine
-def scales_adjoint(scales_bar: Array, rows: Array, weights_bar: Array, scratch: Array) -> None:
-    """``scales_bar += Wᵀ weights_bar W``, for any columns of W. `scratch` is shaped like them."""
-    multiply(scratch, weights_bar, rows)
-    multiply_add(scales_bar, rows.T, scratch)
+def has_settled(new: Array, old: Array, peaks: Array, scratch: Array) -> bool:
+    """Whether a step left a matrix unchanged, in the scales of its own rows and columns.
 
-
-@routine
-def rows_adjoint(
-    rows_bar: Array, rows: Array, inverse: Array, scales: Array, weights_bar: Array, scratch: Array
-) -> None:
-    """``rows_bar = 2 R⁻ᵀ weights_bar W diag(scales)``. `scratch` is (s, r)."""
-    multiply(scratch, weights_bar, rows)
-    scale_columns(scratch, scratch, scales)
-    add_scaled(scratch, 1.0, scratch)
-    multiply(rows_bar, inverse.T, scratch)
-
-
-@routine
-def adjoint_settled(new: Array, old: Array) -> bool:
-    """Whether a step left a positive semi-definite adjoint unchanged, in its own scale."""
-    for i in range(new.shape[0]):
-        for j in range(i + 1):
-            if (new[i, j] - old[i, j]) ** 2 > SETTLED**2 * abs(new[i, i] * new[j, j]):
+    `peaks` keeps the largest size that each row has had, so that one that dies away settles too.
+    """
+    height, width = new.shape
+    for k in range(width):
+        scratch[k] = 0.0
+    for i in range(height):
+        for k in range(width):
+            peaks[i] = max(peaks[i], abs(new[i, k]))
+        inverse = 1 / peaks[i] if peaks[i] > 1e-300 else 0.0
+        for k in range(width):
+            scratch[k] = max(scratch[k], abs(new[i, k]) * inverse)
+    for i in range(height):
+        for k in range(width):
+            change = abs(new[i, k] - old[i, k])
+            if change > SETTLED * peaks[i] * max(scratch[k], 1e-8):
                 return False
     return True
-
-
-@routine
-def tangent_settled(new: Array, old: Array, weights: Array, peaks: Array) -> bool:
-    """Whether a step left a tangent unchanged, beside the `peaks` (2,) that it has reached.
-
-    Against its peak, a tangent that dies away settles too. It is measured twice, so that neither
-    a large weight nor a small one hides the rest: as it is, and relative to the weights.
-    """
-    change = relative_change = 0.0
-    for i in range(new.shape[0]):
-        for j in range(i + 1):
-            step = abs(new[i, j] - old[i, j])
-            change = max(change, step)
-            peaks[0] = max(peaks[0], abs(new[i, j]))
-            unit = math.sqrt(weights[i]) * math.sqrt(weights[j])
-            if unit > 0.0:
-                relative_change = max(relative_change, step / unit)
-                peaks[1] = max(peaks[1], abs(new[i, j]) / unit)
-    return change <= SETTLED * peaks[0] and relative_change <= SETTLED * peaks[1]
 
 
 def split_tangent(

@@ -17,8 +17,8 @@ import numpy as np
 
 from tsee._arrays import Array, Indices
 from tsee._compile import routine
-from tsee._compile.lanes import LANES
 from tsee.linalg.dense import add_row, set_identity, weighted_dot
+from tsee.linalg.rows import aligned, padded
 
 EPSILON = float(np.finfo(np.float64).eps)
 
@@ -30,6 +30,8 @@ COVARIANCE_FLOOR = 4 * EPSILON
 # Pivots keep their order until a multiplier exceeds this. Bounded multipliers keep R well
 # conditioned when the covariance is singular, and a steady order lets the factors converge.
 LARGEST_MULTIPLIER = 4.0
+# The methods that know every remaining variance take the largest, with this much lead to the order.
+_RIVAL = 1.25
 
 
 class Factorization(NamedTuple):
@@ -43,18 +45,6 @@ class Factorization(NamedTuple):
     inverse: Array  # (s, s): R⁻¹, or as much of its leading block as is asked for
     weights: Array  # (s,)
     scratch: Array  # (s + 1, max(r, s))
-
-
-def padded(width: int) -> int:
-    """`width`, rounded up to whole lanes."""
-    return -(-width // LANES) * LANES
-
-
-def aligned(height: int, width: int) -> Array:
-    """Zeros that start on a cache line, so that no lane of a padded row straddles two."""
-    memory = np.zeros(height * width + LANES)
-    first = -memory.ctypes.data // 8 % LANES
-    return memory[first : first + height * width].reshape(height, width)
 
 
 def allocate(height: int, width: int, split: int = 0) -> Factorization:
@@ -114,7 +104,7 @@ def measure_rows(sizes: Array, rows: Array, scales: Array) -> None:
 def promote_pivot(order: Indices, first: int, stop: int, variances: Array) -> None:
     """Move the largest of ``order[first:stop]`` to the front, if it outweighs the one there."""
     best = first
-    largest = LARGEST_MULTIPLIER**2 * variances[order[first]]
+    largest = _RIVAL * variances[order[first]]
     for position in range(first + 1, stop):
         if variances[order[position]] > largest:
             best = position

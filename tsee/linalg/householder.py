@@ -4,60 +4,75 @@ import math
 
 from tsee._arrays import Array
 from tsee._compile import routine
-from tsee.linalg.dense import add_row, dot, set_identity
-from tsee.linalg.factorization import (
-    FACTORED_FLOOR,
-    Factorization,
-    invert,
-    promote_pivot,
-    substitute,
-)
+from tsee.linalg.dense import set_identity
+from tsee.linalg.factorization import FACTORED_FLOOR, Factorization, invert, promote_pivot
+from tsee.linalg.rows import add, inner, scale, weigh
 
 
 @routine
-def _largest_entry(roots: Array, i: int) -> int:
-    """Reflecting onto the largest entry keeps columns of very unequal size accurate."""
-    column = 0
-    for k in range(1, roots.shape[1]):
-        if abs(roots[i, k]) > abs(roots[i, column]):
-            column = k
-    return column
+def _reflect(arrays: Factorization, position: int, along: Array) -> None:
+    """Turn the pivot row into a single entry, and read a column of the factor off the later rows.
 
-
-@routine
-def _reflect(arrays: Factorization, roots: Array, position: int) -> None:
-    """Turn the pivot row into a single entry, and read a column of the factor off the others."""
-    height, width = roots.shape
+    Reflecting onto the largest entry keeps columns of very unequal size accurate. The mirror is
+    left in the pivot's row of `scratch`, and the pivot row is left as that single entry.
+    """
+    rows, scales = arrays.rows, arrays.scales
+    height, width = rows.shape
     pivot = arrays.order[position]
-    column = _largest_entry(roots, pivot)
-    diagonal = -math.copysign(math.sqrt(arrays.weights[pivot]), roots[pivot, column])
-    roots[pivot, column] -= diagonal
+    mirror = arrays.scratch[pivot]
+    weigh(along, rows[pivot], scales, width)
+    column = 0
+    for k in range(1, width):
+        if along[k] * rows[pivot, k] > along[column] * rows[pivot, column]:
+            column = k
+    norm = math.sqrt(arrays.weights[pivot]) / math.sqrt(scales[column])
+    diagonal = -math.copysign(norm, rows[pivot, column])
+    scale(mirror, 1.0, rows[pivot], width)
+    mirror[column] -= diagonal
+    along[column] = mirror[column] * scales[column]
+    inverse = 1 / (diagonal * along[column])
     for later in range(position + 1, height):
         row = arrays.order[later]
-        multiple = dot(roots, row, roots, pivot, width) / (diagonal * roots[pivot, column])
-        add_row(roots, row, multiple, roots, pivot, width)
-        arrays.factor[row, pivot] = roots[row, column] / diagonal
-        roots[row, column] = 0.0
+        add(rows[row], inner(rows[row], along, width) * inverse, mirror, width)
+        arrays.factor[row, pivot] = rows[row, column] / diagonal
+        rows[row, column] = 0.0
+    scale(rows[pivot], 0.0, mirror, width)
+    rows[pivot, column] = diagonal
+
+
+@routine
+def _reflect_back(arrays: Factorization, along: Array) -> None:
+    """Undo the reflections on what is left of each row, which gives W without a substitution."""
+    height, width = arrays.rows.shape
+    for position in range(height - 1, -1, -1):
+        if arrays.weights[arrays.order[position]] > 0.0:
+            mirror = arrays.scratch[arrays.order[position]]
+            weigh(along, mirror, arrays.scales, width)
+            inverse = -2 / inner(along, mirror, width)
+            for later in range(position, height):
+                row = arrays.rows[arrays.order[later]]
+                add(row, inner(row, along, width) * inverse, mirror, width)
 
 
 def factorize(arrays: Factorization, split: int, inverted: int) -> None:
-    """The `cholesky` backend. The Cholesky factor is ``R diag(weights)^½``."""
+    """The `cholesky` backend. The Cholesky factor is ``R diag(weights)^½``.
+
+    The reflections are those of ``A diag(scales)^½``, written for A itself, so that they also
+    carry the columns that have no weight.
+    """
     height, width = arrays.rows.shape
-    roots = arrays.scratch[:height, :width]
-    for k in range(width):
-        deviation = math.sqrt(arrays.scales[k])
-        for i in range(height):
-            roots[i, k] = arrays.rows[i, k] * deviation
+    along = arrays.scratch[height]
     set_identity(arrays.factor)
     for position in range(height):
         block_end = split if position < split else height
         for later in range(position, block_end):
             row = arrays.order[later]
-            variance = dot(roots, row, roots, row, width)
+            weigh(along, arrays.rows[row], arrays.scales, width)
+            variance = inner(along, arrays.rows[row], width)
             negligible = variance <= FACTORED_FLOOR * arrays.sizes[row]
             arrays.weights[row] = 0.0 if negligible else variance
         promote_pivot(arrays.order, position, block_end, arrays.weights)
         if arrays.weights[arrays.order[position]] > 0.0:
-            _reflect(arrays, roots, position)
-    substitute(arrays.rows, arrays.factor, arrays.order)
+            _reflect(arrays, position, along)
+    _reflect_back(arrays, along)
     invert(arrays.inverse[:inverted, :inverted], arrays.factor, arrays.order)

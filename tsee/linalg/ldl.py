@@ -40,7 +40,8 @@ def _eliminate(arrays: Factorization, split: int) -> None:
             for later in range(position + 1, height):
                 row = arrays.order[later]
                 arrays.factor[row, pivot] = cov[row, pivot] / arrays.weights[pivot]
-                add_row(cov, row, -arrays.factor[row, pivot], cov, pivot, height)
+                if arrays.factor[row, pivot] != 0.0:
+                    add_row(cov, row, -arrays.factor[row, pivot], cov, pivot, height)
 
 
 def factorize(arrays: Factorization, split: int, inverted: int) -> None:
@@ -79,7 +80,8 @@ def _factor_each(
             return fault, t
         copy(arrays.scratch[:size, :size], covs[t])
         for i in range(size):
-            arrays.sizes[i] = covs[t, i, i]
+            # A given covariance comes with rounding errors of its own, and each pivot adds more.
+            arrays.sizes[i] = size * covs[t, i, i]
         _eliminate(arrays, split)
         copy(bases[t], arrays.factor)
         for i in range(size):

@@ -84,12 +84,12 @@ def _auxiliary_process(
     evaluation, jacobian = model.linearize(model.handle_params(params, includes_fixed=True))
     run = evaluation.run
     endog, matrices = run.problem.endog, run.problem.matrices
-    if max(len(matrices.dynamics), len(matrices.loading), len(matrices.noise_cov)) > 1:
+    if max(map(len, (*matrices[:2], matrices.loading, matrices.noise_cov))) > 1:
         raise DataError("The auxiliary index needs matrices that do not vary in time. Use fit().")
     dynamics, m = matrices.dynamics[0], endog.shape[1]
     rows = _observable_rows(dynamics, m) if rows is None else rows
     periods = max(len(endog) - len(rows) + 1, 0)
-    states = run.recording[0].mean[:periods]
+    states = run.first_pass.path.predicted[:periods, : dynamics.shape[1]]
     joints = _forecast(dynamics, at_periods(matrices.intercept, len(endog)), states, rows)
     errors = np.hstack(
         [(endog[j : j + periods] - joints[j][:, :m])[:, rows[j]] for j in range(len(rows))]

@@ -1,13 +1,20 @@
 """The likelihood of a representation, and its derivatives in the model's parameters."""
 
 import math
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import PrecisionWarning
 
 from tsee._arrays import Array
-from tsee.filters.backends import solve
-from tsee.filters.problem import Breakdown, Matrices
+from tsee.filters import doubts, memory
+from tsee.filters.backends import needs_witness, solve
+from tsee.filters.estimates import Estimates
+from tsee.filters.passes import Request
+from tsee.filters.problem import Breakdown, Factors, Matrices
+from tsee.filters.runs import Run
+from tsee.filters.tape import INFORMATIVE
 from tsee.statespace.jacobian import Jacobian
 from tsee.statespace.snapshot import Snapshot
 
@@ -15,23 +22,41 @@ from tsee.statespace.snapshot import Snapshot
 _TANGENT_BUDGET = 2**21
 
 
+def _warn(doubt: str) -> None:
+    if doubt:
+        warnings.warn(doubt, PrecisionWarning, stacklevel=6)
+
+
 class Evaluation:
-    """One run of a backend, with statsmodels' burn-in and concentrated scale."""
+    """One run of a backend, with statsmodels' burn-in and concentrated scale.
+
+    It has derivatives if it is given the `jacobian` of its matrices, and else keeps `keep`. If
+    it is `checked`, it warns when the backend has lost digits.
+    """
 
     def __init__(
-        self, snapshot: Snapshot, backend: str, burn: int, concentrated: bool, record: bool
+        self,
+        snapshot: Snapshot,
+        backend: str,
+        burn: int,
+        concentrated: bool,
+        jacobian: Jacobian | None,
+        keep: Request,
+        checked: bool,
     ) -> None:
         self.snapshot, self.burn, self._concentrated = snapshot, burn, concentrated
         self.scale = 1.0
         problem = snapshot.problem
+        moving = None if jacobian is None else snapshot.moving(jacobian)
         try:
-            self.run = solve(problem, backend, record=record and not concentrated)
             if concentrated:
-                self.scale = self.run.mahalanobis[burn:].sum() / self._counts()[burn:].sum()
+                self.run = solve(problem, backend)
+                self.scale = self.run.mahalanobis[burn:].sum() / self.run.counts[burn:].sum()
                 problem = problem._replace(matrices=self._scaled(problem.matrices))
                 if problem.start_factors is not None:
-                    problem.start_factors.weights[:] *= self.scale
-                self.run = solve(problem, backend, record=record)
+                    basis, weights = problem.start_factors
+                    problem = problem._replace(start_factors=Factors(basis, self.scale * weights))
+            self.run = solve(problem, backend, moving, keep)
             self.loglike = -0.5 * (self.run.normalizer + self.run.mahalanobis)[burn:].sum()
             if not math.isfinite(self.loglike):
                 period = np.isfinite(self.run.loglikeobs).argmin()
@@ -42,6 +67,14 @@ class Evaluation:
         except (Breakdown, np.linalg.LinAlgError):
             snapshot.check_finite()
             raise
+        self._backend, self._witness = backend, None
+        if checked and needs_witness(backend):
+            self._witness = witness = solve(problem, "ud", moving)
+            _warn(
+                doubts.of_cancellation(witness) or doubts.of_likelihood(self.run, witness, backend)
+            )
+        elif checked:
+            _warn(doubts.of_cancellation(self.run))
 
     def _scaled(self, matrices: Matrices) -> Matrices:
         if not self._concentrated:
@@ -49,60 +82,75 @@ class Evaluation:
         noise_cov, start_cov = self.scale * matrices.noise_cov, self.scale * matrices.start_cov
         return matrices._replace(noise_cov=noise_cov, start_cov=start_cov)
 
-    def _informative(self) -> Array:
-        """(nobs, m): observed, and not spent on a diffuse state."""
-        return ~np.isnan(self.run.system.endog)
-
-    def _counts(self) -> Array:
-        return self._informative().sum(axis=1)
-
     def loglikeobs(self) -> Array:
         terms = self.run.loglikeobs
         terms[: self.burn] = 0.0
         return terms
 
-    def directions(self, jacobian: Jacobian) -> Iterator[Matrices]:
-        """The tangents of the problem's matrices in each parameter, a few at a time."""
-        size = sum(array.size for array in self.run.problem.matrices)
+    def directions(self, jacobian: Jacobian, output: int = 0) -> Iterator[Matrices]:
+        """The tangents of the problem's matrices in each parameter, a few at a time.
+
+        `output` is how many numbers each will give rise to.
+        """
+        size = output + sum(array.size for array in self.run.problem.matrices)
         for d_named in jacobian.tangents(max(1, _TANGENT_BUDGET // size)):
             yield self._scaled(self.snapshot.tangent(d_named))
 
     def score(self, jacobian: Jacobian) -> Array:
         """The gradient. A concentrated scale is at its own maximum, so its change adds nothing."""
         if self.run.has_gradient:
-            bar = self._scaled(self.run.gradient(self.burn, jacobian.moves_only_noise))
+            bar = self._scaled(self.run.gradient(self.burn))
             return jacobian.contract(self.snapshot.adjoint(bar))
-        return np.array(
-            [x for d in self.directions(jacobian) for x in self.run.score(d, self.burn)]
-        )
+        return -0.5 * np.add(*self._term_tangents(jacobian))[:, self.burn :].sum(axis=1)
+
+    def _term_tangents(self, jacobian: Jacobian) -> Array:
+        def along_each(run: Run) -> Array:
+            parts = [run.term_tangents(d) for d in self.directions(jacobian)]
+            return np.concatenate([np.empty((2, 0, len(run.normalizer))), *parts], axis=1)
+
+        terms = along_each(self.run)
+        if self._witness is not None:
+            found, expected = terms.sum(axis=0), along_each(self._witness).sum(axis=0)
+            _warn(doubts.of_scores(found, expected, self._witness, self._backend))
+        return terms
 
     def _log_scale_tangent(self, d_mahalanobis: Array) -> Array:
-        if not self._concentrated:
-            return np.zeros(len(d_mahalanobis))
-        return d_mahalanobis[:, self.burn :].sum(axis=1) / self._counts()[self.burn :].sum()
+        return d_mahalanobis[:, self.burn :].sum(axis=1) / self.run.counts[self.burn :].sum()
 
     def score_obs(self, jacobian: Jacobian) -> Array:
         """(nobs, k_params): the gradient of each period's log-likelihood."""
-        parts = [self.run.term_tangents(d) for d in self.directions(jacobian)]
-        none = np.empty((2, 0, len(self.run.normalizer)))
-        d_normalizer, d_mahalanobis = np.concatenate([none, *parts], axis=1)
-        rescaling = np.outer(
-            self._log_scale_tangent(d_mahalanobis), self._counts() - self.run.mahalanobis
-        )
-        scores = -0.5 * (d_normalizer + d_mahalanobis + rescaling).T
-        scores[: self.burn] = 0.0
-        return scores
+        d_normalizer, d_mahalanobis = self._term_tangents(jacobian)
+        d_terms = d_normalizer + d_mahalanobis
+        if self._concentrated:
+            excess = self.run.counts - self.run.mahalanobis
+            d_terms += np.outer(self._log_scale_tangent(d_mahalanobis), excess)
+        d_terms[:, : self.burn] = 0.0
+        return -0.5 * d_terms.T
 
     def information(self, jacobian: Jacobian) -> Array:
         """Harvey's ``Σ ½ tr(F⁻¹ ∂ᵢF F⁻¹ ∂ⱼF) + ∂ᵢeᵀ F⁻¹ ∂ⱼe``, after the diffuse periods."""
         periods = slice(max(self.burn, self.run.diffuse_periods), None)
-        identity = self._informative()[:, :, None] * np.eye(self.snapshot.sizes.m)
+        nobs, m = self.run.problem.endog.shape
+        count = jacobian.values.shape[0]
+        rows, columns = np.tril_indices(m)
+        # F's tangent is symmetric: an entry off the diagonal stands for two.
+        shares = np.where(rows == columns, math.sqrt(0.5), 1.0)
+        memory.require(
+            2 * count * nobs * (m + len(rows)),
+            f"The observed information of {count:,} parameters and {m:,} series",
+            'Use cov_type="opg" or "approx".',
+        )
+        informative = (
+            Estimates(self.run).steps["kind"] == INFORMATIVE if self._concentrated else None
+        )
         features = []
-        for d in self.directions(jacobian):
+        for d in self.directions(jacobian, output=nobs * m * m):
             tangent = self.run.sensitivity(d, forecast_cov=True)
-            rescaling = np.multiply.outer(self._log_scale_tangent(tangent.mahalanobis), identity)
-            d_cov = (tangent.forecast_cov + rescaling) / math.sqrt(2)
-            both = np.concatenate([tangent.forecast[..., None], d_cov], axis=3)[:, periods]
+            d_cov = tangent.forecast_cov[..., rows, columns]
+            if informative is not None:
+                rescaling = self._log_scale_tangent(tangent.mahalanobis)
+                d_cov[..., rows == columns] += np.multiply.outer(rescaling, informative)
+            both = np.concatenate([tangent.forecast, d_cov * shares], axis=2)[:, periods]
             features.append(both.reshape(len(both), -1))
         stacked = np.concatenate(features)
         return stacked @ stacked.T

@@ -1,15 +1,19 @@
 """A backend's output, under the names and in the shapes that statsmodels gives it."""
 
+import copy
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from statsmodels.tsa.statespace.initialization import Initialization
-from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 from statsmodels.tsa.statespace.kalman_smoother import SMOOTHER_ALL, SmootherResults
 
 from tsee._arrays import Array
 from tsee.filters.estimates import Estimates
+from tsee.filters.tape import FORESEEN
 from tsee.statespace.evaluation import Evaluation
+from tsee.statespace.lazy import OnePeriod, standing_in
 from tsee.statespace.snapshot import SYSTEM_MATRICES
 
 _DESCRIPTION = [
@@ -24,39 +28,47 @@ _DESCRIPTION = [
     "filter_method",
     "inversion_method",
     "stability_method",
+    "conserve_memory",
     "filter_timing",
     "tolerance",
     "initial_lag",
 ]
 
 
-def _time_last(array: Array, *keep: slice) -> Array:
-    return np.moveaxis(array[(slice(None), *keep)], 0, -1)
+def _time_last(array: Array) -> Array:
+    return np.moveaxis(array, 0, -1)
+
+
+def _smoothed(compute: Callable[[Any], Array]) -> Any:
+    """An attribute that is computed when it is first read, and is None after `filter`."""
+    return cached_property(lambda self: None if self.smoother_output is None else compute(self))
 
 
 class FactoredFilterResults(SmootherResults):
-    """`SmootherResults` that also keep the factors, so that a forecast can resume from them."""
+    """`SmootherResults` whose large arrays are computed when they are first read.
+
+    They keep the run, so that a forecast can resume from its factors.
+    """
 
     obs_intercept: Array
     state_intercept: Array
 
     def __init__(self, ssm: Any, evaluation: Evaluation, smooth: bool) -> None:
         for name in self._attributes + self._filter_attributes:
-            setattr(self, name, None)
+            if not hasattr(type(self), name):
+                setattr(self, name, None)
         self._describe(ssm, evaluation)
-        estimates = Estimates(evaluation.run)
-        self._checkpoints = estimates.checkpoints
-        self._take_filter(estimates, evaluation)
-        if smooth:
-            self._take_smoother(estimates)
+        self.estimates = Estimates(evaluation.run)
+        self._own, self._series = slice(self.k_states), slice(self.k_endog)
+        self._take_filter(evaluation)
+        self.smoother_output = SMOOTHER_ALL if smooth else None
+        self._smoothed_forecasts = None
+        self._SmootherResults__smoothed_state_autocovariance: dict[Any, Array] = {}
 
     def _describe(self, ssm: Any, evaluation: Evaluation) -> None:
         self.model, self.prefix, self.dtype, self.shapes = ssm, "d", np.float64, dict(ssm.shapes)
         for name in _DESCRIPTION + self._filter_options + self._smoother_options:
             setattr(self, name, getattr(ssm, name))
-        self.conserve_memory = 0
-        for name in KalmanFilter.memory_options:
-            setattr(self, name, False)
         for name in SYSTEM_MATRICES:
             scale = evaluation.scale if name.endswith("_cov") else 1.0
             setattr(self, name, evaluation.snapshot.named[name] * scale)
@@ -69,76 +81,170 @@ class FactoredFilterResults(SmootherResults):
         self.scale = evaluation.scale if ssm._scale is None else ssm._scale
         self.filter_concentrated = ssm.filter_concentrated or ssm._scale is not None
 
-    def _take_filter(self, estimates: Estimates, evaluation: Evaluation) -> None:
-        run, own = evaluation.run, slice(self.k_states)
+    def _take_filter(self, evaluation: Evaluation) -> None:
+        run, estimates, own = evaluation.run, self.estimates, self._own
         self.loglikelihood_burn = evaluation.burn
-        self.llf, self.llf_obs = evaluation.loglike, run.loglikeobs
-        repeats = np.flatnonzero(np.diff(self._checkpoints.slot) == 0)
-        self.converged = len(repeats) > 0
-        self.period_converged = int(repeats[0]) if self.converged else 0
+        self.llf = evaluation.loglike
+        self.llf_obs = None if self.memory_no_likelihood else run.loglikeobs
+        settled_at = int(run.first_pass.tally["settled_at"])
+        self.converged = settled_at < self.nobs - 1
+        self.period_converged = settled_at if self.converged else 0
 
-        self.predicted_state = _time_last(estimates.predicted_state, own).copy()
-        self.predicted_state_cov = _time_last(estimates.predicted_state_cov, own, own)
-        self.initial_state = self.predicted_state[:, 0].copy()
-        self.initial_state_cov = self.predicted_state_cov[..., 0].copy()
-        self.filtered_state = _time_last(estimates.filtered[0], own)
-        self.filtered_state_cov = _time_last(estimates.filtered[1], own, own)
-        self.forecasts = estimates.forecast.T
+        self.forecasts = estimates.forecast.T.copy()
         self.forecasts_error = self.endog - self.forecasts
-        self.forecasts_error_cov = _time_last(estimates.forecast_cov)
+        if self.filter_univariate:
+            whole, errors = self.nmissing == 0, estimates.innovations.T
+            self.forecasts_error[:, whole] = errors[:, whole]
+            self.forecasts[:, whole] = (self.endog - errors)[:, whole]
         self._standardized_forecasts_error = estimates.standardized_errors.T
-        self._kalman_gain = _time_last(estimates.gain, own)
 
         self.nobs_diffuse = run.diffuse_periods
-        self.initial_diffuse_state_cov = None
-        if self.nobs_diffuse:
-            diffuse = estimates.predicted_diffuse_cov
-            design = run.problem.matrices.dynamics[:, : self.k_endog]
-            self.predicted_diffuse_state_cov = _time_last(diffuse, own, own)
-            self.initial_diffuse_state_cov = diffuse[0, own, own]
-            self.forecasts_error_diffuse_cov = _time_last(design @ diffuse[:-1] @ design.mT)
+        mean, cov, diffuse_cov = estimates.moments(0)
+        self.initial_state, self.initial_state_cov = mean[own], cov[own, own]
+        self.initial_diffuse_state_cov = diffuse_cov[own, own] if self.nobs_diffuse else None
 
-    def _take_smoother(self, estimates: Estimates) -> None:
-        own, series, shocks = slice(self.k_states), slice(self.k_endog), slice(self.k_endog, None)
-        self.smoother_output = SMOOTHER_ALL
-        self.smoothed_state = _time_last(estimates.smoothed[0], own)
-        self.smoothed_state_cov = _time_last(estimates.smoothed[1], own, own)
-        self.smoothed_state_autocov = _time_last(estimates.smoothed_autocov, own, own)
-        noise, noise_cov = estimates.smoothed_noise
-        self.smoothed_measurement_disturbance = _time_last(noise, series)
-        self.smoothed_measurement_disturbance_cov = _time_last(noise_cov, series, series)
-        self.smoothed_state_disturbance = _time_last(noise, shocks)
-        self.smoothed_state_disturbance_cov = _time_last(noise_cov, shocks, shocks)
+    def _states(self, array: Array) -> Array:
+        """Without a pairwise model's lag, and with time last."""
+        return _time_last(array[(slice(None), *[self._own] * (array.ndim - 1))])
 
-        errors, estimator, estimator_cov = estimates.smoothing_weights
-        self.smoothing_error = errors.T
-        self.scaled_smoothed_estimator_presample = estimator[0, own]
-        self.scaled_smoothed_estimator = _time_last(estimator[1:], own)
-        self.scaled_smoothed_estimator_cov_presample = estimator_cov[0, own, own]
-        self.scaled_smoothed_estimator_cov = _time_last(estimator_cov[1:], own, own)
-        correction = estimates.gain[:, own] @ np.moveaxis(self.design, -1, 0)
-        self.innovations_transition = self.transition - _time_last(correction)
-        self._smoothed_forecasts = None
-        self._SmootherResults__smoothed_state_autocovariance: dict[Any, Array] = {}
+    @cached_property
+    def predicted_state(self) -> Array:
+        return self._states(self.estimates.predicted_state)
+
+    @cached_property
+    def predicted_state_cov(self) -> Array:
+        return self._states(self.estimates.predicted_state_cov())
+
+    @cached_property
+    def predicted_diffuse_state_cov(self) -> Array | None:
+        return self._states(self.estimates.predicted_diffuse_cov()) if self.nobs_diffuse else None
+
+    @cached_property
+    def filtered_state(self) -> Array:
+        return self._states(self.estimates.filtered_state)
+
+    @cached_property
+    def filtered_state_cov(self) -> Array:
+        return self._states(self.estimates.filtered_state_cov())
+
+    def _forecast_cov(self, diffuse: bool) -> Array:
+        """With `filter_univariate`, that of each series given the earlier ones."""
+        cov = self.estimates.forecast_cov(diffuse)
+        if self.filter_univariate:
+            steps, whole = self.estimates.steps, self.nmissing == 0
+            variances = steps["diffuse" if diffuse else "variance"] * (steps["kind"] != FORESEEN)
+            periods = slice(None) if diffuse else whole
+            cov[periods] = variances[periods, :, None] * np.eye(self.k_endog)
+        return _time_last(cov)
+
+    @cached_property
+    def forecasts_error_cov(self) -> Array:
+        return self._forecast_cov(diffuse=False)
+
+    @cached_property
+    def forecasts_error_diffuse_cov(self) -> Array | None:
+        return self._forecast_cov(diffuse=True) if self.nobs_diffuse else None
+
+    @cached_property
+    def kalman_gain(self) -> Array:
+        return _time_last(self.estimates.gain[:, self._own])
+
+    @_smoothed
+    def smoothed_state(self) -> Array:
+        return self._states(self.estimates.smoothed_state)
+
+    @_smoothed
+    def smoothed_state_cov(self) -> Array:
+        return self._states(self.estimates.smoothed_state_cov)
+
+    @_smoothed
+    def smoothed_state_autocov(self) -> Array:
+        return self._states(self.estimates.smoothed_autocov())
+
+    @cached_property
+    def _noise_cov(self) -> Array:
+        return _time_last(self.estimates.smoothed_noise_cov())
+
+    @_smoothed
+    def smoothed_measurement_disturbance(self) -> Array:
+        return self.estimates.smoothed_noise().T[self._series]
+
+    @_smoothed
+    def smoothed_measurement_disturbance_cov(self) -> Array:
+        return self._noise_cov[self._series, self._series]
+
+    @_smoothed
+    def smoothed_state_disturbance(self) -> Array:
+        return self.estimates.smoothed_noise().T[self.k_endog :]
+
+    @_smoothed
+    def smoothed_state_disturbance_cov(self) -> Array:
+        return self._noise_cov[self.k_endog :, self.k_endog :]
+
+    @_smoothed
+    def smoothing_error(self) -> Array:
+        return self.estimates.smoothing_weights()[0].T
+
+    @_smoothed
+    def scaled_smoothed_estimator(self) -> Array:
+        return self._states(self.estimates.smoothing_weights()[1][1:])
+
+    @_smoothed
+    def scaled_smoothed_estimator_presample(self) -> Array:
+        return self.estimates.smoothing_weights()[1][0, self._own]
+
+    @cached_property
+    def _estimator_cov(self) -> Array:
+        return self._states(self.estimates.estimator_cov())
+
+    @_smoothed
+    def scaled_smoothed_estimator_cov(self) -> Array:
+        return self._estimator_cov[..., 1:]
+
+    @_smoothed
+    def scaled_smoothed_estimator_cov_presample(self) -> Array:
+        return self._estimator_cov[..., 0]
+
+    @_smoothed
+    def innovations_transition(self) -> Array:
+        correction = self.estimates.gain[:, self._own] @ np.moveaxis(self.design, -1, 0)
+        return self.transition - _time_last(correction)
+
+    def _predicted_mean(self, t: int) -> Array:
+        # VARMAX writes the last one in, once it knows the last state intercept.
+        if "predicted_state" in vars(self):
+            return self.predicted_state[:, t]
+        return self.estimates.moments(t)[0][self._own]
+
+    def _predicted_cov(self, t: int) -> Array:
+        return self.estimates.moments(t)[1][self._own, self._own]
+
+    def one_period_at_a_time(self) -> dict[str, OnePeriod]:
+        """Stand-ins for the predicted states, for statsmodels' code that reads just one."""
+        return {
+            "predicted_state": OnePeriod(self._predicted_mean, self.nobs + 1),
+            "predicted_state_cov": OnePeriod(self._predicted_cov, self.nobs + 1),
+        }
 
     def hand_over(self, t: int, ssm: Any) -> None:
         """Start another representation from the state that was predicted for period t."""
-        checkpoint = self._checkpoints.at(t)
-        mean = self.predicted_state[:, t]
+        mean = self._predicted_mean(t)
         if np.isnan(mean).any():
             # VARMAX learns the last state intercept only with the new data, and has set the mean.
             mean = ssm.initialization.constant
-        cov = self.predicted_state_cov[..., t]
         ssm.initialization = Initialization(
-            self.k_states, "known", constant=mean, stationary_cov=cov
+            self.k_states, "known", constant=mean, stationary_cov=self._predicted_cov(t)
         )
-        ssm.initialization.checkpoint = checkpoint
+        ssm.initialization.checkpoint = self.estimates.checkpoint(t)
         if self.initial_lag is not None:
             ssm.initial_lag = self.endog[:, t - 1] if t else self.initial_lag
 
     def predict(self, *args: Any, **kwargs: Any) -> Any:
-        with self.model.resuming(self):
-            return super().predict(*args, **kwargs)
+        sparing = copy.copy(self)
+        with self.model.resuming(self), standing_in(sparing, self.one_period_at_a_time()):
+            prediction = SmootherResults.predict(sparing, *args, **kwargs)
+        prediction.results = self
+        return prediction
 
     def _require_classic(self, what: str) -> None:
         if self.initial_lag is not None or self.cross_cov.any():

@@ -8,6 +8,8 @@ real buffer lose the imaginary part without a word.
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +26,24 @@ _REAL_STEP = EPSILON ** (1 / 3)
 Update = Callable[[Any], Named]
 
 
+class Reach(NamedTuple):
+    """Each matrix's name, shape and moving entries, in a form that can key a cache."""
+
+    matrices: tuple[tuple[str, tuple[int, ...], bytes], ...]
+
+    def marks(self) -> Named:
+        """The matrices, with ones where they move."""
+        named = {}
+        for name, shape, places in self.matrices:
+            periods = 1 if name.startswith("initial") else shape[-1]
+            marks = np.zeros((math.prod(shape) // periods, 1))
+            marks[np.frombuffer(places, np.int64)] = 1.0
+            named[name] = np.broadcast_to(
+                marks.reshape(shape if name.startswith("initial") else (*shape[:-1], 1)), shape
+            )
+        return named
+
+
 class Jacobian:
     """The derivatives of some entries of the named matrices, laid end to end.
 
@@ -33,11 +53,22 @@ class Jacobian:
     def __init__(
         self, shapes: Mapping[str, tuple[int, ...]], entries: Indices, values: Any
     ) -> None:
-        self.shapes, self.entries, self.values = shapes, entries, values
-        self._ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
-        counts = np.diff(np.searchsorted(entries, self._ends), prepend=0)
-        moved = [name for name, count in zip(shapes, counts, strict=True) if count]
-        self.moves_only_noise = all(name.endswith("_cov") for name in moved)
+        self.shapes, self.entries, self.values = shapes, entries.astype(np.int64), values
+        self._ends = list(accumulate(math.prod(shape) for shape in shapes.values()))
+
+    @cached_property
+    def reach(self) -> Reach:
+        """Which entries move in some period, leaving out the intercepts."""
+        edges = pairwise([0, *np.searchsorted(self.entries, self._ends).tolist()])
+        moved = []
+        for (name, shape), end, (first, stop) in zip(
+            self.shapes.items(), self._ends, edges, strict=True
+        ):
+            entries = self.entries[first : first if name.endswith("intercept") else stop]
+            periods = 1 if name.startswith("initial") else shape[-1]
+            places = (entries - (end - math.prod(shape))) // periods if len(entries) else entries
+            moved.append((name, shape, (np.unique(places) if periods > 1 else places).tobytes()))
+        return Reach(tuple(moved))
 
     def contract(self, bar: Named) -> Array:
         """The gradient in the parameters, from that in the matrices."""

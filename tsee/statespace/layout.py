@@ -33,10 +33,10 @@ class _Place(NamedTuple):
     transposed: bool = False
 
 
-_DYNAMICS, _INTERCEPT, _LOADING, _NOISE_COV, _START_MEAN, _START_COV = range(6)
+_DESIGN, _TRANSITION, _INTERCEPT, _LOADING, _NOISE_COV, _START_MEAN, _START_COV = range(7)
 
 
-class Layout:
+class Placement:
     """The placement for matrices of given sizes and, through `periods`, time dimensions."""
 
     def __init__(self, sizes: Sizes, periods: Mapping[str, int]) -> None:
@@ -46,7 +46,8 @@ class Layout:
         own, shocks, time = slice(n), slice(m, None), slice(None)
         self._series_rows = [series, lags] if lag_in_state else [series]
         self._places = [
-            _Place("transition", _DYNAMICS, (..., states, own, time)),
+            _Place("design", _DESIGN, (..., own, time)),
+            _Place("transition", _TRANSITION, (..., own, own, time)),
             _Place("state_intercept", _INTERCEPT, (..., states, time)),
             _Place("selection", _LOADING, (..., states, shocks, time)),
             _Place("obs_cov", _NOISE_COV, (..., series, series, time)),
@@ -57,19 +58,18 @@ class Layout:
             _Place("initial_state_cov", _START_COV, (..., own, own)),
         ]
         for rows in self._series_rows:
-            self._places.append(_Place("design", _DYNAMICS, (..., rows, own, time)))
             self._places.append(_Place("obs_intercept", _INTERCEPT, (..., rows, time)))
-            if lag_in_state:
-                self._places.append(
-                    _Place("obs_feedback", _DYNAMICS, (..., rows, slice(n, None), time))
-                )
         if lag_in_state:
-            self._places.append(
-                _Place("state_feedback", _DYNAMICS, (..., states, slice(n, None), time))
-            )
+            lag = slice(n, None)
+            self._places += [
+                _Place("obs_feedback", _DESIGN, (..., lag, time)),
+                _Place("state_feedback", _TRANSITION, (..., own, lag, time)),
+                _Place("design", _TRANSITION, (..., lag, own, time)),
+                _Place("obs_feedback", _TRANSITION, (..., lag, lag, time)),
+            ]
 
         width = n + m * lag_in_state
-        blocks = (m + width, width), (m + width,), (m + width, m + q), (m + q, m + q)
+        blocks = (m, width), (width, width), (m + width,), (m + width, m + q), (m + q, m + q)
         self._shapes = [
             (max(periods[place.name] for place in self._places if place.target == target), *block)
             for target, block in enumerate(blocks)
@@ -114,9 +114,10 @@ class Layout:
 
 def _time_last(matrices: Sequence[Array]) -> list[Array]:
     """Views of the joint matrices with their axes in statsmodels' order."""
-    dynamics, intercept, loading, noise_cov, *start = matrices
+    design, transition, intercept, loading, noise_cov, *start = matrices
     return [
-        dynamics.swapaxes(-2, -3).mT,
+        design.swapaxes(-2, -3).mT,
+        transition.swapaxes(-2, -3).mT,
         intercept.mT,
         loading.swapaxes(-2, -3).mT,
         noise_cov.swapaxes(-2, -3).mT,

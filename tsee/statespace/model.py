@@ -135,7 +135,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
     def linearize(self, params: Array, check: bool = True) -> tuple[Evaluation, Jacobian]:
         """For tsee's own use: a run of the filter, and how its matrices depend on all `params`."""
         jacobian = self._jacobian(params, check)
-        return self.ssm.evaluate(), jacobian
+        return self.ssm.evaluate(jacobian, checked=check), jacobian
 
     def _chain(self, params: Any, transformed: bool, includes_fixed: bool) -> Array:
         """(given, actual): the derivative of every parameter in those that the caller gave."""

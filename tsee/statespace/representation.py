@@ -18,11 +18,14 @@ from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
 from tsee._arrays import Array
 from tsee._errors import DataError
 from tsee.filters.backends import check_backend
+from tsee.filters.passes import Request
 from tsee.statespace.evaluation import Evaluation
 from tsee.statespace.filter_results import FactoredFilterResults
+from tsee.statespace.jacobian import Jacobian
 from tsee.statespace.simulation import simulate
 from tsee.statespace.snapshot import Snapshot
 
+_LIKELIHOOD = Request()
 _EXTRA_MATRICES = ("cross_cov", "state_feedback", "obs_feedback")
 
 
@@ -38,6 +41,7 @@ class FactoredRepresentation(SimulationSmoother):
     state_feedback = MatrixWrapper("state feedback", "state_feedback")
     obs_feedback = MatrixWrapper("observation feedback", "obs_feedback")
 
+    conserve_memory: int
     initial_lag: Array | None = None
     _resuming: FactoredFilterResults | None = None
 
@@ -82,10 +86,16 @@ class FactoredRepresentation(SimulationSmoother):
         finally:
             self._resuming = None
 
-    def evaluate(self, *, record: bool = True, **options: Any) -> Evaluation:
-        """Run the backend on the matrices as they stand.
+    def evaluate(
+        self,
+        jacobian: Jacobian | None = None,
+        keep: Request = _LIKELIHOOD,
+        checked: bool = True,
+        **options: Any,
+    ) -> Evaluation:
+        """Run the backend on the matrices as they stand, for derivatives if given their `jacobian`.
 
-        statsmodels' options that choose among its own algorithms, or save memory, have no effect.
+        statsmodels' options that choose among its own algorithms have no effect.
         """
         if options.get("filter_timing") or self.filter_timing:
             raise NotImplementedError(
@@ -94,19 +104,33 @@ class FactoredRepresentation(SimulationSmoother):
             )
         burn = options.get("loglikelihood_burn")
         burn = self.loglikelihood_burn if burn is None else burn
-        return Evaluation(Snapshot(self), self.backend, burn, self.filter_concentrated, record)
+        return Evaluation(
+            Snapshot(self), self.backend, burn, self.filter_concentrated, jacobian, keep, checked
+        )
 
     def loglike(self, **kwargs: Any) -> float:
-        return self.evaluate(record=False, **kwargs).loglike
+        return self.evaluate(**kwargs).loglike
 
     def loglikeobs(self, **kwargs: Any) -> Array:
-        return self.evaluate(record=False, **kwargs).loglikeobs()
+        return self.evaluate(**kwargs).loglikeobs()
+
+    def _results(
+        self, smooth: bool, conserve_memory: int | None = None, **kwargs: Any
+    ) -> FactoredFilterResults:
+        standing = self.conserve_memory
+        self.conserve_memory = standing if conserve_memory is None else conserve_memory
+        try:
+            means = not (self.memory_no_predicted_mean and self.memory_no_filtered_mean)
+            evaluation = self.evaluate(keep=Request(means=means, forecasts=True), **kwargs)
+            return FactoredFilterResults(self, evaluation, smooth)
+        finally:
+            self.conserve_memory = standing
 
     def filter(self, **kwargs: Any) -> FactoredFilterResults:
-        return FactoredFilterResults(self, self.evaluate(**kwargs), smooth=False)
+        return self._results(False, **kwargs)
 
     def smooth(self, smoother_output: int | None = None, **kwargs: Any) -> FactoredFilterResults:
-        return FactoredFilterResults(self, self.evaluate(**kwargs), smooth=True)
+        return self._results(True, **kwargs)
 
     def simulate(
         self,

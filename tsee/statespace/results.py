@@ -9,6 +9,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 from tsee._arrays import Array
 from tsee.estimation.covariance import covariance
 from tsee.statespace.calendar import CalendarResultsMixin
+from tsee.statespace.lazy import LazyResults
 from tsee.statespace.starting import free_index
 
 _EXACT = "the analytic score"
@@ -94,7 +95,7 @@ class FactoredResultsMixin(CalendarResultsMixin, _Resuming, _ScaledCovariances):
     """Put it before the statsmodels results class in the bases."""
 
 
-class FactoredResults(FactoredResultsMixin, MLEResults):
+class FactoredResults(FactoredResultsMixin, LazyResults):
     """The results of a `FactoredMLEModel`."""
 
 
@@ -110,7 +111,9 @@ def factored_results(results_class: type) -> type:
         return _blank_results, (results_class,), self.__getstate__()
 
     namespace = {"__reduce__": reduce, "__doc__": results_class.__doc__}
-    return type(results_class.__name__, (FactoredResultsMixin, results_class), namespace)
+    return type(
+        results_class.__name__, (FactoredResultsMixin, results_class, LazyResults), namespace
+    )
 
 
 def _blank_results(results_class: type) -> Any:

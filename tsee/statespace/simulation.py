@@ -8,6 +8,7 @@ from tsee._arrays import Array
 from tsee._errors import DataError
 from tsee.filters import simulation
 from tsee.filters.problem import Factors, at_periods
+from tsee.filters.shocks import factor_noise
 from tsee.filters.start import Start
 from tsee.linalg import mwgs
 from tsee.linalg.dispatch import address
@@ -51,9 +52,9 @@ def simulate(
     m, n, q, _ = snapshot.sizes
     matrices = snapshot.problem.matrices
     start = Start(snapshot.problem, address(mwgs.factorize))
-    if not np.isfinite(start.mean).all():
+    if not np.isfinite(start.law.mean).all():
         raise DataError("The observation before the simulation is missing. Choose another anchor.")
-    noise = Factors(*(array[:periods] for array in start.noise))
+    noise = Factors(*(array[:periods] for array in factor_noise(matrices.noise_cov, m)))
     given = {
         "measurement_shocks": (obs_shocks, np.arange(m)),
         "state_shocks": (state_shocks, m + np.arange(q)),
@@ -61,11 +62,11 @@ def simulate(
     shocks = _draw(noise, periods, rng, given)
     supplied, is_scaled = state
     if supplied is not None and is_scaled and np.size(supplied) == n:
-        supplied = np.ravel(supplied) - start.mean[:n]
-    factors = Factors(start.factors.basis[None], start.factors.weights[None])
+        supplied = np.ravel(supplied) - start.law.mean[:n]
+    factors = Factors(*(array[None] for array in start.factors()))
     deviation = _draw(factors, 1, rng, {"initial_state": ((supplied, is_scaled), np.arange(n))})
 
     forcing = at_periods(matrices.intercept, periods)
     forcing += (matrices.loading[:periods] @ shocks[..., None])[..., 0]
-    endog, states = simulation.simulate(matrices.dynamics, forcing, start.mean + deviation[0])
-    return endog, states[:, :n]
+    endog, states = simulation.simulate(*matrices[:2], forcing, start.law.mean + deviation[0])
+    return endog, states[:-1, :n]

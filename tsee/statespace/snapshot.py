@@ -8,9 +8,10 @@ import numpy as np
 from tsee._arrays import Array, Indices
 from tsee._errors import DataError
 from tsee.filters.estimates import Checkpoint
-from tsee.filters.problem import Breakdown, Factors, Matrices, Problem
+from tsee.filters.problem import Breakdown, Factors, Matrices, Moving, Problem
 from tsee.statespace.initialization import StartBlocks, read_initialization
-from tsee.statespace.layout import Layout, Named, Sizes
+from tsee.statespace.jacobian import Jacobian, Reach
+from tsee.statespace.layout import Named, Placement, Sizes
 
 SYSTEM_MATRICES = (
     "design",
@@ -48,8 +49,14 @@ def _real(name: str, array: Array) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _layout(sizes: Sizes, periods: tuple[int, ...]) -> Layout:
-    return Layout(sizes, dict(zip(SYSTEM_MATRICES, periods, strict=True)))
+def _placement(sizes: Sizes, periods: tuple[int, ...]) -> Placement:
+    return Placement(sizes, dict(zip(SYSTEM_MATRICES, periods, strict=True)))
+
+
+@lru_cache(maxsize=16)
+def _moving(placement: Placement, reach: Reach, resumed: bool) -> Moving:
+    marks = placement.tangent(reach.marks(), None)
+    return Moving.along(marks._replace(start_cov=marks.start_cov * (not resumed)))
 
 
 class Snapshot:
@@ -60,7 +67,7 @@ class Snapshot:
         self.named = named
         for name in [name for name, array in named.items() if array.dtype.kind == "c"]:
             named[name] = _real(name, named[name])
-        endog = np.ascontiguousarray(_real("endog", ssm.endog).T, dtype=float)
+        endog = np.array(_real("endog", ssm.endog).T, float, order="C")
         checkpoint: Checkpoint | None = getattr(ssm.initialization, "checkpoint", None)
         self._resumed = checkpoint is not None
         n, lag = ssm.k_states, ssm.initial_lag
@@ -72,8 +79,8 @@ class Snapshot:
 
         self.sizes = Sizes(ssm.k_endog, n, ssm.k_posdef, lag_in_state)
         periods = tuple([named[name].shape[-1] for name in SYSTEM_MATRICES])
-        self._layout = _layout(self.sizes, periods)
-        matrices = self._layout.value(self.named, self.lags)
+        self._placement = _placement(self.sizes, periods)
+        matrices = self._placement.value(self.named, self.lags)
         width = len(matrices.start_mean)
         if lag_in_state and not random_lag:
             matrices.start_mean[n:] = lag
@@ -83,13 +90,17 @@ class Snapshot:
         if checkpoint is not None:
             self.problem = _resume(self.problem, checkpoint, n)
 
+    def moving(self, jacobian: Jacobian) -> Moving:
+        """The entries of the problem's matrices that depend on the parameters."""
+        return _moving(self._placement, jacobian.reach, self._resumed)
+
     def tangent(self, d_named: Named) -> Matrices:
         """The tangents of the problem's matrices, from those of the named ones."""
-        return self._fix_start(self._layout.tangent(d_named, self.lags))
+        return self._fix_start(self._placement.tangent(d_named, self.lags))
 
     def adjoint(self, bar: Matrices) -> Named:
         """The adjoints of the named matrices, from those of the problem's."""
-        return self._layout.adjoint(self._fix_start(bar), self.lags)
+        return self._placement.adjoint(self._fix_start(bar), self.lags)
 
     def _fix_start(self, derivative: Matrices) -> Matrices:
         if self._resumed:

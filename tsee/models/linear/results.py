@@ -11,13 +11,13 @@ from tsee.models import saving
 from tsee.models.linear.entries import MAY_VARY, Entries, as_array
 from tsee.models.linear.periods import continued, later_entries
 from tsee.statespace.arguments import Call, read_new_rows
-from tsee.statespace.results import FactoredResultsMixin
+from tsee.statespace.results import FactoredResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class LinearResults(FactoredResultsMixin, MLEResults):
+class LinearResults(FactoredResults):
     """All that `MLEResults` has, with `plot_states` and a `save` that later releases can read."""
 
     def append(self, endog: Any, exog: Any = None, *args: Any, **kwargs: Any) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 
 from tsee._arrays import Array
 from tsee.filters.backends import solve
-from tsee.filters.problem import Factors, Matrices, Problem
+from tsee.filters.problem import Factors, Matrices, Moving, Problem
 from tsee.filters.runs import InformationMatrices
 from tsee.models.tee.likelihood import Likelihood
 from tsee.models.tee.specification import padded
@@ -67,8 +67,6 @@ def state_information(likelihood: Likelihood, theta: Array, filtered: bool) -> I
     """Return the information about the state, which depends on θ through the variances alone."""
     endog, design, selection = _frame(likelihood)
     (nobs, size), drifts = design.shape, likelihood.spec.drifts.places
-    dynamics = np.tile(np.eye(size + 1, size, -1), (nobs, 1, 1))
-    dynamics[:, 0] = design
     loading = np.eye(size + 1)
     loading[1:, 1:] = selection
     h = likelihood.paths(theta).h[:-1]
@@ -77,7 +75,8 @@ def state_information(likelihood: Likelihood, theta: Array, filtered: bool) -> I
     _, unit, diagonal, _ = likelihood.start.origin()
     factors = Factors(selection @ unit, diagonal)
     matrices = Matrices(
-        dynamics,
+        np.ascontiguousarray(design[:, None]),
+        np.eye(size)[None],
         np.zeros((1, size + 1)),
         loading[None],
         noise_cov,
@@ -89,5 +88,6 @@ def state_information(likelihood: Likelihood, theta: Array, filtered: bool) -> I
     d.noise_cov[:, :, 0, 0] = likelihood.tangents(theta).noise.T
     for state, place in enumerate(drifts, start=1):
         d.noise_cov[place, :, state, state] = 1.0
-    run = solve(Problem(endog, matrices, start_factors=factors), likelihood.options.backend)
+    problem = Problem(endog, matrices, start_factors=factors)
+    run = solve(problem, likelihood.options.backend, Moving.along(d))
     return run.information_matrices(d, filtered=filtered)

@@ -1,0 +1,1 @@
+"""Every backend beside statsmodels, on thousands of models: `python -m benchmarks.differential`."""

@@ -1,0 +1,38 @@
+"""Refuse a computation that cannot fit, before the system swaps or kills the process."""
+
+import contextlib
+from pathlib import Path
+
+from tsee._errors import DataError
+
+# Not worth asking the system about.
+_SMALL = 2**27
+_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+
+
+class TooLarge(DataError, MemoryError):
+    """What was asked for needs more memory than this process can get."""
+
+
+def _available() -> int:
+    import psutil
+
+    process = psutil.Process()
+    usage = process.memory_info()
+    limits = [psutil.virtual_memory().available]
+    for path in _CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text(encoding="ascii")) - usage.rss)
+    if hasattr(process, "rlimit") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) >= 0:
+        limits.append(limit - usage.vms)
+    return max(min(limits), 0)
+
+
+def require(numbers: float, what: str, cure: str) -> None:
+    """Raise `TooLarge` unless so many more doubles fit in memory."""
+    needed = 8 * numbers
+    if needed > _SMALL and needed > (available := _available()):
+        raise TooLarge(
+            f"{what} needs about {needed / 2**30:,.1f} GB of memory, and {available / 2**30:,.1f} "
+            f"GB are available. {cure}"
+        )

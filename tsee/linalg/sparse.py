@@ -1,0 +1,148 @@
+"""Products with a matrix that may be mostly zeros, as a seasonal model's transition is.
+
+The matrix stays a dense array, and a `Pattern` lists the entries that are worth reading. So one
+pattern serves every period of a matrix that varies in time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tsee._arrays import Array, Indices
+from tsee._compile import inner_loop, routine, sweep
+from tsee._compile.lanes import LANES, fused, load, repeat, store, total
+from tsee.linalg.dense import multiply
+from tsee.linalg.rows import add, scale, whole_lanes, zero
+
+
+class Pattern(NamedTuple):
+    """Row i may be non-zero in ``columns[starts[i] : starts[i + 1]]``."""
+
+    starts: Indices
+    columns: Indices
+
+
+@sweep
+def _find(matrices: Array, starts: Indices, columns: Indices) -> None:
+    count = starts[0] = 0
+    for i in range(matrices.shape[1]):
+        for j in range(matrices.shape[2]):
+            for t in range(matrices.shape[0]):
+                if matrices[t, i, j] != 0.0:
+                    columns[count] = j
+                    count += 1
+                    break
+        starts[i + 1] = count
+
+
+def find_pattern(matrices: Array) -> Pattern:
+    """The entries that are not zero in all of the contiguous (periods, height, width) matrices."""
+    _, height, width = matrices.shape
+    pattern = Pattern(np.empty(height + 1, np.int64), np.empty(height * width, np.int64))
+    _find(matrices, *pattern)
+    return pattern
+
+
+@inner_loop
+def _is_dense(matrix: Array, pattern: Pattern) -> bool:
+    return 2 * pattern.starts[matrix.shape[0]] > matrix.shape[0] * matrix.shape[1]
+
+
+@inner_loop
+def row_dot(matrix: Array, pattern: Pattern, i: int, vector: Array) -> float:
+    """``matrix[i] @ vector``."""
+    first, stop, width = pattern.starts[i], pattern.starts[i + 1], matrix.shape[1]
+    if 4 * (stop - first - 2) > width:
+        sums = repeat(0.0)
+        for k in range(0, width, LANES):
+            sums = fused(load(matrix, i, k, width - k), load(vector, 0, k, width - k), sums)
+        return total(sums)
+    value = 0.0
+    for p in range(first, stop):
+        value += matrix[i, pattern.columns[p]] * vector[pattern.columns[p]]
+    return value
+
+
+@inner_loop
+def row_size(matrix: Array, pattern: Pattern, i: int, variances: Array) -> float:
+    """The variance of ``matrix[i] @ x``, were the entries of x independent."""
+    size = 0.0
+    for p in range(pattern.starts[i], pattern.starts[i + 1]):
+        entry = matrix[i, pattern.columns[p]]
+        size += entry * entry * variances[pattern.columns[p]]
+    return size
+
+
+@inner_loop
+def add_row_of(out: Array, multiple: float, matrix: Array, pattern: Pattern, i: int) -> None:
+    """``out += multiple * matrix[i]``."""
+    first, stop, width = pattern.starts[i], pattern.starts[i + 1], matrix.shape[1]
+    if 4 * (stop - first - 1) > width:
+        for k in range(0, width, LANES):
+            entries = load(matrix, i, k, width - k)
+            store(out, 0, k, LANES, fused(repeat(multiple), entries, load(out, 0, k, LANES)))
+    else:
+        for p in range(first, stop):
+            out[pattern.columns[p]] += multiple * matrix[i, pattern.columns[p]]
+
+
+@routine
+def apply_transposed(out: Array, matrix: Array, pattern: Pattern, vector: Array) -> None:
+    """``out = vector @ matrix``, for a padded `out`."""
+    width = matrix.shape[1]
+    if _is_dense(matrix, pattern):
+        for k in range(0, width, LANES):
+            sums = repeat(0.0)
+            for i in range(matrix.shape[0]):
+                sums = fused(repeat(vector[i]), load(matrix, i, k, width - k), sums)
+            store(out, 0, k, LANES, sums)
+    else:
+        zero(out, whole_lanes(width))
+        for i in range(matrix.shape[0]):
+            add_row_of(out, vector[i], matrix, pattern, i)
+
+
+@inner_loop
+def gather(out: Array, matrix: Array, pattern: Pattern, i: int, rows: Array, width: int) -> None:
+    """``out = matrix[i] @ rows``, for padded rows."""
+    first, stop = pattern.starts[i], pattern.starts[i + 1]
+    if stop == first + 1:
+        scale(out, matrix[i, pattern.columns[first]], rows[pattern.columns[first]], width)
+        return
+    for k in range(0, width, LANES):
+        sums = repeat(0.0)
+        for p in range(first, stop):
+            j = pattern.columns[p]
+            sums = fused(repeat(matrix[i, j]), load(rows, j, k, LANES), sums)
+        store(out, 0, k, LANES, sums)
+
+
+@inner_loop
+def scatter(rows: Array, matrix: Array, pattern: Pattern, i: int, row: Array, width: int) -> None:
+    """``rows += matrix[i] ⊗ row``: the transpose of `gather`."""
+    for p in range(pattern.starts[i], pattern.starts[i + 1]):
+        add(rows[pattern.columns[p]], matrix[i, pattern.columns[p]], row, width)
+
+
+@routine
+def multiply_rows(out: Array, matrix: Array, pattern: Pattern, rows: Array, width: int) -> None:
+    """``out = matrix @ rows``, for padded rows."""
+    if _is_dense(matrix, pattern):
+        multiply(out[:, :width], matrix, rows)
+    else:
+        for i in range(matrix.shape[0]):
+            gather(out[i], matrix, pattern, i, rows, width)
+
+
+@routine
+def multiply_transposed(
+    out: Array, matrix: Array, pattern: Pattern, rows: Array, width: int
+) -> None:
+    """``out = matrixᵀ @ rows``, for padded rows."""
+    if _is_dense(matrix, pattern):
+        multiply(out[:, :width], matrix.T, rows)
+    else:
+        for j in range(out.shape[0]):
+            zero(out[j], width)
+        for i in range(matrix.shape[0]):
+            scatter(out, matrix, pattern, i, rows[i], width)
