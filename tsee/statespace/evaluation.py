@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import PrecisionWarning
@@ -25,6 +26,16 @@ _TANGENT_BUDGET = 2**21
 def _warn(doubt: str) -> None:
     if doubt:
         warnings.warn(doubt, PrecisionWarning, stacklevel=6)
+
+
+def _best_scale(run: Any, burn: int) -> float:
+    total = run.mahalanobis[burn:].sum()
+    if total == 0:
+        raise Breakdown(
+            "The scale cannot be concentrated out: no observation after the burn-in has a forecast "
+            "error. Pass more data, or data with noise, or use concentrate_scale=False."
+        )
+    return total / run.counts[burn:].sum()
 
 
 class Evaluation:
@@ -50,8 +61,7 @@ class Evaluation:
         moving = None if jacobian is None else snapshot.moving(jacobian)
         try:
             if concentrated:
-                self.run = solve(problem, backend)
-                self.scale = self.run.mahalanobis[burn:].sum() / self.run.counts[burn:].sum()
+                self.scale = snapshot.known_scale or _best_scale(solve(problem, backend), burn)
                 problem = problem._replace(matrices=self._scaled(problem.matrices))
                 if problem.start_factors is not None:
                     basis, weights = problem.start_factors
@@ -115,6 +125,8 @@ class Evaluation:
         return terms
 
     def _log_scale_tangent(self, d_mahalanobis: Array) -> Array:
+        if self.snapshot.known_scale:
+            return np.zeros(len(d_mahalanobis))
         return d_mahalanobis[:, self.burn :].sum(axis=1) / self.run.counts[self.burn :].sum()
 
     def score_obs(self, jacobian: Jacobian) -> Array:

@@ -1,7 +1,8 @@
 """A backend's output, under the names and in the shapes that statsmodels gives it."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ from statsmodels.tsa.statespace.kalman_smoother import SMOOTHER_ALL, SmootherRes
 
 from tsee._arrays import Array
 from tsee.filters.estimates import Estimates
-from tsee.filters.tape import FORESEEN
+from tsee.filters.tape import FORESEEN, MISSING
 from tsee.statespace.evaluation import Evaluation
 from tsee.statespace.lazy import OnePeriod, standing_in
 from tsee.statespace.snapshot import SYSTEM_MATRICES
@@ -96,7 +97,10 @@ class FactoredFilterResults(SmootherResults):
             whole, errors = self.nmissing == 0, estimates.innovations.T
             self.forecasts_error[:, whole] = errors[:, whole]
             self.forecasts[:, whole] = (self.endog - errors)[:, whole]
-        self._standardized_forecasts_error = estimates.standardized_errors.T
+        is_gap = np.isin(estimates.steps["kind"], (MISSING, FORESEEN))
+        self._standardized_forecasts_error = np.where(
+            is_gap, np.nan, estimates.standardized_errors
+        ).T
 
         self.nobs_diffuse = run.diffuse_periods
         mean, cov, diffuse_cov = estimates.moments(0)
@@ -256,7 +260,9 @@ class FactoredFilterResults(SmootherResults):
     def smoothed_state_autocovariance(self, *args: Any, **kwargs: Any) -> Array:
         if self.initial_lag is not None and self.nmissing.any():
             self._require_classic("With gaps in the data, smoothed_state_autocovariance")
-        return super().smoothed_state_autocovariance(*args, **kwargs)
+        # It may filter on over a stretch of gaps, which cannot tell a concentrated scale.
+        with self.model.fixed_scale(self.scale if self.model.filter_concentrated else None):
+            return super().smoothed_state_autocovariance(*args, **kwargs)
 
     def smoothed_state_gain(self, *args: Any, **kwargs: Any) -> Any:
         self._require_classic("smoothed_state_gain")
@@ -264,7 +270,18 @@ class FactoredFilterResults(SmootherResults):
 
     def news(self, *args: Any, **kwargs: Any) -> Any:
         self._require_classic("news")
-        return super().news(*args, **kwargs)
+        with self.start_in_units_of_scale():
+            return super().news(*args, **kwargs)
+
+    @contextmanager
+    def start_in_units_of_scale(self) -> Iterator[None]:
+        """statsmodels copies `initial_state_cov` into other models, which would scale it again."""
+        scaled = self.initial_state_cov
+        self.initial_state_cov = scaled / self.scale
+        try:
+            yield
+        finally:
+            self.initial_state_cov = scaled
 
     def get_smoothed_decomposition(self, *args: Any, **kwargs: Any) -> Any:
         raise NotImplementedError(

@@ -24,8 +24,9 @@ from tsee.statespace.jacobian import Jacobian, UpdateDifferentiator
 from tsee.statespace.likelihood import Likelihood
 from tsee.statespace.representation import FactoredRepresentation
 from tsee.statespace.results import factored_results
+from tsee.statespace.resuming import keeping_resumed_start
 from tsee.statespace.snapshot import read_matrices
-from tsee.statespace.soundness import usable_observations, warn_if_not_diffuse, why_no_maximum
+from tsee.statespace.soundness import require_observations, warn_if_not_diffuse, why_no_maximum
 from tsee.statespace.starting import stabilized, start_position
 
 _SCORE_METHODS = ("approx", "harvey")
@@ -63,6 +64,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
+        cls.update = keeping_resumed_start(cls.update)  # type: ignore[has-type]
         if "__init__" in vars(cls):
             arguments = inspect.getfullargspec(cls.__init__)
             if not (arguments.varkw or "backend" in arguments.args + arguments.kwonlyargs):
@@ -264,7 +266,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         # ARIMA hands its own options on to this method.
         options = {name: value for name, value in kwargs.items() if name not in _MODEL_OPTIONS}
         if self._free_params_index != []:
-            usable_observations(self.ssm)
+            require_observations(self.ssm)
         start = start_position(self, start_params, transformed, includes_fixed)
         fitted = Bunch(params=start, mle_retvals=None, mle_settings=None)
         if len(start):

@@ -5,6 +5,8 @@ to do all of the work.
 """
 
 import copy
+import inspect
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -27,6 +29,21 @@ from tsee.statespace.snapshot import Snapshot
 
 _LIKELIHOOD = Request()
 _EXTRA_MATRICES = ("cross_cov", "state_feedback", "obs_feedback")
+
+
+def _feature_called() -> str:
+    """The call by which the user's code last entered statsmodels or tsee."""
+    name = "_initialize_representation"
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
+        module = frame.f_globals.get("__name__", "")
+        if module.partition(".")[0] not in ("statsmodels", "tsee") or ".tests." in module:
+            break
+        name = name if "<locals>" in frame.f_code.co_qualname else frame.f_code.co_name
+    return (
+        "Reading _kalman_filter or _kalman_smoother"
+        if name == "_initialize_representation"
+        else name
+    )
 
 
 class FactoredRepresentation(SimulationSmoother):
@@ -173,8 +190,8 @@ class FactoredRepresentation(SimulationSmoother):
 
     def _initialize_representation(self, prefix: str | None = None) -> Any:
         raise NotImplementedError(
-            "This operation reaches into statsmodels' own compiled filter, which a tsee backend "
-            "replaces. Use the statsmodels class itself for it."
+            f"{_feature_called()} reaches into statsmodels' own compiled filter, which a tsee "
+            "backend replaces. Use the statsmodels class itself for it."
         )
 
     _kalman_filter = _kalman_smoother = property(_initialize_representation)

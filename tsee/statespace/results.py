@@ -9,39 +9,14 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 from tsee._arrays import Array
 from tsee.estimation.covariance import covariance
 from tsee.statespace.calendar import CalendarResultsMixin
+from tsee.statespace.diagnostics import DiagnosticsWithGaps
 from tsee.statespace.lazy import LazyResults
+from tsee.statespace.removal import RemovableResults
+from tsee.statespace.resuming import ResumingResults
 from tsee.statespace.starting import free_index
 
 _EXACT = "the analytic score"
 _DIFFERENCED = "differences of the analytic score"
-
-
-class _Resuming:
-    """Carries factors, not covariances, into simulations and extensions."""
-
-    model: Any
-    filter_results: Any
-    _extending = False
-
-    def extend(self, endog: Any, *args: Any, **kwargs: Any) -> Any:
-        self._extending = True
-        try:
-            extended = super().extend(endog, *args, **kwargs)  # type: ignore[misc]
-            # VARMAX's own `extend` does not pass through `_apply`.
-            resumed = hasattr(extended.model.ssm.initialization, "checkpoint")
-            return extended if resumed else self._apply(extended.model)
-        finally:
-            self._extending = False
-
-    def _apply(self, mod: Any, *args: Any, **kwargs: Any) -> Any:
-        if self._extending:
-            self.filter_results.hand_over(self.filter_results.nobs, mod.ssm)
-        return super()._apply(mod, *args, **kwargs)  # type: ignore[misc]
-
-    def simulate(self, *args: Any, **kwargs: Any) -> Any:
-        """Simulate from the fitted model; see `MLEResults.simulate`."""
-        with self.model.ssm.resuming(self.filter_results):
-            return super().simulate(*args, **kwargs)  # type: ignore[misc]
 
 
 class _ScaledCovariances:
@@ -91,7 +66,9 @@ class _ScaledCovariances:
         return results
 
 
-class FactoredResultsMixin(CalendarResultsMixin, _Resuming, _ScaledCovariances):
+class FactoredResultsMixin(
+    RemovableResults, CalendarResultsMixin, ResumingResults, DiagnosticsWithGaps, _ScaledCovariances
+):
     """Put it before the statsmodels results class in the bases."""
 
 

@@ -70,6 +70,8 @@ class Snapshot:
         endog = np.array(_real("endog", ssm.endog).T, float, order="C")
         checkpoint: Checkpoint | None = getattr(ssm.initialization, "checkpoint", None)
         self._resumed = checkpoint is not None
+        # An extension takes a concentrated scale from the whole sample, not from its own part.
+        self.known_scale: float | None = getattr(ssm.initialization, "scale", None)
         n, lag = ssm.k_states, ssm.initial_lag
         random_lag = lag is not None and (
             bool(start.stationary) or (checkpoint is not None and len(checkpoint.mean) > n)

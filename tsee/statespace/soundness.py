@@ -22,26 +22,32 @@ def _blocks(ssm: Any, kind: str) -> list[Any]:
     return [block for _, block in blocks if block.initialization_type == kind]
 
 
-def usable_observations(ssm: Any) -> int:
-    """How many values enter the likelihood, and are not spent on the start. Raises if none does."""
-    observed = ~np.isnan(ssm.endog)
-    diffuse = sum(block.k_states for block in _blocks(ssm, "diffuse"))
-    usable = min(observed[:, ssm.loglikelihood_burn :].sum(), observed.sum() - diffuse)
-    if usable < 1:
-        spent = max(ssm.loglikelihood_burn, diffuse)
+def _count_diffuse(ssm: Any) -> int:
+    return sum(block.k_states for block in _blocks(ssm, "diffuse"))
+
+
+def count_usable(ssm: Any) -> int:
+    """How many values enter the likelihood, and are not spent on the start."""
+    seen = ~np.isnan(ssm.endog)
+    return int(min(seen[:, ssm.loglikelihood_burn :].sum(), seen.sum() - _count_diffuse(ssm)))
+
+
+def require_observations(ssm: Any) -> None:
+    """Raise a `DataError` if there is nothing to fit."""
+    seen = (~np.isnan(ssm.endog)).sum()
+    if not seen:
+        raise DataError("There is no observation to fit: endog is all NaN.")
+    if count_usable(ssm) < 1:
         raise DataError(
-            f"No observation is left to fit: the data hold {observed.sum()} values, and the "
-            f"model's start uses up the first {spent}. Pass a longer series, or a model with fewer "
-            "differences or a shorter season."
-            if observed.any()
-            else "There is no observation to fit: endog is all NaN."
+            f"No observation is left to fit: the data hold {seen} values, and the model's start "
+            f"uses up the first {max(ssm.loglikelihood_burn, _count_diffuse(ssm))}. Pass a longer "
+            "series, or a model with fewer differences or a shorter season."
         )
-    return int(usable)
 
 
 def why_no_maximum(ssm: Any, loglike: float, free: int) -> str:
     """Why the point where a fit ended is no estimate, as the end of a sentence. Empty if it is."""
-    usable = usable_observations(ssm)
+    usable = count_usable(ssm)
     if usable < free:
         return (
             f"{usable} usable observations cannot determine {free} parameters. Pass a longer "

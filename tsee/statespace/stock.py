@@ -1,12 +1,29 @@
 """Put an existing statsmodels model class on the tsee backends."""
 
 from functools import cache
+from pkgutil import resolve_name
 from typing import Any
 
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from tsee.statespace.calendar import initialize_stock, with_future
 from tsee.statespace.model import FactoredMLEModel
+
+# statsmodels' classes that reach into its own filter, and the subclasses that do without. They are
+# named, not imported, since few programs need them.
+_ADAPTED = {
+    "DynamicFactorMQ": "tsee.statespace.nowcasting:Nowcasting",
+    "ExponentialSmoothing": "tsee.statespace.smoothing:Smoothing",
+}
+
+
+def _bases(model_class: type) -> tuple[type, ...]:
+    """The class comes first, as if it had been written as a subclass of `FactoredMLEModel`."""
+    for base in model_class.__mro__:
+        if base.__module__.startswith("statsmodels.") and base.__name__ in _ADAPTED:
+            adapted = resolve_name(_ADAPTED[base.__name__])
+            return *([] if base is model_class else [model_class]), adapted, FactoredMLEModel
+    return model_class, FactoredMLEModel
 
 
 @cache
@@ -41,15 +58,17 @@ def factored(model_class: type) -> type:
     def initialize(self: Any, *args: Any, backend: str = "ud", **kwargs: Any) -> None:
         initialize_stock(self, model_class, *args, **kwargs)
         self.backend = backend
+        if hasattr(self, "_spec_arima"):
+            # ARIMA forgets it, and would start the trend afresh in forecasts from an extension.
+            self.trend_offset = self._spec_arima.trend_offset
 
     def reduce(self: Any) -> tuple[Any, ...]:
         return _blank_model, (model_class,), self.__getstate__()
 
-    # The class comes first, as if it had been written as a subclass of `FactoredMLEModel`.
     namespace = {"__init__": initialize, "__reduce__": reduce, "__doc__": model_class.__doc__}
     if model_class.simulate is not MLEModel.simulate:  # type: ignore[attr-defined]
         namespace["simulate"] = with_future(model_class.simulate)  # type: ignore[attr-defined]
-    return type(model_class.__name__, (model_class, FactoredMLEModel), namespace)
+    return type(model_class.__name__, _bases(model_class), namespace)
 
 
 def _blank_model(model_class: type) -> Any:

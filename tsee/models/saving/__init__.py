@@ -3,6 +3,7 @@
 docs/saved-formats.md describes the file. Every format that has been released must stay readable.
 """
 
+import copy
 import json
 from importlib import import_module
 from importlib.metadata import version
@@ -22,9 +23,13 @@ _KINDS = {
 
 
 def save(results: Any, kind: str, target: Any, remove_data: bool) -> None:
-    """Write `results` to a path or an open file. A failure leaves an existing file as it was."""
+    """Write `results` to a path or an open file. A failure leaves an existing file as it was.
+
+    With `remove_data` the file holds only what `remove_data()` leaves. The results keep theirs.
+    """
     if remove_data:
-        raise ValueError("A saved result is rebuilt from its data, so they cannot be left out.")
+        results = copy.copy(results)
+        results.remove_data()
     about = {"kind": kind, "format": FORMATS[0], "version": version("tsee")}
     text = json.dumps(about | import_module(_KINDS[kind]).describe(results), allow_nan=False) + "\n"
     if hasattr(target, "write"):

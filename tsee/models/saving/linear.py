@@ -12,6 +12,7 @@ from tsee.models.linear import LTIMIMOModel, PairwiseMarkovModel
 from tsee.models.linear.entries import Entries, entry_name
 from tsee.models.saving.values import describe_index, plain_label, rebuild_index, with_nulls
 from tsee.statespace.initialization import innermost_blocks
+from tsee.statespace.resuming import ResumedStart
 
 _MODELS: dict[str, type] = {cls.__name__: cls for cls in (LTIMIMOModel, PairwiseMarkovModel)}
 
@@ -23,12 +24,10 @@ def describe(results: Any) -> dict[str, Any]:
             "This model depends on your code, which a saved file cannot hold. Keep its script and "
             "res.params, and call model.smooth(params); or pickle it, for these versions only."
         )
-    if results.filter_results is None:
-        raise ValueError("These results have had their data removed, so they cannot be saved.")
     start, lag = model.options["initialization"], model.options.get("initial_lag")
-    return {
+    saved = {
         "model": type(model).__name__,
-        "backend": model.backend,
+        "backend": (results.remnant or model).ssm.backend,
         "burn": int(results.loglikelihood_burn),
         "matrices": {
             name: _entries(np.array(value, dtype=object).tolist())
@@ -37,7 +36,6 @@ def describe(results: Any) -> dict[str, Any]:
         "varying": sorted(model.varying),
         "initialization": _describe_blocks(start) if isinstance(start, Initialization) else start,
         "initial_lag": None if lag is None else np.ravel(lag).tolist(),
-        "resumed": _describe_resumed(model) if model.is_resumed else None,
         "params": dict(zip(model.param_names, results.params.tolist(), strict=True)),
         "fixed": results.fixed_params,
         "covariance": {
@@ -45,33 +43,77 @@ def describe(results: Any) -> dict[str, Any]:
             "description": results.cov_kwds["description"],
             "matrix": with_nulls(results.cov_params_default),
         },
-        "smoothed": results.smoothed_state is not None,
         "converged": _converged(getattr(results, "mle_retvals", None)),
+    }
+    if results.remnant is not None:
+        return saved | _describe_remnant(results)
+    return saved | {
+        "resumed": _describe_resumed(model.ssm, model) if model.is_resumed else None,
+        "smoothed": results.smoother_results.smoother_output is not None,
         "endog": _describe_table(model.data.orig_endog),
         "exog": _describe_table(model.data.orig_exog),
     }
+
+
+def _describe_remnant(results: Any) -> dict[str, Any]:
+    """The tables have their last row only, and the start is that of the period after it."""
+    remnant = results.remnant
+    return {
+        "format": 2,
+        "resumed": _describe_resumed(remnant.ssm, results.model),
+        "smoothed": False,
+        "endog": _describe_table(remnant.given["orig_endog"]),
+        "exog": _describe_table(remnant.given["orig_exog"]),
+        "removed": {
+            "nobs": int(results.nobs),
+            "index": describe_index(results.model.data.row_labels),
+            "llf": float(results.llf),
+            "df_model": int(results.df_model),
+        },
+    }
+
+
+def _blank(last_row: Any, removed: dict[str, Any], value: float) -> Any:
+    """A table of the removed sample's size and labels."""
+    if last_row is None:
+        return None
+    first = np.zeros(removed["nobs"], dtype=int)
+    if isinstance(last_row, np.ndarray):
+        return np.full_like(last_row[first], value)
+    table = last_row.iloc[first].set_axis(rebuild_index(removed["index"]))
+    table[:] = value
+    return table
+
+
+def _remove_data(results: Any, saved: dict[str, Any]) -> None:
+    """Turn results on a blank sample into those that were saved without their data."""
+    results.filter_results.llf = saved["removed"]["llf"]
+    results.df_model = saved["removed"]["df_model"]
+    results.df_resid = results.nobs_effective - results.df_model
+    results.remove_data()
+    _resume(results.remnant.ssm, saved["resumed"])
+    results.remnant.predicted_state[:, -1] = results.remnant.ssm.initialization.constant
 
 
 def rebuild(saved: dict[str, Any]) -> Any:
     start = saved["initialization"]
     options = {name: _rebuild_matrix(name, value) for name, value in saved["matrices"].items()}
     options["initialization"] = _rebuild_blocks(start) if isinstance(start, list) else start
-    for name, value in (
-        ("exog", _rebuild_table(saved["exog"])),
-        ("initial_lag", saved["initial_lag"]),
-    ):
+    endog, exog = _rebuild_table(saved["endog"]), _rebuild_table(saved["exog"])
+    if removed := saved.get("removed"):
+        endog, exog = _blank(endog, removed, np.nan), _blank(exog, removed, 0.0)
+    for name, value in ("exog", exog), ("initial_lag", saved["initial_lag"]):
         if value is not None:
             options[name] = value
-    model = _MODELS[saved["model"]](
-        _rebuild_table(saved["endog"]), backend=saved["backend"], **options
-    )
+    model = _MODELS[saved["model"]](endog, backend=saved["backend"], **options)
     if model.param_names != list(saved["params"]):  # an extension keeps all its parameters
         data = model.data.orig_endog, model.data.orig_exog
         model = model.clone(*data, param_names=list(saved["params"]))
     model.varying |= set(saved.get("varying", ()))
     model.loglikelihood_burn = saved["burn"]
     if saved["resumed"] is not None:
-        _resume(model, saved["resumed"])
+        _resume(model.ssm, saved["resumed"])
+        model.follow(rebuild_index(saved["resumed"]["earlier_dates"]))
 
     params, covariance = [saved["params"][name] for name in model.param_names], saved["covariance"]
     custom = {
@@ -89,6 +131,8 @@ def rebuild(saved: dict[str, Any]) -> Any:
         results = run(params, includes_fixed=True, **cov)
     if saved["converged"] is not None:
         results._results.mle_retvals = {"converged": saved["converged"]}
+    if removed:
+        _remove_data(results._results, saved)
     return results
 
 
@@ -167,10 +211,10 @@ def _rebuild_blocks(blocks: list[dict[str, Any]]) -> Initialization:
     return initialization
 
 
-def _describe_resumed(model: Any) -> dict[str, Any]:
-    start, lag = model.ssm.initialization, model.ssm.initial_lag
+def _describe_resumed(ssm: Any, model: Any) -> dict[str, Any]:
+    start, lag = ssm.initialization, ssm.initial_lag
     checkpoint = None
-    if hasattr(start, "checkpoint"):
+    if getattr(start, "checkpoint", None) is not None:
         mean, factors, diffuse = start.checkpoint
         arrays = {"mean": mean, **factors._asdict(), "diffuse": diffuse}
         checkpoint = {
@@ -184,12 +228,13 @@ def _describe_resumed(model: Any) -> dict[str, Any]:
     }
 
 
-def _resume(model: Any, saved: dict[str, Any]) -> None:
-    start = model.ssm.initialization = _rebuild_blocks(saved["blocks"])
+def _resume(ssm: Any, saved: dict[str, Any]) -> None:
+    start = _rebuild_blocks(saved["blocks"])
     if kept := saved["checkpoint"]:
         factors = Factors(np.array(kept["basis"]), np.array(kept["weights"]))
         diffuse = None if kept["diffuse"] is None else np.array(kept["diffuse"])
-        start.checkpoint = Checkpoint(np.array(kept["mean"]), factors, diffuse)
+        checkpoint = Checkpoint(np.array(kept["mean"]), factors, diffuse)
+        start = ResumedStart(start.constant, start.stationary_cov, checkpoint)
+    ssm.initialization = start
     if saved["lag"] is not None:
-        model.ssm.initial_lag = np.array(saved["lag"], dtype=float)
-    model.follow(rebuild_index(saved["earlier_dates"]))
+        ssm.initial_lag = np.array(saved["lag"], dtype=float)

@@ -1,0 +1,229 @@
+"""`extend` agrees with `append`, and results without their data with those that have them."""
+
+import io
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
+
+import tsee
+from tests.support.dense import assert_close
+
+MACRO = sm.datasets.macrodata.load_pandas().data
+MACRO.index = pd.period_range("1959Q1", periods=len(MACRO), freq="Q")
+ONE, TWO, RATE = MACRO["unemp"], MACRO[["unemp", "infl"]], MACRO[["tbilrate"]]
+SARIMAX = sm.tsa.SARIMAX
+SEASONAL = {"order": (1, 1, 1), "seasonal_order": (0, 1, 1, 4)}
+
+
+class OwnStart(sm.tsa.statespace.MLEModel):
+    """It sets its start in `update`."""
+
+    start_params = np.array([0.8, 0.3, 5.0])
+
+    def __init__(self, endog, **kwargs):
+        super().__init__(endog, 1, **kwargs)
+        self["design"] = self["selection"] = self["obs_cov"] = np.eye(1)
+
+    def clone(self, endog, exog=None, **kwargs):
+        return self._clone_from_init_kwds(endog, **kwargs)
+
+    def update(self, params, **kwargs):
+        params = super().update(params, **kwargs)
+        self["transition"], self["state_cov"] = params[:2].reshape(2, 1, 1)
+        self.initialize_known(params[2:], np.eye(1))
+
+
+MODELS = {
+    "concentrated": (SARIMAX, ONE, None, SEASONAL | {"concentrate_scale": True}),
+    "trend and regressor": (SARIMAX, ONE, RATE, {"order": (2, 0, 0), "trend": "ct"}),
+    "arima": (sm.tsa.arima.ARIMA, ONE, RATE, {"order": (1, 1, 0), "trend": "t"}),
+    "state regression": (SARIMAX, ONE, RATE, {"mle_regression": False, "concentrate_scale": True}),
+    "components": (sm.tsa.UnobservedComponents, ONE, None, {"level": "lltrend", "seasonal": 4}),
+    "varmax": (sm.tsa.VARMAX, TWO, RATE, {"trend": "ct"}),
+    "factor": (sm.tsa.DynamicFactor, TWO, None, {"k_factors": 1, "factor_order": 1}),
+    "own start": (OwnStart, ONE, None, {}),
+    **{
+        f"smoothing, {method}": (
+            ExponentialSmoothing,
+            ONE,
+            None,
+            {"trend": True, "damped_trend": True, "seasonal": 4, "initialization_method": method},
+        )
+        for method in ("estimated", "heuristic")
+    },
+    "smoothing, known": (
+        ExponentialSmoothing,
+        ONE,
+        None,
+        {"initialization_method": "known", "initial_level": 5.0},
+    ),
+}
+pytestmark = pytest.mark.filterwarnings("ignore:Non-.* starting", "ignore:invalid value")
+
+
+def rows(name, first, stop):
+    return {"endog": MODELS[name][1][first:stop]} | future(name, first, stop)
+
+
+def future(name, first, stop):
+    exog = MODELS[name][2]
+    return {} if exog is None else {"exog": exog[first:stop]}
+
+
+def results(name, stop=190):
+    model = tsee.factored(MODELS[name][0])(**rows(name, 0, stop), **MODELS[name][3])
+    return model.smooth(model.start_params)
+
+
+def assert_same_forecasts(found, right, **options):
+    found, right = (res.get_forecast(5, **options) for res in (found, right))
+    assert_close(found.predicted_mean, right.predicted_mean)
+    assert_close(found.var_pred_mean, right.var_pred_mean)
+    assert found.predicted_mean.index.equals(right.predicted_mean.index)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_short_extensions_give_what_appending_gives(name):
+    res = results(name)
+    whole = res.append(**rows(name, 190, 195))
+    first = res.extend(**rows(name, 190, 191))
+    for later in first.extend(**rows(name, 191, 195)), first.append(**rows(name, 191, 195)):
+        assert later.scale == pytest.approx(whole.scale, rel=1e-10)
+        for output in "forecasts_error", "forecasts_error_cov", "llf_obs", "smoothed_state":
+            assert_close(getattr(later, output)[..., -4:], getattr(whole, output)[..., -4:])
+        assert_same_forecasts(later, whole, **future(name, 195, 200))
+
+
+def test_an_extension_by_a_gap_keeps_a_concentrated_scale():
+    res = results("concentrated")
+    later = res.extend([np.nan, np.nan])
+    assert later.scale == res.scale
+    assert_close(later.get_forecast(1).se_mean, res.get_forecast(3).se_mean[2:])
+
+
+def test_the_score_of_a_concentrated_extension_is_its_likelihoods():
+    later = results("concentrated", 150).extend(ONE[150:])
+    model, params = later.model, later.params.to_numpy()
+    slopes = [
+        (model.loglike(params + h) - model.loglike(params - h)) / 2e-6 for h in 1e-6 * np.eye(3)
+    ]
+    assert_close(model.score(params), slopes, 1e-6)
+    assert_close(model.score_obs(params).sum(axis=0), slopes, 1e-6)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda start: start.set(None, "approximate_diffuse"),
+        lambda start: setattr(start, "stationary_cov", 7 * np.eye(5)),
+        lambda start: np.fill_diagonal(start.stationary_cov, 9.0),
+        lambda start: start.constant.fill(3.0),
+    ],
+)
+def test_a_change_to_an_extensions_start_is_heeded(change):
+    res = results("components")
+    stock = sm.tsa.UnobservedComponents(ONE[:190], "lltrend", seasonal=4).smooth(res.params)
+    ours, theirs = (parent.extend(ONE[190:]).model for parent in (res, stock))
+    before = ours.loglikeobs(res.params)
+    for model in ours, theirs:
+        change(model.initialization)
+    assert_close(ours.loglikeobs(res.params), theirs.loglikeobs(res.params), 1e-7)
+    assert not np.allclose(ours.loglikeobs(res.params), before)
+
+
+def test_a_copied_start_is_not_scaled_twice():
+    res = results("concentrated")
+    assert_close(res.apply(ONE[:190], copy_initialization=True).llf_obs, res.llf_obs)
+
+
+def through_a_file(res, **options):
+    file = io.BytesIO()
+    res.save(file, **options)
+    file.seek(0)
+    return type(res).load(file), len(file.getvalue())
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_result_without_its_data_still_forecasts(name):
+    whole, res = results(name), results(name)
+    model = res.model
+    res.remove_data()
+    for small in res, pickle.loads(pickle.dumps(res)) if name != "own start" else res:
+        assert small.model.endog is None
+        assert (small.llf, small.aic) == (whole.llf, whole.aic)
+        for options in {}, {"signal_only": True}:
+            assert_same_forecasts(small, whole, **options, **future(name, 190, 195))
+        found, right = (r.forecast(1, **future(name, 190, 191)) for r in (small, whole))
+        assert_close(found, right)
+        assert found.index.equals(right.index)
+    assert model.loglike(res.params) == pytest.approx(whole.llf)
+
+
+def test_a_small_file_does_not_grow_with_the_sample():
+    noise = np.random.default_rng(0).normal(size=(3000, 2))
+    sizes = []
+    for stop in 300, 3000:
+        model = tsee.factored(sm.tsa.arima.ARIMA)(*noise[:stop].T, order=(1, 0, 1), trend="ct")
+        res = model.smooth(model.start_params)
+        right = res.forecast(2, exog=[1.0, 2.0])
+        loaded, size = through_a_file(res, remove_data=True)
+        assert_close(loaded.forecast(2, exog=[1.0, 2.0]), right)
+        sizes.append(size)
+    assert sizes[1] < sizes[0] + 100
+
+
+def test_what_needs_the_removed_data_says_so():
+    res = results("components")
+    res.remove_data()
+    assert "Log Likelihood" in str(res.summary())
+    assert res.states.smoothed is None
+    for call in res.predict, lambda: res.append(ONE[190:]), lambda: res.simulate(3):
+        with pytest.raises(ValueError, match=r"remove_data\(\) has dropped"):
+            call()
+
+
+DAYS = pd.bdate_range("2020-01-01", periods=193).delete([3, 20, 77])
+MATRICES = {"transition": 0.8, "design": [[1], [np.nan]], "state_cov": "q", "obs_cov": np.eye(2)}
+
+
+@pytest.mark.parametrize(
+    ("build", "later"),
+    [
+        (
+            lambda: tsee.LTIMIMOModel(TWO[:190], RATE[:190], state_input=np.nan, **MATRICES),
+            {"exog": RATE[190:195]},
+        ),
+        (
+            lambda: tsee.PairwiseMarkovModel(
+                TWO[:190].set_axis(DAYS), obs_input=np.eye(2) / 3, **MATRICES
+            ),
+            {},
+        ),
+        (
+            lambda: tsee.PairwiseMarkovModel(
+                TWO[:190].mask(TWO.eq(TWO.iloc[189, 0])), state_input=[[0.1, 0.1]], **MATRICES
+            ),
+            {},
+        ),
+        (
+            lambda: tsee.LTIMIMOModel(
+                TWO[:190], **MATRICES | {"transition": np.linspace(0, 1, 190)[None, None]}
+            ),
+            {"transition": np.full((1, 1, 5), 0.5)},
+        ),
+    ],
+)
+def test_a_linear_result_saved_without_its_data_still_forecasts(build, later):
+    model = build()
+    res = model.smooth(model.start_params)
+    loaded, size = through_a_file(res, remove_data=True)
+    assert size < through_a_file(res)[1]
+    for small in loaded, through_a_file(loaded)[0]:
+        assert small.model.endog is None
+        assert (small.llf, small.aic, small.nobs) == (res.llf, res.aic, res.nobs)
+        assert_close(small.bse, res.bse)
+        assert_same_forecasts(small, res, **later)
