@@ -15,7 +15,7 @@ from arch.data import wti
 
 import tsee
 from benchmarks.calibration import Market, simulate
-from tsee.models.tee.ascent import climb
+from tsee.models.tee.ascent import Rules, climb
 from tsee.models.tee.space import Space
 
 STARTS = 100
@@ -54,7 +54,7 @@ def best_of_random_starts(model, rng):
         model.likelihood.filter.differentiate, model.likelihood.returns[None], rows
     )
     return climb(
-        differentiate, space.admit(starts * space.scale), space.region, 1e-8, 200
+        differentiate, space.admit(starts * space.scale), space.region, Rules(1e-8, 200)
     ).value.max()
 
 

@@ -54,7 +54,14 @@ class Real:
 
     def widened(self, width: int) -> Any:
         """Return the code of this value in `width` lanes."""
-        return self.code if self.width == width else emit_repeat(self.builder, self.code, width)
+        if self.width == width:
+            return self.code
+        return emit_repeat(self.builder, self.code, width)
+
+    def picked(self, lanes: Sequence[int]) -> "Real":
+        """Return the listed lanes as a vector."""
+        positions = ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
+        return self.like(self.builder.shuffle_vector(self.code, self.code, positions))
 
     def aligned(self, *others: Any) -> list[Any]:
         """Return the code of this value and of other values or floats, all of one width."""
@@ -63,8 +70,9 @@ class Real:
 
     def choose(self, comparison: str, bound: float, then: Any, otherwise: Any) -> "Real":
         """``then if self <comparison> bound else otherwise``, lane by lane. NaN compares false."""
-        test = self.builder.fcmp_ordered(comparison, *self.aligned(bound))
-        return self.like(self.builder.select(test, *self.aligned(then, otherwise)[1:]))
+        tested, limit, *choices = self.aligned(bound, then, otherwise)
+        test = self.builder.fcmp_ordered(comparison, tested, limit)
+        return self.like(self.builder.select(test, *choices))
 
     def call(self, name: str) -> "Real":
         """Apply one of LLVM's functions that is a single instruction."""

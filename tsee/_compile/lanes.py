@@ -168,14 +168,3 @@ def lane(_: Any, value: Any, index: Any) -> _Lowering:
         return builder.extract_element(*arguments) if value == _lanes else arguments[0]
 
     return types.float64(value, types.int64), lower
-
-
-@intrinsic
-def with_lane(_: Any, value: Any, index: Any, number: Any) -> _Lowering:
-    """A copy of `value` with `number` in one lane. A float counts as a single lane."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        old, position, new = arguments
-        return builder.insert_element(old, new, position) if value == _lanes else new
-
-    return value(value, types.int64, types.float64), lower

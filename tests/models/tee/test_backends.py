@@ -51,7 +51,7 @@ def test_another_backend_does_all_the_work(volatility, monkeypatch):
         tests = res.test_efficiency(3, 0).draws, res.test_constancy(2, 0).draws
         return np.r_[res.llf, res.bse, res.beta_band(method="averaged")["upper"], *tests]
 
-    monkeypatch.setattr(search, "_wide_starts", lambda space, nobs: search.usual_starts(space))
+    monkeypatch.setattr(search, "_WIDE_STARTS", search._USUAL_STARTS)
     expected = answers("ud")
     monkeypatch.delattr(drifting, "Bierman")
     assert_allclose(answers("svd"), expected, rtol=1e-5, atol=1e-7)

@@ -1,5 +1,8 @@
 """A recursion on a backend, as Python calls it."""
 
+from functools import cache
+from typing import Any
+
 import numpy as np
 
 from tsee._arrays import Array, Indices
@@ -18,14 +21,25 @@ from tsee.filters.drifting.parts import (
     Truth,
 )
 
+# The derivatives and the cases in one pass, which fill three or four registers: with one, the
+# processor would wait for each division. There are few shapes, since each has to be compiled.
+_SHAPES = ((6, 4), (8, 4), (16, 2))
 _FIRST = np.zeros(1, np.int64)
 _NO_TANGENTS = Tangents(np.zeros((0, 0)), np.zeros((0, 0)))
+
+
+@cache
+def _sized(parameters: int, has_lanes: bool) -> list[tuple[int, ...]]:
+    """Return tuples whose lengths are the derivatives and the cases in a pass."""
+    fitting = (shape for shape in _SHAPES if has_lanes and shape[0] >= parameters)
+    return [(0,) * n for n in next(fitting, (-(-parameters // LANES) * LANES, 1))]
 
 
 class DriftingFilter:
     """The passes over any returns of the recursion's length, which begin with the first lags.
 
-    Where the filter breaks down, a log-likelihood is not finite. Threads may share one filter.
+    Series that are passed together must have the same gaps. Where the filter breaks down,
+    a log-likelihood is not finite. Threads may share one filter.
     """
 
     def __init__(self, recursion: Recursion, backend: str) -> None:
@@ -42,11 +56,13 @@ class DriftingFilter:
     def _new_backend(self) -> Backend:
         return Bierman() if self.backend == "ud" else make_backend(self.backend, self.size)
 
-    def evaluate(self, returns: Array, thetas: Array) -> Array:
-        """Return the log-likelihood of one series at each row of `thetas`."""
+    def evaluate(self, returns: Array, thetas: Array, rows: Indices | None = None) -> Array:
+        """Return the log-likelihood at each of `thetas`, of one series or of its row in `rows`."""
+        if rows is None:
+            returns, rows = returns[None], np.zeros(len(thetas), np.int64)
         values = np.empty(len(thetas))
         thetas = np.ascontiguousarray(thetas)
-        passes.evaluate(self.recursion, self._new_backend(), returns, thetas, values)
+        passes.evaluate(self.recursion, self._new_backend(), returns, rows, thetas, values)
         return values
 
     def differentiate(
@@ -59,10 +75,10 @@ class DriftingFilter:
         tangents: Tangents = _NO_TANGENTS,
     ) -> None:
         """For each c in `cases`, fill row c of `out` from ``returns[rows[c]]`` at ``thetas[c]``."""
-        # Whole registers, so that a few more parameters need no new compiling.
-        sized = (0,) * (-(-thetas.shape[1] // LANES) * LANES)
+        sized, together = _sized(thetas.shape[1], self.backend == "ud")
+        backend = self._new_backend()
         passes.differentiate(
-            self.recursion, self._new_backend(), sized, returns, rows, thetas, cases, out, tangents
+            self.recursion, backend, sized, together, returns, rows, thetas, cases, out, tangents
         )
 
     def derivatives(
@@ -87,7 +103,7 @@ class DriftingFilter:
             Moments(np.empty((n, size)), np.empty((n, size, size))) for n in (nobs + 1, nobs, nobs)
         ]
         paths = Paths(np.empty(nobs), np.empty(nobs), np.empty(nobs + 1), *moments)
-        passes.trace(self.recursion, self._new_backend(), returns, np.array(theta), paths, None)
+        self._trace(returns, theta, paths, None)
         drifts = tuple(theta[self.recursion.first_drift :][:size].tolist())
         smoother.smooth(drifts, *moments)
         for _, cov in moments:
@@ -96,4 +112,7 @@ class DriftingFilter:
 
     def simulate(self, returns: Array, theta: Array, truth: Truth) -> None:
         """Fill `returns` after their lags. The filter runs alongside, since its errors drive h."""
-        passes.trace(self.recursion, self._new_backend(), returns, np.array(theta), None, truth)
+        self._trace(returns, theta, None, truth)
+
+    def _trace(self, returns: Array, theta: Array, *outputs: Any) -> None:
+        passes.trace(self.recursion, self._new_backend(), returns[None], np.array(theta), *outputs)

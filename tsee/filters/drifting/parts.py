@@ -61,8 +61,8 @@ class Fisher(NamedTuple):
     location ⊗(de) / F + scale ⊗(dF / F + d coupled) + ⊗(d own)
     """
 
-    location: float
-    scale: float
+    location: Number  # without derivatives, as is the next
+    scale: Number
     coupled: Number
     own: Number
 

@@ -1,28 +1,34 @@
-"""The ways to run the recursion: for values, for derivatives, and for paths or simulation."""
+"""The ways to run the recursion: for values, for derivatives, and for paths or simulation.
+
+Case c has the series ``returns[rows[c]]`` and the parameters ``thetas[c]``. Several run at once.
+"""
 
 from tsee._arrays import Array, Indices
 from tsee._compile import kernel
-from tsee._compile.arithmetic import derivative, dual_zero, plain, variable
+from tsee._compile.arithmetic import add_outer, derivative, dual_zero, gather, plain, variable
 from tsee._compile.blocks import table, vector
-from tsee._compile.lanes import lane, with_lane
+from tsee._compile.lanes import lane
 from tsee.filters.drifting.parts import Backend, Derivatives, Paths, Recursion, Tangents, Truth
-from tsee.filters.drifting.recursion import Gathered, run
+from tsee.filters.drifting.recursion import Collected, run
 
 
 @kernel
 def evaluate(
-    model: Recursion, backend: Backend, returns: Array, thetas: Array, values: Array
+    model: Recursion, backend: Backend, returns: Array, rows: Indices, thetas: Array, values: Array
 ) -> None:
-    """Fill `values` with the log-likelihood of one series at each row of `thetas`."""
+    """Fill `values` with the log-likelihood of each case."""
     zero, width = backend.widest()
     theta = table(zero, thetas.shape[1])
+    chosen, series = table(rows[0], width), table(rows[0], width)
     for first in range(0, len(thetas), width):
-        cases = min(width, len(thetas) - first)
+        count = min(width, len(thetas) - first)
+        for i in range(width):
+            chosen[i] = first + i % count
+            series[i] = rows[chosen[i]]
         for j in range(thetas.shape[1]):
-            for i in range(width):
-                theta[j] = with_lane(theta[j], i, thetas[first + i % cases, j])
-        loglike, _ = run(model, backend, returns, theta, None, None, None)
-        for i in range(cases):
+            theta[j] = gather(zero, thetas, chosen, j)
+        loglike, _ = run(model, backend, returns, series, theta, None, None, None)
+        for i in range(count):
             values[first + i] = lane(loglike, i)
 
 
@@ -31,6 +37,7 @@ def differentiate(
     model: Recursion,
     backend: Backend,
     sized: tuple[int, ...],
+    together: tuple[int, ...],
     returns: Array,
     rows: Indices,
     thetas: Array,
@@ -38,27 +45,34 @@ def differentiate(
     out: Derivatives,
     tangents: Tangents,
 ) -> None:
-    """For each c in `cases`, fill row c of `out` from ``returns[rows[c]]`` at ``thetas[c]``.
+    """Fill `out` for the listed cases, and `tangents`, if they have rows, for the only one.
 
-    `sized` is at least as long as θ. Its length is the number of derivatives carried.
+    The length of `sized` is the number of derivatives carried, at least that of θ. That of
+    `together` is the number of cases in a pass.
     """
-    zero = dual_zero(sized)
-    size = thetas.shape[1]
+    zero = dual_zero(sized, together)
+    size, width = thetas.shape[1], len(together)
     theta = table(zero, size)
-    for position in range(len(cases)):
-        case = cases[position]
+    chosen, series = vector(rows[0], together), vector(rows[0], together)
+    for first in range(0, len(cases), width):
+        count = min(width, len(cases) - first)
+        for i in range(width):
+            chosen[i] = cases[first + i % count]
+            series[i] = rows[chosen[i]]
         for j in range(size):
-            theta[j] = variable(zero, thetas[case, j], j)
+            theta[j] = variable(zero, gather(zero, thetas, chosen, j), j)
         fisher = model.distribution.fisher(theta)
-        gathered = Gathered(vector(zero, sized), fisher, tangents)
-        loglike, count = run(model, backend, returns[rows[case]], theta, gathered, None, None)
-        out.value[case] = plain(loglike)
-        for i in range(len(sized)):
-            if i < size:
-                out.gradient[case, i] = derivative(loglike, i)
-                row = gathered.information[i] + count * derivative(fisher.own, i) * fisher.own
-                for j in range(size):
-                    out.information[case, i, j] = derivative(row, j)
+        collected = Collected(vector(zero, sized), fisher, tangents)
+        loglike, observed = run(model, backend, returns, series, theta, collected, None, None)
+        add_outer(collected.information, fisher.own, observed)
+        for i in range(count):
+            case = chosen[i]
+            out.value[case] = lane(plain(loglike), i)
+            for j in range(size):
+                out.gradient[case, j] = derivative(loglike, j, i)
+                for c in range(j + 1):
+                    entry = derivative(collected.information[j], c, i)
+                    out.information[case, j, c] = out.information[case, c, j] = entry
 
 
 @kernel
@@ -70,8 +84,8 @@ def trace(
     paths: Paths | None,
     truth: Truth | None,
 ) -> None:
-    """Run the recursion at one θ, to fill the `paths` or to simulate from a `truth`."""
+    """Run the recursion on one row of `returns`, to fill the `paths` or to simulate a `truth`."""
     theta = table(0.0, len(parameters))
     for j in range(len(parameters)):
         theta[j] = parameters[j]
-    run(model, backend, returns, theta, None, paths, truth)
+    run(model, backend, returns, (0,), theta, None, paths, truth)

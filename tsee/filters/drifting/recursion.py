@@ -16,7 +16,9 @@ from tsee._arrays import Array
 from tsee._compile import block_step
 from tsee._compile.arithmetic import (
     Number,
+    add_outer,
     derivative,
+    gather,
     is_dual,
     log,
     plain,
@@ -36,7 +38,7 @@ from tsee.filters.drifting.parts import (
 )
 
 
-class Gathered(NamedTuple):
+class Collected(NamedTuple):
     """Where a pass on dual numbers leaves what its result does not hold."""
 
     information: Block  # a row in the derivatives of each entry
@@ -49,19 +51,21 @@ def run(
     model: Recursion,
     backend: Backend,
     returns: Array,
+    rows: Block,
     theta: Block,
-    gathered: Gathered | None,
+    collected: Collected | None,
     paths: Paths | None,
     truth: Truth | None,
 ) -> tuple[Number, int]:
     """Return the log-likelihood, which is not finite after an overflow, and the periods observed.
 
-    `returns` begin with the first period's lags. Given a `truth`, the rest are not read but
-    written. `paths` receives all but the smoothed moments, with packed factors for covariances.
+    Each case in θ has its row of `returns`, which begin with the first period's lags and all have
+    the same gaps. Given a `truth`, the first row is written instead. `paths` receives all but the
+    smoothed moments, with packed factors for covariances.
     """
     volatility, distribution, origin = model.volatility, model.distribution, model.origin
     zero = theta[-1]
-    z = vector(1.0, origin.mean)
+    z = vector(plain(zero) + 1.0, origin.mean)
     mean = vector(zero, z)
     cov = Covariance(matrix(plain(zero), z), vector(plain(zero), z))
     d_cov = matrix(zero, z)  # only the derivatives of its upper triangle are used
@@ -74,10 +78,10 @@ def run(
         for i in range(len(z)):
             cov.basis[i, j] += origin.unit[i, j]
     backend.begin(cov)
-    level = volatility.begin(theta, zero + origin.h, _combine(model.in_variance, 0, theta))
+    level = volatility.begin(theta, zero + origin.h, _combine(zero, model.in_variance, 0, theta))
     constant = distribution.constant(theta)
     # The product of all the variances is fraction × 2^exponent, so one logarithm serves.
-    total, fraction, exponent, count = zero, zero + 1.0, plain(zero), 0
+    total, fraction, exponent, count = zero, plain(zero) + 1.0, plain(zero), 0
 
     for k in range(len(model.drifting) + 1):
         h = volatility.variance(level)
@@ -86,15 +90,21 @@ def run(
             _store(backend, mean, cov, paths.predicted.mean, paths.predicted.cov, k)
         if k == len(model.drifting):
             break
-        observed = _read_regressors(returns, model.lags, model.drifting, k, z)
-        forecast = _combine(model.in_mean, k, theta) + mean[0]
+        for i in range(1, len(z)):
+            if i <= model.lags:
+                z[i] = gather(zero, returns, rows, k + model.lags - i)
+            else:
+                z[i] = with_value(z[i], model.drifting[k, i - 1 - model.lags])
+        forecast = _combine(mean[0], model.in_mean, k, theta)
         for i in range(1, len(z)):
             forecast += z[i] * mean[i]
         forecast += model.premium.term(theta, h)
         if truth is not None:
-            returns[k + model.lags] = forecast + _surprise(truth, k, z, mean, h)
-        error = returns[k + model.lags] - forecast
-        observed &= not math.isnan(returns[k + model.lags])
+            returns[0, k + model.lags] = forecast + _surprise(truth, k, z, mean, h)
+        error = gather(zero, returns, rows, k + model.lags) - forecast
+        observed = True
+        for i in range(len(z)):
+            observed &= i > model.lags or not math.isnan(returns[rows[0], k + model.lags - i])
 
         variance = zero + math.nan
         if observed:
@@ -103,39 +113,30 @@ def run(
             pull = distribution.pull(theta, error, variance)
             for i in range(len(z)):
                 mean[i] += cov_z[i] * pull
-            density = constant + distribution.log_kernel(theta, error, variance)
+            density = distribution.log_kernel(theta, error, variance)
+            if is_dual(zero):  # the product has no derivatives, so those of −½ log F go here
+                density += with_value(variance, 0.0) * (-0.5 * (1.0 / plain(variance)))
             total += density
-            fraction, carry = split_exponent(fraction * variance)
+            fraction, carry = split_exponent(fraction * plain(variance))
             exponent += carry
             count += 1
-            if gathered is not None:
-                _gather(gathered, k, error, variance, density, noise)
+            if collected is not None:
+                _collect(collected, k, error, variance, density, constant, noise)
         if paths is not None:
             paths.forecast[k], paths.variance[k] = forecast, variance
             _store(backend, mean, cov, paths.filtered.mean, paths.filtered.cov, k)
 
-        shift = _combine(model.in_variance, k + 1, theta)
+        shift = _combine(zero, model.in_variance, k + 1, theta)
         level = volatility.advance(theta, level, h, error, observed, shift)
         backend.drift(cov, drifts)
         for i in range(len(z) if is_dual(zero) else 0):
             d_cov[i, i] += theta[model.first_drift + i]
-    return total - 0.5 * (log(fraction) + math.log(2.0) * exponent), count
+    return total + count * constant - 0.5 * (log(fraction) + math.log(2.0) * exponent), count
 
 
 @block_step
-def _read_regressors(returns: Array, lags: int, drifting: Array, k: int, z: Block) -> bool:
-    """Fill `z` for period k, and return whether all of it is known."""
-    total = 0.0
-    for i in range(1, len(z)):
-        z[i] = returns[k + lags - i] if i <= lags else drifting[k, i - 1 - lags]
-        total += z[i]
-    return not math.isnan(total)
-
-
-@block_step
-def _combine(columns: Columns, k: int, theta: Block) -> Number:
-    """Return row k of the regressors times their coefficients."""
-    total = theta[-1]
+def _combine(total: Number, columns: Columns, k: int, theta: Block) -> Number:
+    """Return `total` plus row k of the regressors times their coefficients."""
     for j in range(columns.values.shape[1]):
         total += columns.values[k, j] * theta[columns.first + j]
     return total
@@ -165,21 +166,23 @@ def _observe(
 
 
 @block_step
-def _gather(
-    gathered: Gathered, k: int, error: Number, variance: Number, density: Number, noise: Number
+def _collect(
+    collected: Collected,
+    k: int,
+    error: Number,
+    variance: Number,
+    density: Number,
+    constant: Number,
+    noise: Number,
 ) -> None:
     """Add an observation's information, but for the distribution's own, and keep its tangents."""
-    information, fisher, tangents = gathered
+    information, fisher, tangents = collected
     precision = 1.0 / plain(variance)
-    relative = variance * precision
-    scale = relative + fisher.coupled
-    weighted_error, weighted_scale = error * (fisher.location * precision), scale * fisher.scale
-    for j in range(len(information)):
-        information[j] += derivative(error, j) * weighted_error
-        information[j] += derivative(scale, j) * weighted_scale
+    add_outer(information, error, fisher.location * precision)
+    add_outer(information, variance * precision + fisher.coupled, fisher.scale)
     for j in range(tangents.score.shape[1]):
-        tangents.score[k, j] = derivative(density - 0.5 * relative, j)
-        tangents.noise[k, j] = derivative(noise, j)
+        tangents.score[k, j] = derivative(density + constant, j, 0)
+        tangents.noise[k, j] = derivative(noise, j, 0)
 
 
 @block_step

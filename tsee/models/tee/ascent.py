@@ -5,6 +5,7 @@ its bound. The model's curvature is the information matrix (Fisher scoring) whil
 and is then refined by BFGS, since returns are not Gaussian and scoring alone would crawl.
 """
 
+import math
 from collections.abc import Callable
 from enum import IntEnum
 from typing import NamedTuple
@@ -18,6 +19,10 @@ from tsee.filters.drifting.parts import Derivatives
 _NEAR = 0.5  # the predicted gain in log-likelihood under which BFGS takes over
 _RIDGE = 1e-10  # keeps the step finite along a direction in which the likelihood is flat
 _SHORTEST = 1e-10  # the share of a step at which the line search gives up
+# A slow climb may yet leave a saddle, so it is outrun only after many steps, and only if the leader
+# lies beyond many more at its recent pace.
+_FAIR_TRIAL = 20
+_PATIENCE = 100.0
 
 
 class Status(IntEnum):
@@ -28,6 +33,7 @@ class Status(IntEnum):
     ITERATION_LIMIT = 2
     STALLED = 3
     NOT_FINITE = 4
+    OUTRUN = 5
 
 
 class Region(NamedTuple):
@@ -41,6 +47,15 @@ class Region(NamedTuple):
     scale: Array  # a typical size for each entry
 
 
+class Rules(NamedTuple):
+    """When a climb ends."""
+
+    tolerance: float  # the predicted gain under which it has converged
+    maxiter: int
+    kinked: bool = False  # may the gradient jump?
+    leader: float = math.nan  # given a value to beat, the climbs race, and the outrun ones stop
+
+
 class Climbs(NamedTuple):
     """The state of each climb. `value` and `gradient` belong to `point`, the best so far."""
 
@@ -51,6 +66,7 @@ class Climbs(NamedTuple):
     direction: Array
     length: Array  # of the step on trial, as a share of `direction`
     trial: Array
+    pace: Array  # the recent gain for each trial
     iterations: Indices
     status: Indices
 
@@ -59,10 +75,9 @@ def climb(
     differentiate: Callable[[Array, Indices, Derivatives], None],
     starts: Array,
     region: Region,
-    tolerance: float,
-    maxiter: int,
+    rules: Rules,
 ) -> Climbs:
-    """Climb from each row of `starts` until the predicted gain is under `tolerance`.
+    """Climb from each row of `starts` until the `rules` end it.
 
     ``differentiate(points, cases, out)`` fills `out` at the listed rows of `points`.
     """
@@ -75,6 +90,7 @@ def climb(
         direction=np.zeros((count, size)),
         length=np.zeros(count),
         trial=starts.copy(),
+        pace=np.zeros(count),
         iterations=np.zeros(count, np.int64),
         status=np.zeros(count, np.int64),
     )
@@ -84,7 +100,7 @@ def climb(
     cases = np.arange(count)
     while len(cases):
         differentiate(climbs.trial, cases, found)
-        cases = cases[: _advance(climbs, cases, found, region, tolerance, maxiter, tableau)]
+        cases = cases[: _advance(climbs, cases, found, region, rules, tableau)]
     return climbs
 
 
@@ -94,23 +110,34 @@ def _advance(
     cases: Indices,
     found: Derivatives,
     region: Region,
-    tolerance: float,
-    maxiter: int,
+    rules: Rules,
     tableau: Array,
 ) -> int:
     """Judge each trial and set the next. Move the unfinished cases to the front, and count them."""
-    unfinished = 0
+    unfinished, leader = 0, rules.leader
+    for value in climbs.value:
+        leader = value if value > leader else leader
     for position in range(len(cases)):
         c = cases[position]
         expected = climbs.length[c] * _dot(climbs.gradient[c], climbs.direction[c])
         gained = found.value[c] - climbs.value[c]
         finite = np.isfinite(found.value[c] + _dot(found.gradient[c], found.gradient[c]))
-        if finite and gained > 1e-4 * expected:
-            _move(climbs, c, found, 0.0 < expected < 2.0 * _NEAR, tableau)
-            if _plan_step(climbs, c, region, tableau) < tolerance:
+        rose, near = finite and gained > 1e-4 * expected, 0.0 < expected < 2.0 * _NEAR
+        climbs.pace[c] = 0.7 * climbs.pace[c] + (0.3 * gained if rose and expected else 0.0)
+        # A trial that fell beyond a kink still shows where it lies, so the next step can follow it.
+        if rose or (rules.kinked and near and finite):
+            if near:
+                _bfgs(climbs, c, found.gradient[c], tableau)
+            if rose:
+                _move(climbs, c, found, near)
+            gain = _plan_step(climbs, c, region, tableau)
+            hope = climbs.value[c] + _PATIENCE * climbs.pace[c]
+            if gain < rules.tolerance:
                 climbs.status[c] = Status.CONVERGED.value
-            elif climbs.iterations[c] >= maxiter:
+            elif climbs.iterations[c] >= rules.maxiter:
                 climbs.status[c] = Status.ITERATION_LIMIT.value
+            elif climbs.iterations[c] >= _FAIR_TRIAL and hope < leader:
+                climbs.status[c] = Status.OUTRUN.value
             else:
                 climbs.iterations[c] += 1
         elif climbs.length[c] == 0.0:
@@ -129,10 +156,8 @@ def _advance(
 
 
 @step
-def _move(climbs: Climbs, c: int, found: Derivatives, near: bool, work: Array) -> None:
-    """Accept the trial point."""
-    if near:
-        _bfgs(climbs, c, found.gradient[c], work)
+def _move(climbs: Climbs, c: int, found: Derivatives, near: bool) -> None:
+    """Accept the trial point, and unless the top is `near`, its information as the curvature."""
     climbs.value[c] = found.value[c]
     for i in range(climbs.point.shape[1]):
         climbs.point[c, i] = climbs.trial[c, i]

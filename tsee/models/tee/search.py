@@ -5,20 +5,26 @@ each is scanned over its whole range. And where volatility clusters weakly, or a
 dominate, the GARCH has rival explanations, so signs of that bring in many more starts.
 """
 
+import math
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from tsee._arrays import Array, Indices
+from tsee.estimation.covariance import diagonal_scales
 from tsee.filters.drifting.filter import DriftingFilter
-from tsee.models.tee.ascent import Status, climb
+from tsee.models.tee.ascent import Rules, Status, climb
 from tsee.models.tee.components.base import Guesses
 from tsee.models.tee.space import Space
 
 MAXITER = 500
+_FIRST = np.zeros(1, np.int64)
 _ROUGH = 1e-3  # the tolerance, in log-likelihood, at which rival peaks are compared
 _SHORT = 1500  # returns; under it the wide search is both most needed and cheap
+_FEW, _MANY = 12, 40  # further starts
+_WIDE, _NARROW = 80_000, 16_000  # further starts times returns: in all, and at first
+_CLEAR = 12.0  # the Wald statistic from which volatility clusters so clearly that the first may do
 _RIVAL = 5.0  # how far under the best a peak of a scan may lie and still be climbed
 
 # Drift variances are in units of `Space.scale`: at 10 a drift starts to show in the data.
@@ -56,13 +62,15 @@ def usual_starts(space: Space) -> Array:
     return space.starts(Guesses(*_USUAL_STARTS.T))
 
 
-def _wide_starts(space: Space, nobs: int) -> Array:
-    count = np.clip(80_000 // nobs, 12, 40)
+def _spread_guesses() -> Array:
     # Multiples of irrational numbers fill the cube evenly, and are the same in every run.
-    u = np.outer(np.arange(1, count + 1), np.sqrt([2.0, 3.0, 5.0, 7.0])).T % 1.0
+    u = np.outer(np.arange(1, _MANY + 1), np.sqrt([2.0, 3.0, 5.0, 7.0])).T % 1.0
     lasting = 1.0 - 10.0 ** (-3.0 * u[0] ** 1.5)
     drifts = np.where(u[2:] < 0.25, 0.0, 10.0 ** (7.0 * u[2:] - 1.5))
-    return space.starts(Guesses(lasting * 10.0 ** (-2.5 * u[1] ** 2), lasting, *drifts))
+    return np.column_stack([lasting * 10.0 ** (-2.5 * u[1] ** 2), lasting, *drifts])
+
+
+_WIDE_STARTS = _spread_guesses()
 
 
 def maximize(
@@ -75,7 +83,7 @@ def maximize(
     """Return the highest peak for one series. `start` is tried besides the usual starts."""
     search = _Search(engine, returns[None], space, maxiter)
     starts = usual_starts(space)
-    if not space.is_free[space.spec.volatility.places[1:2]].any():
+    if not space.is_free[space.spec.volatility.reactions[:1]].any():
         # Without a GARCH, slopes that change every day can take over its job.
         restless = starts[0].copy()
         restless[space.spec.slope_drifts] = 0.1
@@ -87,8 +95,7 @@ def maximize(
     peaks = search.climb(starts, _ROUGH)
     best = peaks.highest()
     if len(returns) < _SHORT or _in_doubt(peaks, space):
-        wide = search.climb(_wide_starts(space, len(returns)), _ROUGH)
-        best.keep_higher(wide, np.zeros(len(wide.value), np.int64))
+        best = search.widen(best)
     best = search.scan(best)
     # As close as the rounding of a sum of this many terms allows.
     polished = search.climb(best.theta, 1e-12 * max(len(returns), 1000))
@@ -127,12 +134,42 @@ class _Search(NamedTuple):
     space: Space
     maxiter: int
 
-    def climb(self, starts: Array, tolerance: float, rows: Indices | None = None) -> Peaks:
+    def climb(
+        self, starts: Array, tolerance: float, rows: Indices | None = None, leader: float = math.nan
+    ) -> Peaks:
         """Climb from each start, on the series that `rows` names for it, or on the first."""
         rows = np.zeros(len(starts), np.int64) if rows is None else np.ascontiguousarray(rows)
         differentiate = partial(self.engine.differentiate, self.returns, rows)
-        climbs = climb(differentiate, starts, self.space.region, tolerance, self.maxiter)
+        rules = Rules(tolerance, self.maxiter, self.space.spec.volatility.has_kinks, leader)
+        climbs = climb(differentiate, starts, self.space.region, rules)
         return Peaks(climbs.point, climbs.value, climbs.status, climbs.iterations)
+
+    def widen(self, best: Peaks) -> Peaks:
+        """Climb from many more starts, on the first series."""
+        total, first = (
+            min(max(work // self.engine.nobs, _FEW), _MANY) for work in (_WIDE, _NARROW)
+        )
+        if first < total and self._clustering(best.theta[0]) < _CLEAR:
+            first = total
+        starts = self.space.starts(Guesses(*_WIDE_STARTS[:total].T))
+        for batch in filter(len, (starts[:first], starts[first:])):
+            before = best.value[0]
+            best.keep_higher(self.climb(batch, _ROUGH, leader=before).highest(), _FIRST)
+            if best.value[0] < before + 10 * _ROUGH:
+                break
+        return best
+
+    def _clustering(self, theta: Array) -> float:
+        """Return the Wald statistic for h's reaction to the errors."""
+        is_free, reactions = self.space.is_free, self.space.spec.volatility.reactions
+        information = self.engine.derivatives(self.returns[0], theta).information
+        if not (is_free[reactions].any() and np.isfinite(information).all()):
+            return 0.0
+        scales = diagonal_scales(information.diagonal())
+        weights = is_free / scales
+        cov = np.linalg.inv(information * np.outer(weights, weights) + 1e-9 * np.eye(len(theta)))
+        effects = (theta * scales * is_free)[reactions]
+        return float(effects @ np.linalg.solve(cov[reactions][:, reactions], effects))
 
     def scan(self, best: Peaks) -> Peaks:
         """Climb every rival peak along each drift variance, until none turns out higher."""
@@ -154,9 +191,9 @@ class _Search(NamedTuple):
         for axis, place in enumerate(drifts):
             thetas[:, axis, :, place] = grid[axis]
         values = np.full((*thetas.shape[:2], len(_DRIFT_GRID) + 2), -np.inf)
-        for row, cases, out in zip(rows, thetas, values, strict=True):
-            found = self.engine.evaluate(self.returns[row], cases.reshape(grid.size, -1))
-            out[:, 1:-1] = np.fmax(found, -np.inf).reshape(grid.shape)
+        cases = thetas.reshape(-1, thetas.shape[-1])
+        found = self.engine.evaluate(self.returns, cases, rows.repeat(grid.size))
+        values[..., 1:-1] = np.fmax(found, -np.inf).reshape(thetas.shape[:-1])
         inner = values[..., 1:-1]
         is_peak = (inner > values[..., :-2]) & (inner >= values[..., 2:])
         # The grid points on either side of the present point belong to its own peak.

@@ -6,6 +6,7 @@ data. docs/architecture.md shows how to add one.
 """
 
 import pkgutil
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -21,7 +22,7 @@ def component(kind: str, name: Any, option: str) -> Any:
     if isinstance(name, str) and name.isidentifier() and name[0] != "_":
         module = f"{__name__}.{kind}.{name}"
         try:
-            return import_module(module).COMPONENT
+            return (sys.modules.get(module) or import_module(module)).COMPONENT
         except ModuleNotFoundError as error:
             if error.name != module:
                 raise

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from tsee._arrays import Array
+from tsee._arrays import Array, Indices
 from tsee._compile.arithmetic import Number, log, sqrt
 from tsee._compile.blocks import Block
 from tsee._compile.methods import compiled_methods
@@ -135,6 +135,11 @@ class Volatility(Choice):
     @abstractmethod
     def persistence(self, theta: Array) -> Array:
         """Return the share of a change in h that is expected to last another period."""
+
+    @property
+    def reactions(self) -> Indices:
+        """The places of the weights of the last error: all but the first and the last."""
+        return self.places[1:-1]
 
     def usual_bounds(self, theta: Array) -> list[int]:
         """Return the places at which lying on a bound is no sign of rival maxima."""

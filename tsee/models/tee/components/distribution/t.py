@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from scipy import stats
 
 from tsee._arrays import Array
-from tsee._compile.arithmetic import Number, log, log1p, plain
+from tsee._compile.arithmetic import Number, absolute, log, log1p, plain, sqrt
 from tsee._compile.blocks import Block
 from tsee._compile.methods import compiled_methods
 from tsee.filters.drifting.parts import DistributionStep, Fisher
@@ -60,11 +60,14 @@ class StudentStep(NamedTuple):
         """The information about the location, ν and the scale (ν − 2) F / ν, as squares."""
         nu = plain(theta[self.nu])
         x = 0.5 * nu
-        trigammas = 0.5 / (x + _SHIFT) ** 2  # ψ′(x) − ψ′(x + ½)
+        far = 1.0 / (x + _SHIFT)
+        trigammas, power = 0.5 * far * far, far  # ψ′(x) − ψ′(x + ½)
         for j in range(_SHIFT):
-            trigammas += (x + j + 0.25) / ((x + j) * (x + j + 0.5)) ** 2
+            product = (x + j) * (x + j + 0.5)
+            trigammas += (x + j + 0.25) / (product * product)
         for j in range(len(_SERIES)):
-            trigammas -= (2 * j + 1) * (2 * j + 2) * _SERIES[j] / (x + _SHIFT) ** (2 * j + 3)
+            power *= far * far
+            trigammas -= (2 * j + 1) * (2 * j + 2) * _SERIES[j] * power
         scale = 0.5 * nu / (nu + 3.0)
         cross = -1.0 / ((nu + 1.0) * (nu + 3.0))
         own = 0.25 * trigammas + cross * (nu + 5.0) / (2.0 * nu) - cross * cross / scale
@@ -72,7 +75,7 @@ class StudentStep(NamedTuple):
             location=nu * (nu + 1.0) / ((nu + 3.0) * (nu - 2.0)),
             scale=scale,
             coupled=(2.0 / (nu * (nu - 2.0)) + cross / scale) * theta[self.nu],
-            own=math.sqrt(max(own, 0.0)) * theta[self.nu],
+            own=sqrt(absolute(own)) * theta[self.nu],
         )
 
 

@@ -1,5 +1,6 @@
 """Bollerslev's GARCH(1, 1). `gjr` and `constant` add and drop terms of the same recursion."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,7 +64,7 @@ class Garch(Volatility):
     def step(self) -> VolatilityStep:
         return GarchStep(self.place("a0"), *self._terms, self.setting.shifted)
 
-    @property
+    @cached_property
     def _terms(self) -> tuple[int, int, int]:
         return self.place("a1"), self.place("gamma"), self.place("b1")
 
