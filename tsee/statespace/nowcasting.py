@@ -1,23 +1,89 @@
 """statsmodels' `DynamicFactorMQ`: its EM algorithm on a tsee backend, and a finish by the score."""
 
+import copy
+from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
+from tsee._arrays import Array
 from tsee.statespace.arguments import Call
+from tsee.statespace.expectation import Moments, expectations
+
+# How a quarter's growth sums its months'.
+_QUARTER = np.array([1.0, 2.0, 3.0, 2.0, 1.0])
+
+
+def _outer(left: Array, right: Array) -> Array:
+    return left[:, :, None] * right[:, None, :]
 
 
 class Nowcasting(DynamicFactorMQ):
-    """`fit` takes one more option, `finish`."""
+    """EM takes statsmodels' steps, from only those moments that they need."""
 
-    def _em_expectation_step(self, params0: Any, init: Any = None) -> Any:
+    def _em_iteration(self, params0: Array, init: Any = None, mstep_method: Any = None) -> Any:
         self.update(params0)
-        own = self.ssm.initialization
-        self.ssm.initialization = own if init is None else init
-        try:
-            return self.ssm.smooth()
-        finally:
-            self.ssm.initialization = own
+        ssm, layout = copy.copy(self.ssm), self._s
+        ssm.initialization = ssm.initialization if init is None else init
+        is_as_built = ssm.time_invariant and not np.any(
+            [*ssm["obs_intercept"], *ssm["state_intercept"]]
+        )
+        if mstep_method is not None or not is_as_built:
+            smoothed = ssm.smooth()
+            return smoothed, self._em_maximization_step(smoothed, params0, mstep_method)
+        noise_states = np.arange(self.k_states)[layout["idio_ar_M"]]
+        moments = expectations(ssm, layout.k_states_factors, noise_states, self.k_endog_M)
+        first_period = SimpleNamespace(
+            smoothed_state=moments.mean[:1].T,
+            smoothed_state_cov=moments.first_cov[..., None],
+            llf_obs=moments.loglikeobs,
+        )
+        return first_period, self._maximize(moments)
+
+    def _maximize(self, moments: Moments) -> Array:
+        """The parameters that maximise the expected likelihood of the states and the data."""
+        factors = moments.mean[:, : self._s.k_states_factors]
+        with_factors = moments.factor_cov + _outer(moments.mean, factors)
+        squares = with_factors[:, : factors.shape[1]]
+        loadings, variances = zip(
+            *(self._regress(i, factors, with_factors) for i in range(self.k_endog)), strict=True
+        )
+        lagged = (moments.factor_autocov[:-1] + _outer(factors[1:], factors[:-1])).mean(axis=0)
+        earlier, later = squares[:-1].mean(axis=0), squares[1:].mean(axis=0)
+        coefficients, roots = [], []
+        for block in self._s.factor_blocks:
+            now, past = block["factors_L1"], block["factors_ar"]
+            slopes = np.linalg.solve(earlier[past, past], lagged[now, past].T).T
+            root = np.linalg.cholesky(later[now, now] - slopes @ lagged[now, past].T)
+            coefficients.append(slopes.ravel())
+            roots.append(root[np.tril_indices(len(root))])
+
+        mean, variance, autocov = (moment[:, self._s["idio_ar_L1"]] for moment in moments[:3])
+        noise = variance + mean**2
+        if self.idiosyncratic_ar1:
+            product = (autocov[:-1] + mean[1:] * mean[:-1]).mean(axis=0)
+            persistence = product / noise[:-1].mean(axis=0)
+            own = [persistence, noise[1:].mean(axis=0) - persistence * product]
+        else:
+            own = [np.array(variances[: self.k_endog_M]), noise.mean(axis=0)]
+        return np.concatenate([*loadings, *coefficients, *roots, *own])
+
+    def _regress(self, i: int, factors: Array, with_factors: Array) -> tuple[Array, float]:
+        """Series i's loadings, and its variance about them should its noise be white."""
+        count, seen = factors.shape[1], ~np.isnan(self.endog[:, i])
+        loaded, values = self._s.endog_factor_iloc[i], self.endog[seen, i]
+        if i < self.k_endog_M:
+            sums = np.eye(count)[self._s["factors_L1"][loaded]]
+        else:
+            sums = np.tensordot(_QUARTER, np.eye(count)[self._s["factors_L1_5_ix"][:, loaded]], 1)
+        totals = np.tensordot(seen.astype(float), with_factors, 1) @ sums.T
+        cross = sums @ (values @ factors[seen])
+        if self.idiosyncratic_ar1:
+            cross -= self.ssm.design[i, count:, 0] @ totals[count:]
+        loadings = np.linalg.solve(sums @ totals[:count], cross)
+        unseen = (~seen).sum() * self.ssm.obs_cov[i, i, 0]
+        return loadings, (values @ values - loadings @ cross + unseen) / self.nobs
 
     def fit_em(self, *args: Any, finish: bool = False, **kwargs: Any) -> Any:
         """Fit by the EM algorithm; see `DynamicFactorMQ.fit_em`.
