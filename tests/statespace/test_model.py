@@ -70,7 +70,8 @@ def test_it_agrees_with_statsmodels(backend, start):
         assert_close(getattr(actual, f"{kind}_state"), getattr(expected, f"{kind}_state"))
         assert_close(getattr(actual, f"{kind}_state_cov"), getattr(expected, f"{kind}_state_cov"))
     assert_close(actual.forecasts_error_cov, expected.forecasts_error_cov)
-    assert_close(actual.standardized_forecasts_error, expected.standardized_forecasts_error)
+    errors = np.where(np.isnan(DENSE.T), np.nan, expected.standardized_forecasts_error)
+    assert_close(actual.standardized_forecasts_error, errors)
     assert_close(ours.hessian(params) * 25, approx_hess(params, stock.loglike), 1e-5)
 
 

@@ -16,6 +16,10 @@ from tsee.estimation.differences import difference_hessian
 from tsee.estimation.objective import Objective
 
 _SCOUTING_EVALUATIONS = 22
+_SCORING_STEPS = 4
+_FEW_PARAMETERS = 8  # beyond which a curvature costs too many gradients to try it at each step
+_CONFOUNDED = 0.1  # the least eigenvalue of a curvature with a unit diagonal
+_NEAR = 0.5  # in log-likelihood: one standard error
 _RETURNS_FROM_BOUNDS = 10
 _CONTRADICTED = (
     "the likelihood around the last point does not bear out its gradient. Rounding may have spoilt "
@@ -53,10 +57,55 @@ class Maximum(NamedTuple):
 
 
 def maximize(objective: Objective, nobs: int, maxiter: int, callback: Callback = None) -> Maximum:
-    """Scout with L-BFGS, then climb to the top.
+    """Come near a peak, by scoring where that is safe and else by L-BFGS, and climb to its top."""
+    start = objective.best
+    path = _score(objective, min(maxiter, _SCORING_STEPS))
+    if path is None:
+        objective.best = start
+        approach, taken = "lbfgs", _scout(objective, nobs, maxiter, callback)
+    else:
+        approach, taken = "bhhh", len(path)
+        if callback is not None:
+            for position in path:
+                callback(position)
+    optimizer = f"{approach}, then bfgs"
+    settings = {"optimizer": optimizer, "start_params": start.position, "maxiter": maxiter}
+    return _finish(objective, nobs, maxiter, taken, callback)._replace(settings=settings)
 
-    The scout takes the path of statsmodels' default fit, so that where a likelihood has several
-    peaks both end up on the same one. Its stopping rule depends on units; the climb's does not.
+
+def _score(objective: Objective, steps: int) -> list[Array] | None:
+    """Take whole Newton steps on the curvature's stand-in. None unless they show a plain hill.
+
+    On a plain hill the parameters are not nearly confounded, each step gains about what it
+    promised, and the top is a few steps away.
+    """
+    point = objective.best
+    path: list[Array] = []
+    while len(point.position) <= _FEW_PARAMETERS:
+        curvature = objective.curvature(point)
+        scales = diagonal_scales(curvature.diagonal())
+        values, vectors = np.linalg.eigh(curvature / np.outer(scales, scales))
+        if not values[0] > _CONFOUNDED:
+            break
+        step = vectors @ (point.gradient / scales @ vectors / values) / scales
+        promise = point.gradient @ step / 2
+        if promise < _NEAR:
+            return path
+        if len(path) == steps:
+            break
+        trial = objective(point.position + step, point.value + promise / 3)
+        if not promise / 3 <= trial.value - point.value <= 2 * promise:
+            break
+        point = trial
+        path.append(point.position)
+    return None
+
+
+def _scout(objective: Objective, nobs: int, maxiter: int, callback: Callback) -> int:
+    """Take the path of statsmodels' default fit for a while, and count the iterations.
+
+    Where a likelihood has several peaks, both then tend to end on the same one. Its stopping rule
+    depends on units; the climb's does not.
     """
 
     def loss(position: Array) -> tuple[float, Array]:
@@ -65,9 +114,9 @@ def maximize(objective: Objective, nobs: int, maxiter: int, callback: Callback =
 
     options = {"maxiter": maxiter, "maxfun": _SCOUTING_EVALUATIONS, "ftol": 1e-6}
     start = objective.best.position
-    scout = minimize(loss, start, jac=True, method="L-BFGS-B", callback=callback, options=options)
-    settings = {"optimizer": "lbfgs, then bfgs", "start_params": start, "maxiter": maxiter}
-    return _finish(objective, nobs, maxiter, scout.nit, callback)._replace(settings=settings)
+    return minimize(
+        loss, start, jac=True, method="L-BFGS-B", callback=callback, options=options
+    ).nit
 
 
 def _finish(

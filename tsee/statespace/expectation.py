@@ -1,9 +1,9 @@
 """The expectation step of `DynamicFactorMQ`'s EM, on a smaller model that has the same moments.
 
-The class gives each monthly series a state for its AR(1) noise u. Where the series has no gap before
-its last value, ``u[t] = y[t] − λ f[t]`` needs none, and ``y[t] − ρ y[t−1]`` is a reading of f[t] and
-f[t−1] with white noise. All such readings are then collapsed into as many as the states that they
-read. So the filter's work does not grow with the series.
+The class gives each monthly series a state for its AR(1) noise u. Where the series has no gap
+before its last value, ``u[t] = y[t] − λ f[t]`` needs none, and ``y[t] − ρ y[t−1]`` is a reading of
+f[t] and f[t−1] with white noise. All such readings are then collapsed into as many as the states
+that they read. So the filter's work does not grow with the number of series.
 """
 
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ _FEW = 8  # series, below which the smaller model saves less than it costs to se
 
 
 class Moments(NamedTuple):
-    """All that EM needs of the states given the data. The first states are the factors and their lags."""
+    """All that EM needs of the smoothed states. The first are the factors and their lags."""
 
     mean: Array  # (nobs, states)
     variance: Array  # (nobs, states)
@@ -51,7 +51,7 @@ def _readings(ssm: Any, noise_states: Indices, monthly: int) -> _Readings:
 
 
 def _collapse(values: Array, design: Array, variance: Array) -> tuple[Array, Array, Array]:
-    """(nobs, d) values with unit noise, their (nobs, d, d) design, and the likelihood of the rest."""
+    """(nobs, d) values with unit noise, their design, and the log-likelihood of the rest."""
     nobs, d = len(values), design.shape[1]
     deviation = np.sqrt(variance)
     collapsed, designs, rest = np.full((nobs, d), np.nan), np.zeros((nobs, d, d)), np.zeros(nobs)
@@ -70,7 +70,7 @@ def _collapse(values: Array, design: Array, variance: Array) -> tuple[Array, Arr
 
 
 def _smaller_model(ssm: Any, readings: _Readings, kept: Indices, first: Any) -> tuple[Any, Array]:
-    """The model of the `kept` states and the factors' lags, given the results for the `first` period.
+    """The model of the `kept` states and the factors' lags, after the `first` period's results.
 
     The array is each period's log-likelihood less this model's.
     """

@@ -3,7 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from tsee._arrays import Array
+from tsee.statespace.evaluation import Evaluation
+from tsee.statespace.jacobian import Jacobian
 
 
 class Likelihood:
@@ -11,16 +15,22 @@ class Likelihood:
 
     def __init__(self, model: Any) -> None:
         self._model = model
-        self._checked = False
+        self._last: tuple[Array, tuple[Evaluation, Jacobian]] | None = None
+
+    def _linearized(self, params: Array) -> tuple[Evaluation, Jacobian]:
+        """The first is checked. A score and a curvature at one point share their run."""
+        if self._last is None or not np.array_equal(params, self._last[0]):
+            self._last = params, self._model.linearize(params, check=self._last is None)
+        return self._last[1]
 
     def value(self, params: Array) -> float:
         return self._model.loglike(params, includes_fixed=True)
 
     def value_and_gradient(self, params: Array) -> tuple[float, Callable[[], Array]]:
-        evaluation, jacobian = self._model.linearize(params, check=not self._checked)
-        self._checked = True
+        evaluation, jacobian = self._linearized(params)
         return evaluation.loglike, lambda: evaluation.score(jacobian)
 
     def gradient_and_curvature(self, params: Array) -> tuple[Array, Array]:
-        scores = self._model.score_obs(params, includes_fixed=True)
+        evaluation, jacobian = self._linearized(params)
+        scores = evaluation.score_obs(jacobian)
         return scores.sum(axis=0), scores.T @ scores

@@ -250,8 +250,8 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         Parameters
         ----------
         method : str, optional
-            One of statsmodels' optimisers, to which `disp` and `**kwargs` go. By default L-BFGS
-            is followed by a climb that does not depend on the units of the parameters.
+            One of statsmodels' optimisers, to which `disp` and `**kwargs` go. By default a few
+            scoring or L-BFGS steps are followed by a climb that does not depend on units.
         optim_score : str, optional
             "approx" uses central differences of the likelihood in place of the analytic score.
         low_memory : bool

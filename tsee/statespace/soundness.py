@@ -13,6 +13,7 @@ from tsee.statespace.initialization import innermost_blocks
 
 # Forecast errors this small beside the data are rounding.
 _EXACT = 1e-10
+_NEGLIGIBLE = 0.02
 _TOLERATED = 0.5  # in log-likelihood, which one standard error is worth
 
 
@@ -74,6 +75,12 @@ def warn_if_not_diffuse(ssm: Any, loglikeobs: Any) -> None:
     if not blocks or loglikeobs is None or len(loglikeobs) != ssm.nobs:
         return
     variance = blocks[0].approximate_diffuse_variance
+    design = abs(ssm.design)
+    if design.shape[-1] == 1 and design.any():
+        # The start moves an error by at most about size² / variance standard deviations.
+        size = np.nan_to_num(abs(ssm.endog)).max() / min(design[design > 0].min(), 1.0)
+        if size**2 < _NEGLIGIBLE * variance:
+            return
     exact = copy.copy(ssm)
     exact.initialization = copy.deepcopy(ssm.initialization)
     for block in _blocks(exact, "approximate_diffuse"):
