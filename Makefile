@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 .PHONY: demo test lint benchmark
 
 demo: $(VENV)/.installed
-	$(BIN)/tsee report -o build/demo
+	$(BIN)/tsee report sp500 -o build/demo
 
 test: lint
 	$(BIN)/pytest -n 2

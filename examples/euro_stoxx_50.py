@@ -20,7 +20,8 @@ first = res.beta_band().iloc[0]
 print("\nThe paper, for 1998-02-01 to 2017-12-30: beta1 starts at 0.07, its band at 0.006.")
 print(f"tsee: beta1 starts at {first['estimate']:.3f}, its band at {first['lower']:.3f}.")
 print("The paper finds the market efficient from December 1998 on; tsee's periods are above.")
-print(f"\n{res.test_efficiency(rng=0)}\n\n{res.test_constancy(rng=0)}")
+print(f"\n{res.verdict(reps=1999, rng=0)}\n")
+print(res.compare_periods(["1998-12"]).to_string(index=False, float_format="{:.3f}".format))
 
 if arguments.figure:
-    res.plot_efficiency(method="simultaneous", rng=0).savefig(arguments.figure)
+    res.plot_verdict(reps=1999, rng=0).savefig(arguments.figure)

@@ -28,7 +28,10 @@ print(f"\nLog-likelihood: {res.llf:.2f}, and {model.loglike(PAPER):.2f} at the p
 
 print("\nThe paper: inefficient until February 2016, the band touching zero in 2012-2014. tsee:")
 print(res.efficiency_periods().to_string(index=False))
-print(f"\n{res.test_efficiency(rng=0)}\n\n{res.test_constancy(rng=0)}")
+print(f"\n{res.verdict(reps=1999, rng=0)}\n")
+print(
+    res.compare_periods(["2012-10", "2016-02"]).to_string(index=False, float_format="{:.3f}".format)
+)
 
 if arguments.figure:
-    res.plot_efficiency(method="simultaneous", rng=0).savefig(arguments.figure)
+    res.plot_verdict(reps=1999, rng=0).savefig(arguments.figure)

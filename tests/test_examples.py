@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shutil
 import sys
 from pathlib import Path
 
@@ -34,6 +35,7 @@ def blocks(page):
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
 def test_the_code_on_a_page_runs(page):
+    shutil.copytree(ROOT / "data", "data")
     namespace = {"__name__": "__main__"}
     for code in blocks(page):
         exec(compile(code, str(page), "exec"), namespace)

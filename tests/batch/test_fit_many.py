@@ -134,3 +134,22 @@ def test_a_killed_worker_costs_only_the_series_that_killed_it(tmp_path):
     outcomes = dict(run_each(job, dict(enumerate(range(6))), 2, False))
     assert "died" in outcomes.pop(1).reason
     assert outcomes == {0: 0, 2: 20, 3: 30, 4: 40, 5: 50}
+
+
+def test_the_verdict_on_request():
+    markets = {
+        "calm": simulated_returns(1),
+        "flat": [0.0] * 99,
+        "strong": simulated_returns(2, 0.5),
+    }
+    plain = tsee.fit_many(markets, n_jobs=1, reps=39)
+    table = tsee.fit_many(markets, n_jobs=1, reps=39, verdict=True)
+    pd.testing.assert_frame_equal(table[plain.columns], plain)
+    expected = tsee.TEEModel(markets["strong"]).fit().verdict(reps=39, rng=0)
+    strong = table.loc["strong"]
+    assert (strong["rank"], strong["verdict_pvalue_holm"]) == (1, 2 * expected.pvalue)
+    assert strong["stretches"] == len(expected.stretches) > 0
+    assert strong["stretches_end"] == expected.stretches["end"].iloc[-1]
+    assert table["changed"].isna().tolist() == [False, True, False]
+    with pytest.raises(ValueError, match="needs replicates"):
+        tsee.fit_many(markets, reps=0, verdict=True)

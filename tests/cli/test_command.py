@@ -16,8 +16,8 @@ from tsee import prices
 from tsee.cli import arguments, commands, main
 from tsee.cli.terminal import Terminal
 from tsee.filters.backends import BACKENDS
-from tsee.report import comparison, market
-from tsee.report.figures import Picture
+from tsee.report import comparison, drawings
+from tsee.report.painter import Picture
 
 
 @pytest.fixture(autouse=True)
@@ -25,7 +25,7 @@ def workplace(tmp_path, monkeypatch):
     """An empty folder with one price file. Figures take seconds to draw, so they are left out."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("TSEE_DEBUG", raising=False)
-    for module in (market, comparison):
+    for module in (drawings, comparison):
         monkeypatch.setattr(module, "render", lambda *_, **__: ({}, Picture("", None)))
     write_prices("a.csv", simulated_returns(1))
 
@@ -68,7 +68,9 @@ def test_fit_prints_the_summary_and_on_request_the_tests(run):
     assert status == 0
     assert "sigma2.beta1" in out
     assert "H0" not in out
-    assert run("fit a.csv --reps 19")[1].count("H0") == 2
+    out = run("fit a.csv --reps 19")[1]
+    assert out.count("H0") == 2
+    assert "against efficiency (p" in out
 
 
 def test_flags_reach_the_model_and_the_recorded_command_repeats_them(run):
@@ -96,7 +98,7 @@ def test_with_no_source_the_report_is_on_the_example_and_says_so(run, tmp_path):
 @pytest.mark.parametrize("flags", ["--lags 2 --volatility gjr", "--volatility constant --alpha .1"])
 def test_a_report_on_returns_without_dates_in_other_models(run, tmp_path, flags):
     simulated_returns(1).to_csv("r.csv", index=False, header=["r"])
-    assert run(f"report r.csv --returns --reps 19 -o out {flags}")[0] == 0
+    assert run(f"report r.csv --returns --reps 19 -o out --event 200 {flags}")[0] == 0
     assert "to observation" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
@@ -127,6 +129,9 @@ def test_a_folder_and_other_sources_are_compared(run, tmp_path, monkeypatch):
         ("fit a.csv --alpha 5", 2, "0.05"),
         ("report a.csv --reps 0", 2, "from 1 up"),
         ("report a.csv --reps 5", 1, "at least 19"),
+        ("report a.csv --event soon", 2, "2008-09-15=Lehman"),
+        ("report a.csv --event 1999=x", 1, "--event 1999: 1999 is not inside the sample"),
+        ("report a.csv --event 2011 --event 2011-01-05", 1, "2 usable returns"),
         ("fit missing.csv", 1, "missing.csv"),
         ("fit a.csv --start soon", 1, "soon"),
         ("fit a.csv --end 2010-01-20", 1, "few"),
@@ -146,6 +151,15 @@ def test_an_error_is_one_line_and_writes_nothing(run, tmp_path, line, status, ca
     assert err.startswith("tsee: error: ")
     assert cause in err
     assert contents(tmp_path) == before
+
+
+def test_an_event_outside_one_market_of_several_is_left_out(run, tmp_path):
+    write_prices("b.csv", simulated_returns(2, n=200))
+    status, _, err = run("report *.csv --reps 19 -j1 -o out --event 2011-03 --event 2010-06")
+    assert status == 0
+    assert "b: The event 2011-03 is left out" in err
+    tables = sorted(tmp_path.glob("out/markets/*/events.csv"))
+    assert [len(table.read_text("utf-8").splitlines()) for table in tables] == [4, 3]
 
 
 def test_fit_refuses_several_markets(run):

@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from arch.unitroot import VarianceRatio
 from matplotlib.figure import Figure
 from scipy.stats import chi2, norm
 from statsmodels.sandbox.stats.runs import runstest_1samp
 
 import tsee
 from tests.support.markets import simulated_returns
-from tsee.efficiency import bootstrap
+from tsee.efficiency import bootstrap, classical
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -38,15 +39,6 @@ def portmanteau(y):
     return q[max(q, key=lambda p: q[p] - (p * np.log(n) if is_small else 2 * p))]
 
 
-def lo_mackinlay(y, q):
-    u, n = y - y.mean(), len(y)
-    long = (np.convolve(u, np.ones(q), "valid") ** 2).sum() / (q * (n - q + 1) * (1 - q / n))
-    terms = [
-        (2 * (q - j) / q) ** 2 * (u[j:] ** 2 @ u[:-j] ** 2) / (u @ u) ** 2 for j in range(1, q)
-    ]
-    return (long / (u @ u / (n - 1)) - 1) / np.sqrt(sum(terms))
-
-
 @pytest.mark.parametrize(("slope", "seasonal"), [(0.0, 0.0), (0.1, 0.0), (-0.3, 0.0), (0.0, 0.4)])
 def test_each_equals_a_plain_implementation(slope, seasonal):
     y = 0.3 + simulated_returns(3, slope, 300).to_numpy()
@@ -54,7 +46,7 @@ def test_each_equals_a_plain_implementation(slope, seasonal):
     table = tsee.classical_tests(y, reps=19, rng=7)
     signs = bootstrap.replicate(lambda signs: signs, 300, 19, 19, 7, 1, False)
     larger = sum(abs(choi(row * (y - y.mean()))) >= abs(choi(y)) for row in signs)
-    largest = max(abs(lo_mackinlay(y, q)) for q in (2, 5, 10))
+    largest = max(abs(VarianceRatio(np.r_[0, y.cumsum()], q).stat) for q in (2, 5, 10))
     expected = [
         [choi(y), (1 + larger) / 20],
         [portmanteau(y), chi2.sf(portmanteau(y), 1)],
@@ -62,6 +54,12 @@ def test_each_equals_a_plain_implementation(slope, seasonal):
         runstest_1samp(y, "median", correction=False),
     ]
     np.testing.assert_allclose(table, expected, rtol=1e-6)
+
+
+def test_replicates_of_a_long_series_lose_nothing_by_their_reach():
+    series = np.random.default_rng(0).standard_t(4, (20, 3000))
+    short, whole = (classical._choi(series, reach) for reach in (classical._REACH, 3000))
+    np.testing.assert_allclose(short, whole, atol=1e-3)
 
 
 def test_units_and_missing_returns_change_nothing():

@@ -65,4 +65,4 @@ def test_diagnostics_skip_gaps():
     _, quantiles, levels, _ = res.plot_diagnostics(lags=5, fig=blank()).axes
     errors = res.standardized_forecasts_error[0]
     assert_allclose(quantiles.lines[0].get_ydata(), np.sort(errors)[: res.nobs_effective])
-    assert np.isfinite([bar.get_height() for bar in levels.containers[0]]).sum() == 5
+    assert np.isfinite([bar[1, 1] for bar in levels.collections[0].get_segments()]).sum() == 5

@@ -2,6 +2,8 @@
 
 import json
 import shlex
+import subprocess
+import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -15,6 +17,7 @@ from tests.support.markets import simulated_returns, write_prices
 from tsee.cli import main
 
 STRONG, CALM, SHORT = "<script>alert(1)</script>", "S&P_500 $x^$", "=1+1"
+EVENT = "=<b>$a^$ 5%"
 FADING = np.r_[np.full(200, 0.6), np.zeros(200)]
 
 
@@ -50,7 +53,8 @@ def prices(tmp_path_factory):
 @pytest.fixture(scope="module")
 def comparison(prices):
     folder = prices.parent / "out"
-    assert main(["report", str(prices), "-o", str(folder), "--reps=99", "--seed=3", "-j1"]) == 0
+    options = ["--reps=99", "--seed=3", "-j1", "--event", f"2010-10-12={EVENT}"]
+    assert main(["report", str(prices), "-o", str(folder), *options]) == 0
     return folder
 
 
@@ -61,17 +65,35 @@ def market(comparison):
 
 
 def test_the_numbers_are_those_of_the_model(prices, market):
-    res = tsee.TEEModel(tsee.log_returns(tsee.read_prices(prices, column=STRONG))).fit()
+    returns = tsee.log_returns(tsee.read_prices(prices, column=STRONG))
+    res = tsee.TEEModel(returns).fit()
     record = result(market)
     assert record["llf"] == res.llf
     assert [row["estimate"] for row in record["parameters"]] == list(res.params)
     assert record["tests"]["efficiency"]["pvalue"] == res.test_efficiency(99, 3).pvalue
     assert record["tests"]["constancy"]["pvalue"] == res.test_constancy(99, 3).pvalue
+    verdict = res.verdict(reps=99, rng=3)
+    assert record["verdict"]["pvalue"] == verdict.pvalue
+    assert record["verdict"]["changed"] == verdict.changed
+    stretches = pd.read_csv(market / "stretches.csv", parse_dates=["start", "end"])
+    pd.testing.assert_frame_equal(stretches, verdict.stretches, check_dtype=False)
+    assert_allclose(
+        pd.read_csv(market / "events.csv")["se"], res.compare_periods("2010-10-12")["se"]
+    )
+    classical = tsee.classical_tests(returns, reps=99, rng=3)
+    assert_allclose(pd.read_csv(market / "classical.csv")["pvalue"], classical["pvalue"])
 
     bands = pd.read_csv(market / "bands.csv", index_col="date", parse_dates=True)
     assert bands.index.equals(res.conditional_variance.index)
     assert_allclose(bands["return"], simulated_returns(2, FADING)[1:], atol=1e-9)
     assert_allclose(bands["beta1_plugin_lower"], res.beta_band()["lower"])
+    uniform = res.beta_band(method="uniform", reps=99, rng=3)
+    assert_allclose(
+        bands[["beta1_averaged", "beta1_uniform_upper"]], uniform[["estimate", "upper"]]
+    )
+    student = tsee.TEEModel(returns, dist="t").fit().beta_band(method="averaged")
+    assert_allclose(bands["beta1_t"], student["estimate"])
+    assert bands["in_stretch"].sum() == stretches["nobs"].sum()
     wide = res.beta_band(method="simultaneous", reps=99, rng=3)
     assert_allclose(bands["beta1_simultaneous_upper"], wide["upper"])
     periods = pd.read_csv(market / "periods.csv").query("band == 'simultaneous' and not efficient")
@@ -82,6 +104,11 @@ def test_the_page_has_every_part(market):
     text = Page(market).text
     parts = ["Evidence against efficiency (p = 0.010)", "Periods", "Parameters", "Volatility"]
     parts += [
+        EVENT,
+        "Inefficient",
+        "Moves continue",
+        "Student-t",
+        "Chow-Denning",
         "Ljung-Box",
         "Variance ratio",
         "--seed=3",
@@ -111,6 +138,8 @@ def test_pages_are_self_contained_and_their_links_lead_somewhere(comparison, mar
 
 def test_names_stay_text(comparison, market):
     assert "script" not in Page(comparison).tags | Page(market).tags
+    assert "b" not in Page(market).tags
+    assert pd.read_csv(market / "events.csv")["event"][1] == f"'{EVENT}"
     assert all(name in Page(comparison).text for name in (STRONG, CALM, SHORT))
     assert list(pd.read_csv(comparison / "ranking.csv")["name"]) == [STRONG, CALM, f"'{SHORT}"]
     assert r"S\&P\_500 \$x\textasciicircum{}\$" in (comparison / "ranking.tex").read_text("utf-8")
@@ -119,6 +148,8 @@ def test_names_stay_text(comparison, market):
 def test_the_comparison_adjusts_warns_and_explains_its_failure(comparison):
     first, second, failed = result(comparison)["ranking"]
     assert (first["pvalue"], first["pvalue_adjusted"]) == (0.01, 0.02)
+    assert (first["verdict_pvalue"], first["verdict_pvalue_adjusted"]) == (0.01, 0.02)
+    assert (first["stretches"] > 0, second["stretches"]) == (True, 0)
     assert (failed["rank"], failed["folder"]) == (None, None)
     text = Page(comparison).text
     assert "constant" in failed["error"]
@@ -130,7 +161,9 @@ def test_the_comparison_adjusts_warns_and_explains_its_failure(comparison):
 
 def test_the_recorded_command_repeats_a_report_byte_for_byte(prices, comparison, market, tmp_path):
     words = shlex.split(result(comparison)["command"])
-    assert main([*words[1:], "--column", STRONG, "-o", str(tmp_path)]) == 0
+    # As a process of its own, so that the figures come from a second one.
+    command = [sys.executable, "-m", *words, "--column", STRONG, "-o", str(tmp_path), "-j2"]
+    subprocess.run(command, check=True)
     # These two name the command, which has gained a column.
     for name in set(result(market)["files"]) - {"report.html", "result.json"}:
         assert (tmp_path / name).read_bytes() == (market / name).read_bytes(), name
@@ -173,5 +206,5 @@ def test_the_papers_markets(reference_data, capsys, name, start, end, rejected, 
     source = str(reference_data / f"series/{name}.csv")
     assert main(["fit", source, "--start", start, "--end", end, "--reps=99", "--json"]) == 0
     record = json.loads(capsys.readouterr().out)
-    assert record["rejected"] is rejected
+    assert record["rejected"] is record["verdict"]["rejected"] is rejected
     assert record["periods"]["plugin"][-1]["start"].startswith(efficient_from)

@@ -3,6 +3,8 @@
 import math
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from numbers import Integral
@@ -16,6 +18,8 @@ from tsee._errors import DataError, DataWarning
 from tsee.batch.regressors import for_market, trial_data
 from tsee.efficiency.bands import check_alpha
 from tsee.efficiency.bootstrap import TOLERATED_FAILURES, BootstrapTest
+from tsee.efficiency.verdict import Verdict, stretch_rows
+from tsee.models.classical import classical_tests
 from tsee.models.tee import TEEModel
 
 # Python's warning filters belong to the process, and a Dask worker may run several threads.
@@ -76,7 +80,9 @@ class Settings:
     def compile(self) -> None:
         """Fill the compile cache, which every worker would otherwise do for itself."""
         returns, regressors = self._trial_data()
-        Assessment(returns, replace(self, regressors=regressors)).results.beta_band()
+        trial = Assessment(returns, replace(self, regressors=regressors))
+        trial.results.beta_band(method="uniform", reps=19)
+        _ = trial.verdict, trial.by_law
 
     def _trial_data(self) -> tuple[np.ndarray, dict[str, Any]]:
         lags = self.lags if isinstance(self.lags, Integral) else 1
@@ -93,32 +99,63 @@ class Assessment:
         self, returns: Any, settings: Settings, threads: int | None = 1, progress: bool = False
     ) -> None:
         self.settings = settings
+        self._returns = returns
         self._bootstrap = {"reps": settings.reps, "rng": settings.seed, "n_jobs": threads}
         self._progress = progress
         self.warnings = list(getattr(returns, "attrs", {}).get("warnings", []))
-        with _CATCHING, warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
-            warnings.simplefilter("ignore", ConvergenceWarning)
+        with _caught() as caught:
             self.results = settings.model(returns).fit()
+            tested = self.results.estimate.gaussian if settings.reps else self.results.estimate
         self.warnings += [str(w.message) for w in caught if issubclass(w.category, DataWarning)]
-        if not self.results.converged:
-            # The rest of the message names arguments of fit(), which are out of reach from here.
-            cause = self.results.mle_retvals["message"].split(". ")[0]
-            self.warnings.append(
-                f"The fit did not converge. {cause}. Look for outliers and runs of equal returns, "
-                "or try a longer sample or a simpler model."
-            )
-        self.efficiency = self._test(self.results.test_efficiency, "efficiency")
+        fits = {self.results.estimate: "The fit"}
+        fits.setdefault(tested, "The Gaussian fit, on which the tests rest,")
+        for estimate, subject in fits.items():
+            if cause := failure(estimate.provenance.retvals):
+                self.warnings.append(
+                    f"{subject} did not converge. {cause} Look for outliers and runs of equal "
+                    "returns, or try a longer sample or a simpler model."
+                )
+
+    @cached_property
+    def verdict(self) -> Verdict | None:
+        """Whether and when the market was inefficient."""
+        settings = self.settings
+        if not settings.reps:
+            return None
+        return self.results.verdict(settings.alpha, settings.reps, settings.seed)
+
+    @cached_property
+    def efficiency(self) -> BootstrapTest | None:
+        """The test of the largest |t|."""
+        return self._test(self.results.test_efficiency, "efficiency")
 
     @cached_property
     def constancy(self) -> BootstrapTest | None:
         """The test that the slopes do not drift."""
         return self._test(self.results.test_constancy, "constancy")
 
+    @cached_property
+    def by_law(self) -> dict[str, Any]:
+        """The "normal" and the "t" fit, or for one that cannot be made, its `DataError`."""
+        fits = {self.settings.dist: self.results}
+        with _caught():
+            for dist in {"normal", "t"} - set(fits):
+                try:
+                    fits[dist] = replace(self.settings, dist=dist).model(self._returns).fit()
+                except DataError as error:
+                    fits[dist] = error
+        return fits
+
+    def classical(self) -> pd.DataFrame | None:
+        """The classical tests, if there are returns enough."""
+        with _caught(), suppress(DataError):
+            return classical_tests(self._returns, reps=self.settings.reps, rng=self.settings.seed)
+        return None
+
     def band_options(self, method: str) -> dict[str, Any]:
         """The arguments for a band, its periods or its plot, on the replicates of the test."""
         options = {"method": method, "alpha": self.settings.alpha}
-        return options | self._bootstrap if method == "simultaneous" else options
+        return options | self._bootstrap if method in ("simultaneous", "uniform") else options
 
     def periods(self, method: str) -> pd.DataFrame:
         """The periods by the "plugin" or the "simultaneous" band."""
@@ -129,7 +166,15 @@ class Assessment:
         periods = self.periods(method)
         return np.repeat(~periods["efficient"].to_numpy(), periods["nobs"])
 
-    def row(self) -> dict[str, Any]:
+    def in_stretch(self) -> np.ndarray:
+        """Whether it lies in a stretch of the verdict, for each date."""
+        labels = self.results.conditional_variance.index
+        inside = np.zeros(len(labels), bool)
+        for rows in stretch_rows(self.verdict.stretches, labels) if self.verdict else []:
+            inside[rows] = True
+        return inside
+
+    def row(self, with_verdict: bool) -> dict[str, Any]:
         """This market's line in a comparison."""
         res = self.results
         beta = res.beta_band()["estimate"]
@@ -142,13 +187,20 @@ class Assessment:
             "llf": res.llf,
             "converged": res.converged,
             **dict(zip(res.model.param_names, np.asarray(res.params), strict=True)),
-            "warnings": " ".join(self.warnings),
         }
         if self.efficiency:
             row["statistic"] = self.efficiency.statistic
             row["pvalue"] = self.efficiency.pvalue
             row["flagged_share"] = self.flagged("simultaneous").mean()
-        return row
+        if with_verdict and self.verdict:
+            stretches = self.verdict.stretches
+            row["verdict_pvalue"] = self.verdict.pvalue
+            row["changed"] = self.verdict.changed
+            row["stretches"] = len(stretches)
+            if len(stretches):
+                row["stretches_start"] = stretches["start"].iloc[0]
+                row["stretches_end"] = stretches["end"].iloc[-1]
+        return row | {"warnings": " ".join(self.warnings)}
 
     def _test(self, run: Any, name: str) -> BootstrapTest | None:
         if not self.settings.reps:
@@ -160,3 +212,17 @@ class Assessment:
                 "out. The model may not suit these returns."
             )
         return test
+
+
+def failure(retvals: dict[str, Any]) -> str | None:
+    """Why a fit did not converge, in a sentence, if it did not."""
+    # The rest of the message names arguments of fit(), which are out of reach from here.
+    return None if retvals["converged"] else retvals["message"].split(". ")[0].rstrip(".") + "."
+
+
+@contextmanager
+def _caught() -> Iterator[list[warnings.WarningMessage]]:
+    with _CATCHING, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        yield caught

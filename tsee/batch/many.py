@@ -22,6 +22,7 @@ def fit_many(
     reps: int = 499,
     rng: Seed = 0,
     alpha: float = 0.05,
+    verdict: bool = False,
     progress: bool = True,
     lags: int = 1,
     volatility: str = "garch",
@@ -52,6 +53,8 @@ def fit_many(
         ``test_efficiency(reps, seed)`` whichever other series are there.
     alpha : float, default 0.05
         One minus the level of the simultaneous band behind ``flagged_share``.
+    verdict : bool, default False
+        Whether to add each series' ``verdict(alpha, reps, seed)``, and rank by it.
     progress : bool, default True
         Whether to show a bar once the work has taken two seconds.
     lags, volatility, dist, in_mean, backend
@@ -73,19 +76,23 @@ def fit_many(
         - flagged_share: the share of dates that the simultaneous band finds inefficient.
         - start, end, nobs, llf, converged, and each parameter.
         - warnings, error: text. The error is missing for a series that was fitted.
+        - With `verdict`: verdict_pvalue, with its _adjusted and _holm; changed; the number of
+          stretches, and the stretches_start of the first and the stretches_end of the last.
     """
     series = _by_name(returns_by_name)
     shared = read_shared({"exog": exog, "exog_drift": exog_drift, "exog_variance": exog_variance})
     reps = reps if lags else 0
+    if verdict and not reps:
+        raise ValueError("A verdict needs replicates and a slope: neither reps nor lags can be 0.")
     settings = Settings(lags, volatility, in_mean, backend, reps, seed_of(rng), alpha, dist, shared)
-    rows = dict(run_each(partial(_row, settings), series, n_jobs, progress))
-    table = rank_markets({name: rows[name] for name in series})
+    rows = dict(run_each(partial(_row, settings, verdict), series, n_jobs, progress))
+    table = rank_markets({name: rows[name] for name in series}, verdict)
     table.attrs["seed"] = settings.seed
     return table
 
 
-def _row(settings: Settings, returns: Any) -> dict[str, Any]:
-    return Assessment(returns, settings).row()
+def _row(settings: Settings, verdict: bool, returns: Any) -> dict[str, Any]:
+    return Assessment(returns, settings).row(verdict)
 
 
 def _by_name(returns: Any) -> dict[Hashable, Any]:

@@ -1,16 +1,22 @@
 """The ``tsee`` command."""
 
+import gc
 import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 
 from tsee._errors import DataError
 from tsee.cli.arguments import build_parser
+from tsee.report.painter import Painter, painter
 
 __all__ = ["main"]
+
+_COMMANDS = "tsee.cli.commands"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,11 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help()
         return 0
     try:
-        # Only now: the libraries behind the commands take a second or two to import.
-        from tsee.cli.commands import run
-
-        with _interrupted_by_termination():
-            run(arguments)
+        with _interrupted_by_termination(), painter(_draws_in_parallel(arguments)) as drawing:
+            _load()(arguments, drawing)
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("tsee: interrupted", file=sys.stderr)
@@ -43,6 +46,28 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"tsee: error: {_describe(error)}", file=sys.stderr)
         return 1
     return 0
+
+
+def _draws_in_parallel(arguments: Namespace) -> bool:
+    """A second process pays only for one market, and while this one has its imports still to do."""
+    if arguments.command != "report" or len(arguments.sources) > 1 or _COMMANDS in sys.modules:
+        return False
+    return (arguments.jobs or os.cpu_count() or 1) > 1
+
+
+def _load() -> Callable[[Namespace, Painter], None]:
+    """Import the libraries behind a command, which takes seconds, so not before they are needed.
+
+    They make a million objects that last. Searching those for garbage would add a third.
+    """
+    if _COMMANDS not in sys.modules and gc.isenabled():
+        gc.disable()
+        try:
+            import_module(_COMMANDS)
+            gc.freeze()
+        finally:
+            gc.enable()
+    return import_module(_COMMANDS).run
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from collections.abc import Callable
 from typing import NoReturn
 
@@ -84,6 +85,22 @@ def build_parser() -> argparse.ArgumentParser:
     report.add_argument(
         "--scheduler", metavar="ADDRESS", help="run a comparison on this Dask cluster"
     )
+    report.add_argument(
+        "--event",
+        action="append",
+        type=_event,
+        default=[],
+        dest="events",
+        metavar="DATE[=LABEL]",
+        help="compare the slope before and after this date, and mark it; may be repeated",
+    )
+    report.add_argument(
+        "--margin",
+        type=_fraction("a slope"),
+        default=0.05,
+        metavar="X",
+        help="the largest mean slope that counts as efficient (default: 0.05)",
+    )
     _add_shared(report, reps=499)
 
     fit = add_command("fit", "fit one market and print the estimates")
@@ -105,6 +122,9 @@ def repeating_words(arguments: argparse.Namespace) -> list[str]:
     values += [("in-mean", arguments.in_mean if isinstance(arguments.in_mean, str) else None)]
     for role in _REGRESSORS:
         values += [(role.replace("_", "-"), source) for source in getattr(arguments, role) or []]
+    if arguments.command == "report":
+        values += [("event", "=".join(filter(None, event.values()))) for event in arguments.events]
+        values += [("margin", arguments.margin)]
     switches = {
         "--returns": arguments.holds_returns,
         "--dayfirst": arguments.dayfirst is True,
@@ -190,7 +210,13 @@ def _add_shared(parser: argparse.ArgumentParser, reps: int) -> None:
         help=f"bootstrap replicates (default: {reps or '0, which skips the bootstrap tests'})",
     )
     add("--seed", type=_at_least(0), default=0, metavar="N", help="of the bootstrap (default: 0)")
-    add("--alpha", type=_level, default=0.05, metavar="P", help="the level (default: 0.05)")
+    add(
+        "--alpha",
+        type=_fraction("a level"),
+        default=0.05,
+        metavar="P",
+        help="the level (default: 0.05)",
+    )
 
 
 def _at_least(least: int) -> Callable[[str], int]:
@@ -202,11 +228,21 @@ def _at_least(least: int) -> Callable[[str], int]:
     return convert
 
 
-def _level(text: str) -> float:
-    try:
-        level = float(text)
-    except ValueError:
-        level = math.nan
-    if not 0 < level <= 0.5:
-        raise argparse.ArgumentTypeError(f"give a level such as 0.05, at most 0.5, not {text!r}")
-    return level
+def _fraction(what: str) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not 0 < value <= 0.5:
+            raise argparse.ArgumentTypeError(f"give {what} such as 0.05, at most 0.5, not {text!r}")
+        return value
+
+    return convert
+
+
+def _event(text: str) -> dict[str, str]:
+    date, _, label = (part.strip() for part in text.partition("="))
+    if not re.fullmatch(r"\d+|\d{4}-\d\d(-\d\d([ T][\d:]+)?)?", date):
+        raise argparse.ArgumentTypeError(f"give a date such as 2008-09-15=Lehman, not {text!r}")
+    return {"date": date, "label": label}

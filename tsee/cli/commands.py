@@ -22,12 +22,14 @@ from tsee.cli.terminal import Terminal
 from tsee.prices.loading import is_named_source
 from tsee.report import folder, wording
 from tsee.report.formats import to_json
+from tsee.report.market import write_market
+from tsee.report.painter import Painter
 from tsee.report.record import Record, market_record, run_record
 
 _CONNECT_SECONDS = 10
 
 
-def run(arguments: Namespace) -> None:
+def run(arguments: Namespace, painter: Painter) -> None:
     """Carry out the parsed command."""
     terminal = Terminal(arguments.quiet)
     with terminal.announcing_compilation(), warnings.catch_warnings():
@@ -43,8 +45,10 @@ def run(arguments: Namespace) -> None:
         command = shell.join(repeating_words(arguments))
         arguments.sources = shell.expand(arguments.sources)
         about = run_record(command, reading_options(arguments), settings)
-        action = _fit if arguments.command == "fit" else _report
-        action(arguments, settings, about, terminal)
+        if arguments.command == "fit":
+            _fit(arguments, settings, about, terminal)
+        else:
+            _report(arguments, settings, about, terminal, painter)
 
 
 def _fit(arguments: Namespace, settings: Settings, about: Record, terminal: Terminal) -> None:
@@ -60,17 +64,16 @@ def _fit(arguments: Namespace, settings: Settings, about: Record, terminal: Term
         terminal.print(to_json(about | market_record(returns, assessment)).decode().rstrip())
     else:
         terminal.print(str(assessment.results.summary(settings.alpha)))
-        for test in filter(None, (assessment.efficiency, assessment.constancy)):
+        for test in filter(None, (assessment.efficiency, assessment.constancy, assessment.verdict)):
             terminal.print(f"\n{test}")
     for warning in assessment.warnings:
         terminal.warn(warning)
 
 
-def _report(arguments: Namespace, settings: Settings, about: Record, terminal: Terminal) -> None:
-    # Here, so that tsee fit does not wait for matplotlib.
-    from tsee.report.comparison import write_comparison
-    from tsee.report.market import write_market
-
+def _report(
+    arguments: Namespace, settings: Settings, about: Record, terminal: Terminal, painter: Painter
+) -> None:
+    about["options"] |= {"events": arguments.events, "margin": arguments.margin}
     output = Path(arguments.output)
     paths = [Path(source) for source in arguments.sources if not is_named_source(source)]
     if any(path.resolve() == output.resolve() for path in paths):
@@ -81,8 +84,12 @@ def _report(arguments: Namespace, settings: Settings, about: Record, terminal: T
             if arguments.scheduler:
                 terminal.note("there is only one market, so the cluster is not used")
             returns, assessment = _assess(markets, settings, arguments.jobs, terminal)
-            record = write_market(draft, returns, assessment, about)
+            record = write_market(draft, returns, assessment, about, painter)
         else:
+            # Here, since it needs matplotlib.
+            from tsee.report.comparison import write_comparison
+
+            painter.dismiss()
             with _workers(arguments.scheduler, settings):
                 record = write_comparison(
                     draft, markets, settings, about, arguments.jobs, terminal.progress

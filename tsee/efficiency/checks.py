@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.stats import norm
 from statsmodels.tsa.stattools import acf, q_stat
 
 from tsee._arrays import Array
 from tsee._errors import DataError
+from tsee.efficiency.classical import lo_mackinlay
 
 
 def residual_checks(standardized: Array, lags: int) -> pd.DataFrame:
@@ -33,13 +35,11 @@ def _ljung_box(values: Array, lags: int) -> tuple[float, float]:
 
 def variance_ratios(returns: Array, horizons: Sequence[int]) -> pd.DataFrame:
     """Lo and MacKinlay's test of a random walk, robust to changing variance, at each horizon."""
-    from arch.unitroot import VarianceRatio
-
-    log_prices = np.r_[0.0, returns[~np.isnan(returns)].cumsum()]
-    if not all(2 <= horizon < len(log_prices) / 2 for horizon in horizons):
+    known = returns[~np.isnan(returns)]
+    if not all(2 <= horizon < (len(known) + 1) / 2 for horizon in horizons):
         raise DataError("Each horizon must be at least 2 and less than half the sample.")
-    tests = {horizon: VarianceRatio(log_prices, int(horizon)) for horizon in horizons}
-    return _table({f"Variance ratio ({q})": (test.stat, test.pvalue) for q, test in tests.items()})
+    found = {horizon: lo_mackinlay(known, int(horizon)) for horizon in horizons}
+    return _table({f"Variance ratio ({q})": (z, 2 * norm.sf(abs(z))) for q, z in found.items()})
 
 
 def _table(rows: dict[str, Sequence[float]]) -> pd.DataFrame:

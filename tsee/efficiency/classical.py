@@ -9,30 +9,33 @@ from tsee.efficiency import bootstrap
 
 HORIZONS = (2, 5, 10)
 _MOST_LAGS = 10
+# The lags summed in a replicate, whose bandwidth is short. The rest would move it by about 1e-4.
+_REACH = 300
 
 
 def automatic_variance_ratio(returns: Array, reps: int, seed: int) -> tuple[float, float]:
     """Choi's variance ratio at a horizon chosen from the data, with Kim's wild bootstrap."""
     u = returns - returns.mean()
-    statistic = float(_choi(u[None])[0])
+    statistic = float(_choi(u[None], len(u))[0])
     draws = bootstrap.replicate(
-        lambda signs: _choi(signs * u), len(u), reps, reps, seed, n_jobs=1, progress=False
+        lambda signs: _choi(signs * u, _REACH), len(u), reps, reps, seed, n_jobs=1, progress=False
     )
     return statistic, bootstrap.pvalue(abs(statistic), np.abs(draws))
 
 
-def _choi(series: Array) -> Array:
+def _choi(series: Array, reach: int) -> Array:
     """√(n/k) Σ w(j/k) ρ[j] √2 for each row, with Andrews' quadratic spectral w and bandwidth k."""
     nobs = series.shape[1]
+    reach = min(reach, nobs)
     u = series - series.mean(axis=1, keepdims=True)
     slope = (u[:, 1:] * u[:, :-1]).sum(axis=1) / (u[:, :-1] ** 2).sum(axis=1)
     bandwidth = 1.3221 * (4 * slope**2 / (1 - slope) ** 4 * nobs) ** 0.2
     # With a slope of exactly zero the statistic tends to zero.
     bandwidth = np.maximum(bandwidth, 1e-10)
-    size = fft.next_fast_len(2 * nobs, real=True)
+    size = fft.next_fast_len(nobs + reach, real=True)
     spectrum = fft.rfft(u, size)
-    covariances = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[:, :nobs]
-    x = np.outer(1.2 * np.pi / bandwidth, np.arange(1, nobs))
+    covariances = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[:, :reach]
+    x = np.outer(1.2 * np.pi / bandwidth, np.arange(1, reach))
     weights = 3 * (np.sin(x) / x - np.cos(x)) / x**2
     total = np.einsum("ij,ij->i", weights, covariances[:, 1:]) / covariances[:, 0]
     return np.sqrt(2 * nobs / bandwidth) * total
@@ -51,12 +54,21 @@ def automatic_portmanteau(returns: Array) -> tuple[float, float]:
     return statistic, float(chi2.sf(statistic, 1))
 
 
-def chow_denning(returns: Array) -> tuple[float, float]:
-    """The largest of Lo and MacKinlay's robust variance-ratio statistics at `HORIZONS`."""
-    from arch.unitroot import VarianceRatio
+def lo_mackinlay(returns: Array, horizon: int) -> float:
+    """The overlapping, debiased variance ratio less one, over its robust standard error."""
+    # Not arch's, which equals it: importing arch loads matplotlib.
+    u = returns - returns.mean()
+    nobs, squares = len(u), u**2
+    prices = np.r_[0.0, u.cumsum()]
+    moves = prices[horizon:] - prices[:-horizon]
+    ratio = (moves**2).mean() / (horizon * (1 - horizon / nobs)) / (squares.sum() / (nobs - 1))
+    terms = [(1 - j / horizon) ** 2 * (squares[j:] @ squares[:-j]) for j in range(1, horizon)]
+    return float((ratio - 1) * squares.sum() / (2 * np.sqrt(sum(terms))))
 
-    log_prices = np.r_[0.0, returns.cumsum()]
-    statistic = max(abs(VarianceRatio(log_prices, horizon).stat) for horizon in HORIZONS)
+
+def chow_denning(returns: Array) -> tuple[float, float]:
+    """The largest of Lo and MacKinlay's statistics at `HORIZONS`."""
+    statistic = max(abs(lo_mackinlay(returns, horizon)) for horizon in HORIZONS)
     return statistic, float(-np.expm1(len(HORIZONS) * np.log1p(-2 * norm.sf(statistic))))
 
 

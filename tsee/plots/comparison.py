@@ -22,7 +22,7 @@ def heat_map_height(markets: int) -> float:
 
 
 def plot_heat_map(paths: Mapping[str, pd.DataFrame], fig: Figure) -> Figure:
-    """Draw a row for each market, coloured by β1, and underline the dates that its band flags.
+    """Draw a row for each market, coloured by β1, and underline its flagged dates.
 
     Each path has the columns ``estimate`` and ``flagged``. Either all have dates or none has.
     """
@@ -65,7 +65,7 @@ def plot_heat_map(paths: Mapping[str, pd.DataFrame], fig: Figure) -> Figure:
     if fig.get_figwidth() < style.WIDTH:
         ax.tick_params(axis="x", labelrotation=45)
     bar = fig.colorbar(image, ax=ax, location="bottom", extend="both", shrink=0.7, aspect=35)
-    bar.set_label(r"Smoothed $\beta_1$", fontsize=9)
+    bar.set_label("Slope β₁", fontsize=9)
     bar.ax.tick_params(labelsize=8)
     bar.ax.xaxis.set_major_locator(MaxNLocator(5, symmetric=True))
     return fig

@@ -12,6 +12,8 @@ from tsee._arrays import Array
 from tsee._errors import DataError
 from tsee.plots import style
 
+_QUANTILE_STEP = 0.01
+
 
 def plot_diagnostics(
     errors: pd.Series, lags: int, fig: Figure | None, figsize: tuple[float, float] | None
@@ -23,8 +25,7 @@ def plot_diagnostics(
     fig = style.new_figure(5.5, fig, figsize)
     path, quantiles, levels, squares = axes = fig.subplots(2, 2).ravel()
     path.plot(style.positions(errors.index), errors.to_numpy(), color=style.GREY, linewidth=0.4)
-    style.time_axis(path, errors.index)
-    path.tick_params(axis="x", labelrotation=45)
+    style.time_axis(path, errors.index, most_ticks=6)
     _draw_quantiles(quantiles, known)
     _draw_correlogram(levels, known, lags)
     _draw_correlogram(squares, known**2, lags)
@@ -42,7 +43,9 @@ def plot_diagnostics(
 
 def _draw_quantiles(ax: Axes, errors: Array) -> None:
     expected = norm.ppf((np.arange(len(errors)) + 0.5) / len(errors))
-    ax.plot(expected, np.sort(errors), ".", color=style.BLUE, markersize=3, rasterized=True)
+    # In the middle, thousands of points lie on top of each other.
+    shown = np.unique(np.round(expected / _QUANTILE_STEP), return_index=True)[1]
+    ax.plot(expected[shown], np.sort(errors)[shown], ".", color=style.BLUE, markersize=3)
     ax.axline((0, 0), slope=1, color=style.INK, linewidth=0.8, linestyle="--")
     ax.set_xlabel("Normal quantile")
     ax.set_ylabel("Sample quantile")
@@ -51,7 +54,8 @@ def _draw_quantiles(ax: Axes, errors: Array) -> None:
 def _draw_correlogram(ax: Axes, values: Array, lags: int) -> None:
     limit = norm.isf(0.025) / np.sqrt(len(values))
     ax.axhspan(-limit, limit, facecolor=style.BLUE, alpha=0.15, linewidth=0)
-    ax.bar(np.arange(1, lags + 1), acf(values, nlags=lags)[1:], width=0.4, color=style.BLUE)
+    heights = acf(values, nlags=lags)[1:]
+    ax.vlines(np.arange(1, lags + 1), 0, heights, color=style.BLUE, linewidth=min(3, 70 / lags))
     ax.axhline(0, color=style.INK, linewidth=0.8)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_xlabel("Lag (shaded: 95% range for white noise)")

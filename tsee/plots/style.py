@@ -55,13 +55,15 @@ def positions(index: pd.Index) -> np.ndarray:
     return index.to_numpy() if pd.api.types.is_numeric_dtype(index) else np.arange(len(index))
 
 
-def time_axis(ax: Axes, index: pd.Index) -> None:
+def time_axis(ax: Axes, index: pd.Index, most_ticks: int = 11) -> None:
     """Span the x axis over `index`, with concise dates if it has dates."""
     x = positions(index)
     if len(x) > 1:
         ax.set_xlim(x[0], x[-1])
     if x.dtype.kind == "M":
-        locator = mdates.AutoDateLocator(minticks=4, maxticks=11)
+        if ax.figure.bbox.width < _NARROW * ax.figure.dpi:
+            most_ticks = min(most_ticks, 7)
+        locator = mdates.AutoDateLocator(minticks=3, maxticks=most_ticks)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
     else:

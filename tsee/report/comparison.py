@@ -14,9 +14,10 @@ from tsee.batch.parallel import Failure, run_each
 from tsee.batch.ranking import rank_markets
 from tsee.plots.comparison import heat_map_height, plot_heat_map
 from tsee.report import folder, page
-from tsee.report.figures import Picture, render
+from tsee.report.figures import render
 from tsee.report.formats import plain, to_csv, to_json, to_latex
 from tsee.report.market import MarketReport, market_report
+from tsee.report.painter import Painter, Picture
 from tsee.report.record import Record
 from tsee.report.tables import ranking_table
 from tsee.text import one_line
@@ -55,9 +56,13 @@ def write_comparison(
             f"None of the {len(rows)} markets could be tested. {name}: {failure.reason}"
         )
 
-    table = rank_markets(rows).sort_values("rank", kind="stable").reset_index()
+    table = rank_markets(rows, with_verdict=True).sort_values("rank", kind="stable").reset_index()
     table["folder"] = [homes[name] if name in sections else None for name in table["name"]]
     record: Record = run | {"kind": "comparison", "ranking": plain(table)}
+    for row in record["ranking"]:
+        # Among many markets some stretches pass by chance, and the picture would show them all.
+        if row["name"] in paths and row["verdict_pvalue_adjusted"] > settings.alpha:
+            paths[row["name"]]["flagged"] = False
     files, heat_map = _heat_map({name: paths[name] for name in table["name"] if name in paths})
     files["ranking.csv"] = to_csv(table)
     files["ranking.tex"] = to_latex(ranking_table(record["ranking"], run["options"]))
@@ -70,10 +75,10 @@ def write_comparison(
 
 def _study(settings: Settings, run: Record, returns: pd.Series) -> _Outcome:
     assessment = Assessment(returns, settings)
-    path = assessment.results.beta_band()[["estimate"]]
-    path["flagged"] = assessment.flagged("simultaneous")
-    report = market_report(returns, assessment, run)
-    return _Outcome(assessment.row(), path, report)
+    path = assessment.results.beta_band(method="averaged")[["estimate"]]
+    path["flagged"] = assessment.in_stretch()
+    report = market_report(returns, assessment, run, Painter(), alone=False)
+    return _Outcome(assessment.row(with_verdict=True), path, report)
 
 
 def _slug(name: str) -> str:

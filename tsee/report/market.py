@@ -6,14 +6,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from tsee.batch.assessment import Assessment
-from tsee.plots.volatility import plot_volatility
-from tsee.report import folder, page, tables
-from tsee.report.figures import Picture, render
-from tsee.report.formats import to_csv, to_json, to_latex
+from tsee.report import findings, folder, page, tables
+from tsee.report.formats import plain, to_csv, to_json, to_latex
+from tsee.report.painter import Painter, Picture
 from tsee.report.record import Record, market_record
-from tsee.text import one_line
 
-_LONGEST_TITLE = 40
+_OF_AN_EVENT = ["event", "change", "change_pvalue"]
 
 
 class MarketReport(NamedTuple):
@@ -24,69 +22,74 @@ class MarketReport(NamedTuple):
     pictures: dict[str, Picture]
 
 
-def market_report(returns: pd.Series, assessment: Assessment, run: Record) -> MarketReport:
-    """Make every file of the report. `run` is the `run_record`."""
-    record = run | market_record(returns, assessment)
-    files, pictures = _figures(returns, assessment)
-    for stem, table in tables.market_tables(record, run["options"]).items():
-        files[f"{stem}.tex"] = to_latex(table)
+def market_report(
+    returns: pd.Series, assessment: Assessment, run: Record, painter: Painter, alone: bool
+) -> MarketReport:
+    """Make every file of the report.
+
+    `run` is the `run_record`. The market is `alone` unless it is part of a comparison.
+    """
+    options = run["options"]
+    events = findings.usable_events(assessment, options, strict=alone)
+    laws, law_bands = findings.two_laws(assessment)
+    assessment.results.beta_band(**assessment.band_options("uniform"))  # kept, and used twice
+    drawn = painter.begin(returns, assessment, events, law_bands)
+    whole = findings.periods_between(assessment, options, {})
+    classical = assessment.classical()
+    added = {
+        "mean_slope": None if whole is None else whole.drop(columns=_OF_AN_EVENT).iloc[0].to_dict(),
+        "events": findings.periods_between(assessment, options, events) if events else [],
+        "two_laws": laws,
+        "classical": [] if classical is None else classical.rename_axis("name").reset_index(),
+    }
+    record = run | market_record(returns, assessment) | plain(added)
+    paths = to_csv(_paths(returns, assessment, law_bands))
+    files, pictures = drawn()
+    printed = tables.market_tables(record, options)
+    files |= {f"{stem}.tex": to_latex(table) for stem, table in printed.items()}
     periods = [{"band": band} | row for band, rows in record["periods"].items() for row in rows]
-    files["periods.csv"] = to_csv(pd.DataFrame(periods))
-    files["parameters.csv"] = to_csv(pd.DataFrame(record["parameters"]))
-    files["tests.csv"] = to_csv(pd.DataFrame(tables.all_tests(record)))
-    files["bands.csv"] = to_csv(_paths(returns, assessment))
+    rows = {"periods": periods, "tests": tables.all_tests(record)}
+    rows["stretches"] = record["verdict"]["stretches"]
+    for stem in printed:
+        files[f"{stem}.csv"] = to_csv(pd.DataFrame(rows[stem] if stem in rows else record[stem]))
+    files["bands.csv"] = paths
     files[folder.PAGE] = page.market_page(record, pictures)
     record["files"] = sorted([*files, folder.RESULT])
     files[folder.RESULT] = to_json(record)
     return MarketReport(record, files, pictures)
 
 
-def write_market(draft: Path, returns: pd.Series, assessment: Assessment, run: Record) -> Record:
+def write_market(
+    draft: Path, returns: pd.Series, assessment: Assessment, run: Record, painter: Painter
+) -> Record:
     """Write the report into `draft`, and return its record."""
-    report = market_report(returns, assessment, run)
+    report = market_report(returns, assessment, run, painter, alone=True)
     folder.write_files(draft, report.files)
     return report.record
 
 
-def _figures(
-    returns: pd.Series, assessment: Assessment
-) -> tuple[dict[str, bytes], dict[str, Picture]]:
-    res = assessment.results
-    name = one_line(str(returns.name))
-    name = name if len(name) <= _LONGEST_TITLE else f"{name[: _LONGEST_TITLE - 1]}…"
-    variance = res.conditional_variance
-    shown = returns.loc[variance.index].rename(name)
-    bands = assessment.band_options("simultaneous")
-    lags = min(20, res.nobs_effective // 2)
-    drawings = {
-        "efficiency": (
-            lambda fig: res.plot_efficiency(title=name, fig=fig, **bands),
-            2.4 + 2.4 * res.model.lags,
-        ),
-        "volatility": (lambda fig: plot_volatility(shown, variance, fig), 2.9),
-        "diagnostics": (lambda fig: res.plot_diagnostics(lags=lags, fig=fig), 5.2),
-    }
-    files: dict[str, bytes] = {}
-    pictures = {}
-    for stem, (draw, height) in drawings.items():
-        # Two columns of panels cannot be made narrower.
-        saved, pictures[stem] = render(draw, stem, height, phone=stem != "diagnostics")
-        files |= saved
-    return files, pictures
-
-
-def _paths(returns: pd.Series, assessment: Assessment) -> pd.DataFrame:
+def _paths(
+    returns: pd.Series, assessment: Assessment, law_bands: dict[str, pd.DataFrame]
+) -> pd.DataFrame:
     """A row for each date, with all that the figures of the slopes and the volatility show."""
     res = assessment.results
     variance = res.conditional_variance
-    columns = {"return": returns.loc[variance.index].to_numpy()}
-    for i in range(1, res.model.lags + 1):
-        for method in ("plugin", "simultaneous"):
-            band = res.beta_band(i, **assessment.band_options(method))
-            columns[f"beta{i}"] = band["estimate"].to_numpy()
-            columns[f"beta{i}_se"] = band["se"].to_numpy()
-            columns[f"beta{i}_{method}_lower"] = band["lower"].to_numpy()
-            columns[f"beta{i}_{method}_upper"] = band["upper"].to_numpy()
-    columns["conditional_variance"] = variance.to_numpy()
     label = "date" if isinstance(variance.index, pd.DatetimeIndex) else "observation"
-    return pd.DataFrame({label: variance.index} | columns)
+    columns = {label: variance.index, "return": returns.reindex(variance.index)}
+
+    def add(i: int, method: str, path: str | None) -> None:
+        band = res.beta_band(i, **assessment.band_options(method))
+        if path is not None:
+            columns.update({f"beta{i}{path}": band["estimate"], f"beta{i}{path}_se": band["se"]})
+        columns.update({f"beta{i}_{method}_{edge}": band[edge] for edge in ("lower", "upper")})
+
+    for i in range(1, res.model.lags + 1):
+        add(i, "plugin", "")
+        add(i, "simultaneous", None)
+    columns["conditional_variance"] = variance
+    for i in range(1, res.model.lags + 1):
+        add(i, "uniform", "_averaged")
+    columns["in_stretch"] = assessment.in_stretch()
+    for dist, band in zip(findings.LAWS, law_bands.values(), strict=False):
+        columns[f"beta1_{dist}"] = band["estimate"]
+    return pd.DataFrame({name: getattr(x, "array", x) for name, x in columns.items()})

@@ -9,9 +9,8 @@ import jinja2
 from markupsafe import Markup, escape
 
 from tsee.models.tee.specification import Options
-from tsee.plots.comparison import MOST_NAMED
 from tsee.report import tables, wording
-from tsee.report.figures import Picture
+from tsee.report.painter import Picture
 from tsee.report.record import Record
 
 # A p-value, a date or a flag, in text that has been escaped.
@@ -32,10 +31,10 @@ def market_page(record: Record, pictures: Mapping[str, Picture]) -> bytes:
 
 def comparison_page(record: Record, heat_map: Picture, sections: Mapping[str, Section]) -> bytes:
     """The page on several markets, whose `sections` are by name."""
-    options = record["options"]
-    return _render(
-        "comparison.html", record=record, options=options, heat_map=heat_map, sections=sections
-    )
+    from tsee.plots.comparison import MOST_NAMED  # a page on one market needs no matplotlib
+
+    values = {"heat_map": heat_map, "sections": sections, "most_named": MOST_NAMED}
+    return _render("comparison.html", record=record, options=record["options"], **values)
 
 
 def _render(template: str, **values: Any) -> bytes:
@@ -66,7 +65,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(wording=wording, tables=tables, most_named=MOST_NAMED)
+    environment.globals.update(wording=wording, tables=tables)
     environment.globals.update(equations=_equations)
     environment.filters.update(unbroken=_unbroken, formula=_formula)
     return environment

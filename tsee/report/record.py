@@ -13,6 +13,7 @@ import pandas as pd
 from tsee import __version__
 from tsee.batch.assessment import Assessment, Settings
 from tsee.efficiency.bootstrap import BootstrapTest
+from tsee.efficiency.verdict import Verdict
 from tsee.report.formats import plain
 
 FORMAT = 1
@@ -50,6 +51,7 @@ def market_record(returns: pd.Series, assessment: Assessment) -> Record:
                 "choices": returns.attrs.get("choices", {}),
             },
             "warnings": assessment.warnings,
+            "verdict": _verdict(assessment.verdict),
             "rejected": efficiency.pvalue <= assessment.settings.alpha if efficiency else None,
             "tests": {"efficiency": _test(efficiency), "constancy": _test(constancy)},
             "periods": {"simultaneous": simultaneous, "plugin": plugin},
@@ -64,6 +66,11 @@ def market_record(returns: pd.Series, assessment: Assessment) -> Record:
             "checks": _checks(res),
         }
     )
+
+
+def _verdict(verdict: Verdict | None) -> Record | None:
+    fields = ("pvalue", "rejected", "changed", "change_pvalue", "reps", "stretches")
+    return {name: getattr(verdict, name) for name in fields} if verdict else None
 
 
 def _test(test: BootstrapTest | None) -> Record | None:

@@ -3,17 +3,15 @@
 import math
 from typing import NamedTuple
 
+from tsee.efficiency.verdict import INEFFICIENT, NO_EVIDENCE
 from tsee.report.record import Record
+from tsee.text import subscript
 
-INEFFICIENT = "Evidence against efficiency"
-NO_EVIDENCE = "No evidence against efficiency"
-
-_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 _MOST_LISTED = 3
 
 
-class Verdict(NamedTuple):
+class Statement(NamedTuple):
     """A headline, and the paragraphs that support it."""
 
     rejected: bool
@@ -64,116 +62,117 @@ def when(label: str | int) -> str:
     return label if isinstance(label, str) else f"observation {label}"
 
 
-def subscript(text: str | int) -> str:
-    """Digits, lowered."""
-    return str(text).translate(_SUBSCRIPTS)
-
-
 def slopes(lags: int) -> str:
     """The slopes' symbols."""
     return "β₁" if lags == 1 else f"β₁ {'and' if lags == 2 else 'to'} β{subscript(lags)}"
 
 
-def market_verdict(market: Record, options: Record, adjusted: float | None = None) -> Verdict:
+def market_verdict(market: Record, options: Record, adjusted: float | None = None) -> Statement:
     """The verdict on a market. In a comparison it goes by the `adjusted` p-value."""
-    pvalue = market["tests"]["efficiency"]["pvalue"]
-    rejected = market["rejected"] if adjusted is None else adjusted <= options["alpha"]
-    shown = p_is(pvalue) if adjusted is None else f"adjusted {p_is(adjusted)}"
-    paragraphs = [_evidence(market, options), _timing(market), _path(market, options)]
-    if market["rejected"] and not rejected:
+    verdict = market["verdict"]
+    rejected = verdict["rejected"] if adjusted is None else adjusted <= options["alpha"]
+    shown = p_is(verdict["pvalue"]) if adjusted is None else f"adjusted {p_is(adjusted)}"
+    paragraphs = [_whether(verdict), _when(verdict, options), _how_much(market, options)]
+    if verdict["rejected"] and not rejected:
         paragraphs.insert(0, "Among this many markets, what follows could be chance.")
     if not market["converged"]:
         paragraphs.insert(0, "The fit did not converge, so do not rely on this verdict.")
     headline = f"{INEFFICIENT if rejected else NO_EVIDENCE} ({shown})"
-    return Verdict(rejected, headline, [text for text in paragraphs if text])
+    return Statement(rejected, headline, [text for text in paragraphs if text])
 
 
-def _evidence(market: Record, options: Record) -> str:
-    test = market["tests"]["efficiency"]
-    valid = test["reps"] - test["failed"]
-    as_strong = round(test["pvalue"] * (valid + 1)) - 1
-    finding = (
-        "Past returns helped to predict later ones. The hypothesis that the market was weak-form "
-        "efficient on every date is rejected"
-        if market["rejected"]
-        else "The hypothesis that the market was weak-form efficient on every date is not rejected"
+def _whether(verdict: Record) -> str:
+    as_strong = round(verdict["pvalue"] * (verdict["reps"] + 1)) - 1
+    count = (
+        f"Of {verdict['reps']:,} simulated efficient markets like this one, {as_strong or 'none'} "
+        "looked as predictable."
     )
-    caveat = (
-        ""
-        if market["rejected"]
-        else " That is not proof of efficiency: a small effect can be missed."
-    )
-    return (
-        f"{finding} at the {level(options['alpha'])} level: of {valid:,} simulated efficient "
-        f"markets like this one, {as_strong or 'none'} looked as predictable "
-        f"(calibrated {p_is(test['pvalue'])}).{caveat}"
-    )
+    if verdict["rejected"]:
+        return f"Past returns helped to predict later ones. {count}"
+    return f"{count} That is not proof of efficiency: a small or brief effect can be missed."
 
 
-def _timing(market: Record) -> str:
-    calibrated, plugin = market["periods"]["simultaneous"], market["periods"]["plugin"]
-    if market["rejected"]:
-        text = f"The simultaneous band finds it inefficient {_flagged(calibrated)}."
-        if calibrated[-1]["efficient"]:
-            text += f" From {when(calibrated[-1]['start'])} on, that band shows no evidence "
-            text += "against efficiency."
-        if _share(plugin):
-            text += " The pointwise band of the literature, which does not allow for looking at "
-            text += f"many dates, finds it inefficient {_flagged(plugin)}."
-        return text
-    if _share(plugin):
-        return (
-            f"The pointwise band of the literature finds it inefficient {_flagged(plugin)}. That "
-            "band does not allow for looking at many dates, and the one that does flags none."
-        )
-    return "Neither the simultaneous band nor the pointwise band of the literature flags any date."
+def _when(verdict: Record, options: Record) -> str:
+    if not verdict["rejected"]:
+        return ""
+    spans = [f"from {when(s['start'])} to {when(s['end'])}" for s in verdict["stretches"]]
+    sure = f"With {level(1 - options['alpha'])} confidence it was inefficient at some time"
+    if not spans:
+        text = "The evidence is too thinly spread to single out a stretch of time."
+    elif len(spans) == 1:
+        text = f"{sure} {spans[0]}."
+    elif len(spans) <= _MOST_LISTED:
+        text = f"{sure} in each of {len(spans)} stretches: {_listed(spans)}."
+    else:
+        text = f"{sure} in each of {len(spans)} stretches, the first {spans[0]} and the last "
+        text += f"{spans[-1]}."
+    if spans:
+        text += " Other dates are not shown to be efficient."
+    change = f"that {slopes(options['lags'])} changed over time ({p_is(verdict['change_pvalue'])})"
+    return f"{text} There is {'' if verdict['changed'] else 'no '}evidence {change}."
 
 
-def _share(periods: list[Record]) -> float:
-    return sum(p["nobs"] for p in periods if not p["efficient"]) / sum(p["nobs"] for p in periods)
-
-
-def _flagged(periods: list[Record]) -> str:
-    if _share(periods) == 1:
-        return "throughout"
-    flagged = [p for p in periods if not p["efficient"]]
-    spans = [_span(period) for period in flagged]
-    if len(spans) > _MOST_LISTED:
-        spans = [f"in {len(spans)} periods, the last {spans[-1]}"]
-    return f"{_listed(spans)} ({percent(_share(periods))} of the sample)"
-
-
-def _span(period: Record) -> str:
-    start, end = when(period["start"]), when(period["end"])
-    return f"on {start}" if start == end else f"from {start} to {end}"
+def _how_much(market: Record, options: Record) -> str:
+    whole = market["mean_slope"]
+    if whole is None:
+        return ""
+    if options["lags"] == 1:
+        subject = "Over the whole sample the slope β₁, which links a return to the one before,"
+    else:
+        subject = "Over the whole sample the sum of the slopes"
+    text = f"{subject} averages {number(whole['slope'])}"
+    if market["verdict"]["rejected"]:
+        interval = f"{number(whole['lower'])} to {number(whole['upper'])}"
+        return f"{text} ({level(1 - options['alpha'])} interval: {interval})."
+    if whole["finding"] == "efficient":
+        return f"{text}. That average is shown to lie within ±{options['margin']:g}."
+    farthest = max(whole["lower"], whole["upper"], key=abs)
+    return f"{text}. An average as far from zero as {number(farthest)} cannot be ruled out."
 
 
 def _listed(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
-def _path(market: Record, options: Record) -> str:
-    beta = market["beta"]
-    first, last = number(beta["first"]), number(beta["last"])
-    path = f"is {last} at both ends" if first == last else f"starts at {first} and ends at {last}"
+def two_laws_text(market: Record) -> str:
+    """Whether the path of β1 depends on how the largest returns are weighted."""
+    laws = market["two_laws"]
+    if laws["failure"]:
+        return f"{laws['failure']} So the Gaussian and the Student-t path cannot be compared."
+    fit = (
+        "A Student-t filter gives less weight to the largest returns than a Gaussian one. It has "
+        f"{number(laws['nu'], 1)} degrees of freedom here, and a log-likelihood that is "
+        f"{number(abs(laws['llf_gain']), 1)} {'higher' if laws['llf_gain'] >= 0 else 'lower'}."
+    )
+    widest = (
+        f"They are farthest apart on {when(laws['widest_date'])}, at "
+        f"{number(laws['widest_normal'])} (Gaussian) and {number(laws['widest_t'])} (Student-t)."
+    )
+    if not laws["disagree"]:
+        return f"{fit} The two paths of β₁ agree within their bands. {widest}"
     return (
-        f"The slope β₁, which links a return to the one before, {path} (pointwise "
-        f"{level(1 - options['alpha'])} interval on the last date: {number(beta['last_lower'])} to "
-        f"{number(beta['last_upper'])}). {_change(market, options)}"
+        f"{fit} The two paths of β₁ disagree: on {percent(laws['share_apart'])} of dates one lies "
+        f"outside the other's band. {widest} So large and ordinary returns behave differently. The "
+        "Student-t path describes an ordinary day; the verdict is about the mean of all days."
     )
 
 
-def _change(market: Record, options: Record) -> str:
-    pvalue = market["tests"]["constancy"]["pvalue"]
-    change = f"evidence that {slopes(options['lags'])} changed over time ({p_is(pvalue)})"
-    if pvalue > options["alpha"]:
-        return f"There is no {change}."
-    if market["rejected"]:
-        return f"There is {change}."
-    return (
-        f"A separate test does find {change}. A slope that changed was not always zero, so this "
-        "points the other way, though no date can be singled out."
+def classical_text(market: Record, options: Record) -> str:
+    """What the classical tests say, beside the verdict."""
+    pvalues = [test["pvalue"] for test in market["classical"] if test["pvalue"] is not None]
+    count = sum(pvalue <= options["alpha"] for pvalue in pvalues)
+    text = (
+        f"Over the whole sample, {count or 'none'} of {len(pvalues)} classical tests "
+        f"reject{'s' * (count < 2)} a random walk in prices."
     )
+    if market["verdict"]["rejected"] and not count:
+        return f"{text} They can miss a slope that is brief or changes its sign."
+    if count and not market["verdict"]["rejected"]:
+        return (
+            f"{text} Each is a separate test, so one may reject by chance, or see what the slopes "
+            "of this model do not. The verdict stands on its own."
+        )
+    return text
 
 
 def volatility_text(market: Record, options: Record) -> str:
@@ -198,7 +197,7 @@ def volatility_text(market: Record, options: Record) -> str:
 
 
 def checks_text(market: Record, options: Record) -> str:
-    """What the diagnostics and the variance ratios say."""
+    """What the diagnostics say."""
 
     def any_rejects(*names: str) -> bool:
         pvalues = [c["pvalue"] for c in market["checks"] if c["name"].startswith(names)]
@@ -216,19 +215,14 @@ def checks_text(market: Record, options: Record) -> str:
         findings.append(
             "They are not normal, which the bootstrap and the standard errors allow for."
         )
-    findings.append(
-        "Over the whole sample, a variance-ratio test rejects a random walk in prices."
-        if any_rejects("Variance ratio")
-        else "Over the whole sample, no variance-ratio test rejects a random walk in prices."
-    )
     return " ".join(findings)
 
 
-def comparison_verdict(ranking: list[Record], options: Record) -> Verdict:
+def comparison_verdict(ranking: list[Record], options: Record) -> Statement:
     """The verdict on several markets, by their adjusted p-values."""
     alpha, reps = options["alpha"], options["reps"]
     tested = [row for row in ranking if row["error"] is None]
-    found = [row["name"] for row in tested if row["pvalue_adjusted"] <= alpha]
+    found = [row["name"] for row in tested if row["verdict_pvalue_adjusted"] <= alpha]
     markets = f"{len(tested):,} market{'s' * (len(tested) > 1)}"
     rule = f"With the false discovery rate held at {level(alpha)}, weak-form efficiency"
     if found:
@@ -252,4 +246,4 @@ def comparison_verdict(ranking: list[Record], options: Record) -> Verdict:
             f"{len(ranking) - len(tested):,} more could not be tested. The reasons are under the "
             "ranking."
         )
-    return Verdict(bool(found), headline, paragraphs)
+    return Statement(bool(found), headline, paragraphs)

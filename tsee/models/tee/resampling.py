@@ -111,9 +111,14 @@ class ConstancyNull:
         """Return the likelihood ratio of each pair of refits."""
         series = self._null.draw(signs)
         free = refit(self._filter, series, self._space, self._theta)
-        held = refit(self._filter, series, self._constant, self._theta)
-        converged = (free.status == Status.CONVERGED) & (held.status == Status.CONVERGED)
-        return np.where(converged, self._ratio(free, held), np.nan)
+        ratios = np.where(free.status == Status.CONVERGED, 0.0, np.nan)
+        # Most replicates find no drift, and then the second fit would be the first again.
+        rows = np.flatnonzero(free.theta[:, self._drifts].any(axis=1) & (ratios == 0))
+        if len(rows):
+            held = refit(self._filter, series[rows], self._constant, self._theta)
+            found = self._ratio(Peaks._make(part[rows] for part in free), held)
+            ratios[rows] = np.where(held.status == Status.CONVERGED, found, np.nan)
+        return ratios
 
     def _ratio(self, free: Peaks, held: Peaks) -> Array:
         # Where no drift was found the two fits are the same, and must tie exactly.
