@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from pandas.testing import assert_frame_equal
+from pandas.testing import assert_frame_equal, assert_series_equal
 
 import tsee
 from tsee import DataError, DataWarning
@@ -240,3 +240,12 @@ def test_a_masked_entry_of_a_matrix_is_not_used():
     for model in (given, assigned):
         with pytest.raises(DataError, match="design holds NaN"):
             model.loglike([])
+
+
+@pytest.mark.parametrize("days", [1, 3])
+def test_results_without_data_still_use_the_dates_of_regressors(build, days):
+    res, y, x = split(build, DAYS)
+    res = res.extend(y.iloc[:days], x.iloc[:days])
+    expected = res.forecast(3, exog=x.iloc[days : days + 3])
+    res.remove_data()
+    assert_series_equal(res.forecast(3, exog=x.iloc[days : days + 3]), expected)

@@ -114,6 +114,15 @@ def classical(data, form):
     yield tsee.classical_tests(form(data["y"]), reps=19, rng=0).select_dtypes("number").to_numpy()
 
 
+def findings(data, form):
+    res = tee(form(data["y"])).fit()
+    yield res.verdict(reps=19, rng=0).pvalue
+    if form.is_dated:
+        event = INDEXES[form.rng.choice(["timestamps", "ISO text", "integers"])](data.index[[35]])
+        yield res.compare_periods(list(event)).select_dtypes("number").to_numpy()
+        yield res.beta_band()
+
+
 def tee(*data, **regressors):
     return tsee.TEEModel(*data, **regressors, volatility="constant")
 
@@ -149,6 +158,7 @@ ENTRY_POINTS = {
     ),
     "KullbackLeiblerFilter": adaptive,
     "log_returns": returns,
+    "TEEResults": findings,
     "fit_many": many,
     "classical_tests": classical,
 }

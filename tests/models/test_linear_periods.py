@@ -199,3 +199,13 @@ def test_a_saved_parameter_of_some_periods_still_loads(tmp_path):
     text = path.read_text(encoding="utf-8")
     path.write_text(text.replace('"obs_cov[0,0]"', "null", N - CUT), encoding="utf-8")
     assert tsee.load(path).llf == pytest.approx(res.llf)
+
+
+def test_results_without_data_take_the_future_of_what_varied():
+    whole, first = history("design", True)
+    res = by_entries(Y[:CUT], design=first)
+    expected = res.forecast(2, design=whole[..., CUT])
+    res.remove_data()
+    assert_allclose(res.forecast(2, design=whole[..., CUT]), expected)
+    with pytest.raises(ValueError, match="a new obs_cov needs them"):
+        res.forecast(2, design=whole[..., CUT], obs_cov=np.eye(2))

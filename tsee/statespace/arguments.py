@@ -127,9 +127,14 @@ def read_new_rows(data: Any, earlier: Any, what: str) -> Any:
     data = np.atleast_1d(data) if np.isscalar(data) else data
     if data is None or _is_ready(data) or earlier is None or not np.size(earlier):
         return data
-    if not isinstance(unwrap(data)[0], PANDAS):
+    frame, _ = unwrap(data)
+    if not isinstance(frame, PANDAS):
         return read_numbers(data, what)
     names, width = _names(earlier), int(np.prod(np.shape(earlier)[1:]))
+    if what == "endog" and frame.ndim == 2 and frame.shape[1] < width:
+        raise DataError(
+            f"Cannot append data of a different dimension to a model. Give all {width} columns."
+        )
     table = read_later(data, names, width, what, strict=False)
     if what == "endog" and names not in (None, ["y"]) and table.names != (None,):
         given, known = list(table.column_names()), list(map(str, names or ()))

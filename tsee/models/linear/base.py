@@ -19,7 +19,7 @@ from tsee.estimation.covariance import unidentified
 from tsee.inputs import read_numbers, read_regressors, read_table
 from tsee.models.linear.constraints import Constraints
 from tsee.models.linear.entries import AXES, FIXED, MAY_VARY, Entries, Function, count_states
-from tsee.models.linear.periods import Source, continued, future_values
+from tsee.models.linear.periods import Source, future_matrices, ready_for, require_matrices
 from tsee.models.linear.results import LinearResults, LinearResultsWrapper
 from tsee.models.linear.starting import starting_point
 from tsee.statespace.arguments import Call
@@ -209,48 +209,15 @@ class LinearModel(FactoredMLEModel):
         """Whether the filter starts where other results ended, and not at the model's own start."""
         return self.ssm.initialization is not self._start
 
-    def same_start(self) -> dict[str, Any]:
-        """`clone`'s arguments for a model that begins where this one does."""
-        if not self.is_resumed:
-            return {}
-        lag = self.ssm.initial_lag
-        lags = {} if lag is None else {"initial_lag": np.nan_to_num(lag)}
-        return {"initialization": self.ssm.initialization, **lags}
-
-    def ready_for(self, future: Mapping[str, Any]) -> Self:
-        """This model, or a copy in which the matrices that `future` has are free to vary in time.
-
-        statsmodels takes future values only of a matrix that already varies in the sample.
-        """
-        constant = [name for name in MAY_VARY if name in future and name not in self.varying]
-        if not constant:
-            return self
-        sizes = self.source.sizes
-        nothing = {name: np.empty([*(sizes[axis] for axis in AXES[name]), 0]) for name in constant}
-        options = continued(self.source, nothing, self.nobs, 0) | self.same_start()
-        data = self.data.orig_endog, self.data.orig_exog
-        model = self.clone(*data, param_names=self.param_names, **options)
-        model.varying |= self.varying | set(constant)
-        model.follow(self.earlier_dates)
-        return model
-
-    def future_matrices(self, given: Mapping[str, Any], params: Array, periods: int) -> dict:
-        """The numbers of the matrices among the keywords `given`, for the next `periods`."""
-        return {
-            name: future_values(self.source, name, given[name], params, periods)
-            for name in MAY_VARY
-            if name in given
-        }
-
     def _looking_ahead(self, method: str, steps: str, args: tuple, kwargs: dict[str, Any]) -> Any:
         call = Call(MLEModel, method, args, kwargs)
         flags = {name: call[name] for name in ("transformed", "includes_fixed")}
         flags = {name: flag for name, flag in flags.items() if flag is not None}
         params = self.handle_params(call["params"], **flags)
-        kwargs |= self.future_matrices(kwargs, params, (call[steps] or 1) + 2)
+        kwargs |= future_matrices(self.source, kwargs, params, (call[steps] or 1) + 2)
         if self.varying and method == "simulate":
             call["extend_model"] = True  # a sample of one period does not look as if it varied
-        model = self.ready_for(kwargs)
+        model = ready_for(self, kwargs)
         with nullcontext() if model is self else model.fix_params(self._fixed_params or {}):
             return call.to(getattr(super(LinearModel, model), method))
 
@@ -261,15 +228,6 @@ class LinearModel(FactoredMLEModel):
     def impulse_responses(self, *args: Any, **kwargs: Any) -> Any:
         """The responses to a shock; see `MLEModel.impulse_responses`."""
         return self._looking_ahead("impulse_responses", "steps", args, kwargs)
-
-    def require_matrices(self, given: Mapping[str, Any], periods: int) -> None:
-        """Raise a `DataError` unless `given` has every matrix that ends with the sample."""
-        for name in MAY_VARY:
-            if name in self.varying and given.get(name) is None:
-                raise DataError(
-                    f"{name} varies in time and is unknown from period {self.nobs}. Pass its next "
-                    f"{periods} values as {name}=, with time as the last axis."
-                )
 
     @property
     def _res_classes(self) -> dict[str, tuple[type, type]]:
@@ -375,7 +333,7 @@ class LinearModel(FactoredMLEModel):
         self, params: Any, exog: Any, out_of_sample: int, extend_kwargs: Any = None, **kwargs: Any
     ) -> dict[str, Any]:
         flags = {name: kwargs.pop(name) for name in ("transformed", "includes_fixed")}
-        self.require_matrices(kwargs, out_of_sample)
+        require_matrices(self, kwargs, out_of_sample)
         if not self.k_exog:
             return kwargs
         matrices = self.source.fixed() | self.source(self.handle_params(params, **flags))

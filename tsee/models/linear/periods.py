@@ -7,7 +7,8 @@ import numpy as np
 
 from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee.models.linear.entries import AXES, Entries, Function, as_array, shaped
+from tsee.models.linear.entries import AXES, MAY_VARY, Entries, Function, as_array, shaped
+from tsee.statespace.timeline import Timeline
 
 Source = Entries | Function
 
@@ -42,8 +43,28 @@ def later_entries(source: Source, name: str, value: Any, periods: int | None) ->
     return matrix
 
 
-def future_values(source: Source, name: str, value: Any, params: Array, periods: int) -> Array:
-    """Return the numbers of a matrix for at least the next `periods`, at these parameters."""
+def require_matrices(model: Any, given: Mapping[str, Any], periods: int) -> None:
+    """Raise a `DataError` unless `given` has every matrix that ends with the model's sample."""
+    for name in MAY_VARY:
+        if name in model.varying and given.get(name) is None:
+            raise DataError(
+                f"{name} varies in time and is unknown from period {model.nobs}. Pass its next "
+                f"{periods} values as {name}=, with time as the last axis."
+            )
+
+
+def future_matrices(
+    source: Source, given: Mapping[str, Any], params: Array, periods: int
+) -> dict[str, Array]:
+    """Return the numbers of the matrices among the keywords `given`, for the next `periods`."""
+    return {
+        name: _future_values(source, name, given[name], params, periods)
+        for name in MAY_VARY
+        if name in given
+    }
+
+
+def _future_values(source: Source, name: str, value: Any, params: Array, periods: int) -> Array:
     matrix = later_entries(source, name, value, None)
     if matrix.dtype == object:
         by_name = dict(zip(source.names, params, strict=True))
@@ -55,6 +76,38 @@ def future_values(source: Source, name: str, value: Any, params: Array, periods:
     if matrix.shape[2] > nobs > 1 and np.array_equal(matrix[..., :nobs], history):
         matrix = matrix[..., nobs:]  # given from the start of the sample
     return over(matrix.astype(float), periods)
+
+
+def same_start(model: Any) -> dict[str, Any]:
+    """Return `clone`'s arguments for a model that begins where this one does."""
+    if not model.is_resumed:
+        return {}
+    lag = model.ssm.initial_lag
+    lags = {} if lag is None else {"initial_lag": np.nan_to_num(lag)}
+    return {"initialization": model.ssm.initialization, **lags}
+
+
+def ready_for(model: Any, future: Mapping[str, Any]) -> Any:
+    """Return the model, or a copy in which the matrices that `future` has may vary in time.
+
+    statsmodels takes future values only of a matrix that already varies in the sample.
+    """
+    constant = [name for name in MAY_VARY if name in future and name not in model.varying]
+    if not constant:
+        return model
+    if model.data.endog is None:
+        raise ValueError(
+            f"remove_data() has dropped the data, and a new {constant[0]} needs them. Forecast "
+            "before it, or fit the model again."
+        )
+    sizes = model.source.sizes
+    nothing = {name: np.empty([*(sizes[axis] for axis in AXES[name]), 0]) for name in constant}
+    options = continued(model.source, nothing, model.nobs, 0) | same_start(model)
+    data = model.data.orig_endog, model.data.orig_exog
+    ready = model.clone(*data, param_names=model.param_names, **options)
+    ready.varying |= model.varying | set(constant)
+    Timeline(ready).follow(model.earlier_dates)
+    return ready
 
 
 def continued(source: Source, later: Mapping[str, Any], kept: int, added: int) -> dict[str, Any]:

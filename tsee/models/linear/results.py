@@ -9,8 +9,16 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 from tsee._errors import DataError
 from tsee.models import saving
 from tsee.models.linear.entries import MAY_VARY, Entries, as_array
-from tsee.models.linear.periods import continued, later_entries
+from tsee.models.linear.periods import (
+    continued,
+    future_matrices,
+    later_entries,
+    ready_for,
+    require_matrices,
+    same_start,
+)
 from tsee.statespace.arguments import Call, read_new_rows
+from tsee.statespace.calendar import periods_ahead
 from tsee.statespace.results import FactoredResults
 
 if TYPE_CHECKING:
@@ -45,7 +53,7 @@ class LinearResults(FactoredResults):
                 later[name] = later_entries(model.source, name, value, added)
         later = {name: new for name, new in later.items() if not self._goes_on(name, new)}
         # Results that began where others ended must begin there when they are longer too.
-        options = model.same_start() | continued(model.source, later, self.nobs, added) | kwargs
+        options = same_start(model) | continued(model.source, later, self.nobs, added) | kwargs
         return super().append(endog, exog, *args, param_names=model.param_names, **options)
 
     def extend(self, endog: Any, exog: Any = None, *args: Any, **kwargs: Any) -> Any:
@@ -74,7 +82,7 @@ class LinearResults(FactoredResults):
                 f"state_input and obs_input need the inputs from period {self.nobs} on. Pass exog=."
             )
         count = len(read_new_rows(endog, self.model.data.orig_endog, "endog"))
-        self.model.require_matrices(matrices, count)
+        require_matrices(self.model, matrices, count)
         return count
 
     def _goes_on(self, name: str, entries: Any) -> bool:
@@ -86,7 +94,7 @@ class LinearResults(FactoredResults):
 
     def _ready_for(self, future: dict[str, Any]) -> Any:
         """These results, on a model that can take the matrices in `future`."""
-        model = self.model.ready_for(future)
+        model = ready_for(self.model, future)
         return self if model is self.model else self._apply(model)._results
 
     def simulate(self, *args: Any, **kwargs: Any) -> Any:
@@ -101,14 +109,15 @@ class LinearResults(FactoredResults):
         model, call = self.model, Call(MLEResults, "get_prediction", args, kwargs)
         given, source = [name for name in MAY_VARY if name in kwargs], self._ready_for(kwargs)
         if given or call["exog"] is not None:
-            ahead = model.periods_ahead(call["start"], call["end"], call["exog"])
+            ahead = periods_ahead(model, call)
             if given and not ahead:
                 raise DataError(
                     f"{given[0]}= is for the periods after the sample, and this prediction has "
                     "none. To change it within the sample, use apply."
                 )
-            kwargs |= model.future_matrices(kwargs, self.params, ahead)
-            if ahead and self.nobs == 1:
+            kwargs |= future_matrices(model.source, kwargs, self.params, ahead)
+            uses_signal = call["signal_only"] or call["information_set"] not in (None, "predicted")
+            if ahead and self.nobs == 1 and uses_signal:
                 # statsmodels would compute the signal with the one period's matrices throughout.
                 future = {name: kwargs.pop(name)[..., :ahead] for name in given}
                 exog, call["exog"] = call["exog"], None

@@ -13,6 +13,7 @@ from tsee.models.linear.entries import Entries, entry_name
 from tsee.models.saving.values import describe_index, plain_label, rebuild_index, with_nulls
 from tsee.statespace.initialization import innermost_blocks
 from tsee.statespace.resuming import ResumedStart
+from tsee.statespace.timeline import Timeline
 
 _MODELS: dict[str, type] = {cls.__name__: cls for cls in (LTIMIMOModel, PairwiseMarkovModel)}
 
@@ -113,7 +114,7 @@ def rebuild(saved: dict[str, Any]) -> Any:
     model.loglikelihood_burn = saved["burn"]
     if saved["resumed"] is not None:
         _resume(model.ssm, saved["resumed"])
-        model.follow(rebuild_index(saved["resumed"]["earlier_dates"]))
+        Timeline(model).follow(rebuild_index(saved["resumed"]["earlier_dates"]))
 
     params, covariance = [saved["params"][name] for name in model.param_names], saved["covariance"]
     custom = {

@@ -16,6 +16,7 @@ from tsee.models.tee.likelihood import Likelihood
 from tsee.models.tee.sample import dating_table, further_rows, read_further
 from tsee.models.tee.specification import padded
 from tsee.models.tee.updating import with_data
+from tsee.statespace.timeline import Timeline
 
 if TYPE_CHECKING:
     from tsee.models.tee.model import TEEModel
@@ -49,7 +50,7 @@ def future_regressors(
 def future_dates(model: "TEEModel", given: Mapping[str, Any]) -> AbstractContextManager:
     """Return a context in which the periods after the sample have the regressors' dates, if any."""
     tables = read_further(model.likelihood.sample, given)
-    return model.expecting(dating_table(tables), next(iter(tables), "exog"))
+    return Timeline(model).expecting(dating_table(tables), next(iter(tables), "exog"))
 
 
 def in_sample(estimate: Estimate, information_set: str) -> Prediction:
@@ -132,7 +133,7 @@ def get_prediction(
     given = {"exog": exog, "exog_drift": exog_drift, "exog_variance": exog_variance}
     if self.last_period is not None:
         rest = with_data(self)
-        start, end = map(rest.model.read_key, (start, end))
+        start, end = map(Timeline(rest.model).read_key, (start, end))
         if not _is_within(self, start):
             start, end = (_from_last(self, key) for key in (start, end))
             options = dynamic, information_set, signal_only, index
@@ -141,11 +142,11 @@ def get_prediction(
     if information_set not in INFORMATION_SETS:
         raise ValueError(f"information_set must be one of {INFORMATION_SETS}.")
     known = in_sample(estimate, information_set)
-    start, end = model.read_span(start, end)
+    start, end = Timeline(model).read_span(start, end)
     with future_dates(model, given):
         first, last, beyond, labels = model._get_prediction_index(start or 0, end, index)
     stop = last + beyond + 1
-    origin = min(_dynamic_origin(model, model.read_key(dynamic), first), model.nobs, stop)
+    origin = min(_dynamic_origin(model, Timeline(model).read_key(dynamic), first), model.nobs, stop)
     if origin < min(model.nobs, stop) and information_set != "predicted":
         raise ValueError('A dynamic prediction needs information_set="predicted".')
     ahead = look_ahead(estimate, origin, future_regressors(likelihood, given, origin, stop))
@@ -171,7 +172,7 @@ def get_forecast(
     self: "TEEResults", steps: Any = 1, signal_only: bool = False, **kwargs: Any
 ) -> Any:
     """Return `get_prediction` for the next `steps` periods, or up to the date `steps`."""
-    steps = with_data(self).model.read_key(steps)
+    steps = Timeline(with_data(self).model).read_key(steps)
     if isinstance(steps, int | np.integer) and steps < 1:
         raise ValueError(f"steps must be at least 1, not {steps}.")
     end = self.nobs + steps - 1 if isinstance(steps, int | np.integer) else steps
