@@ -46,7 +46,10 @@ RESULTS_CALLS = dict.fromkeys(PLAIN.split(), ()) | {
 RESULTS_REFUSALS = (
     "get_smoothed_decomposition impulse_responses news t_test_pairwise wald_test_terms"
 )
-TESTED_ELSEWHERE = "initialize load plot_diagnostics plot_efficiency remove_data save"
+TESTED_ELSEWHERE = (
+    "compare_periods initialize load plot_diagnostics plot_efficiency plot_verdict remove_data "
+    "save verdict"
+)
 
 
 def public_methods(instance):
