@@ -262,8 +262,6 @@ def test_trading_days_need_no_frequency():
 
 def test_what_cannot_be_done_is_refused():
     stock, model = pair("arima")
-    with pytest.raises(NotImplementedError, match="no simulation smoother"):
-        model.simulation_smoother()
     with pytest.raises(NotImplementedError, match=r"^_initialize_filter reaches"):
         model.ssm._initialize_filter()
     with pytest.raises(TypeError, match="is complex"):

@@ -7,6 +7,7 @@ from tsee.filters.passes import Request
 from tsee.filters.problem import Moving, Problem
 from tsee.filters.runs import Run
 from tsee.linalg import householder, ldl, mwgs, svd
+from tsee.linalg.dispatch import Method
 
 # A covariance backend is a factorization and nothing else.
 _FACTORIZATIONS = {
@@ -28,6 +29,11 @@ def check_backend(name: str) -> str:
     return name
 
 
+def factorization(name: str) -> Method:
+    """The one with which a backend carries covariances."""
+    return _FACTORIZATIONS.get(name, mwgs.factorize)
+
+
 def needs_witness(name: str) -> bool:
     """Whether a backend can lose more digits than it can tell; see `doubts`."""
     return name == "conventional" or name in _INFORMATION_IS_LOWER
@@ -37,9 +43,7 @@ def solve(
     problem: Problem, backend: str, moving: Moving | None = None, keep: Request = _LIKELIHOOD
 ) -> Run:
     """Filter a problem. The run has derivatives in the entries that are `moving`."""
-    if backend in _FACTORIZATIONS:
-        return Run(problem, _FACTORIZATIONS[backend], moving, keep)
-    if np.isnan(problem.endog).all():
-        # A forecast has nothing to be informed by: it only carries the factors on, by MWGS.
-        return Run(problem, mwgs.factorize, moving, keep)
+    # A forecast has nothing to be informed by: it only carries the covariance's factors on.
+    if backend in _FACTORIZATIONS or np.isnan(problem.endog).all():
+        return Run(problem, factorization(backend), moving, keep)
     return InformationRun(problem, _INFORMATION_IS_LOWER[backend], moving, keep)

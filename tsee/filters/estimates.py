@@ -11,7 +11,7 @@ import numpy as np
 
 from tsee._arrays import Array, Indices, Mask, Records
 from tsee.filters import memory
-from tsee.filters.independent import watch_for
+from tsee.filters.independent import smoothing_request, watch_for
 from tsee.filters.means import Smoothed, smooth_means
 from tsee.filters.passes import Law, Pass, Request
 from tsee.filters.problem import Factors, at_periods
@@ -22,10 +22,6 @@ from tsee.filters.tape import FILTERED, INFORMATIVE, PREDICTED, PREDICTED_DIFFUS
 from tsee.linalg import ldl
 from tsee.linalg.compression import square_factors
 from tsee.linalg.dispatch import address
-
-
-def _apply(matrices: Array, vectors: Array) -> Array:
-    return np.einsum("...ij,...j->...i", matrices, vectors)
 
 
 def _square(roots: Array) -> Array:
@@ -221,11 +217,8 @@ class Estimates:
 
     def _smooth(self, offset: int = 0, out: Array | None = None) -> Smoothed:
         """The means, and into `out` a corner of the covariances (see `smooth_covariances`)."""
-        # The conventional backend's factors drop variances below ε of the rest, which still move
-        # a mean by √ε. A differentiable pass keeps their columns.
-        differentiable = out is None and self.run.method is ldl.factorize
-        run = self.recording(
-            filtered=True, means=True, narrow=out is not None, differentiable=differentiable
+        run = self.run.filter_again(
+            smoothing_request(self._system, self.run.method, out is not None)
         )
         assert run.tape is not None
         means, root = blank_smoothed(run, self._nobs), None if out is None else last_root(run)
@@ -272,9 +265,7 @@ class Estimates:
 
     def smoothed_noise(self) -> Array:
         """(nobs, g): the mean of the shocks (ε, η) given all the observations."""
-        system, m, (_, noise, state, *_) = self._system, self._m, self._means
-        parts = state[:, self._n :], noise[:, m:] * system.shock_var, noise[:, :m] * system.obs_var
-        return _apply(self.run.form.noises(), np.hstack(parts))
+        return self.run.form.smoothed_noise(self._means)
 
     def smoothed_noise_cov(self) -> Array:
         """(nobs, g, g): their covariance."""

@@ -199,7 +199,8 @@ def measurement_update(
         hidden = plan.floor * size
         if noise == 0.0:
             hidden = max(hidden, plan.first_floor * size if t == 0 else 0.0)
-            hidden = max(hidden, _KNOWN * row_size(design, pattern, i, factor.peaks))
+            size = max(size, row_size(design, pattern, i, factor.peaks))
+            hidden = max(hidden, _KNOWN * size)
         if not variance > hidden:
             step.kind, step.variance = FORESEEN, hidden
             tally.foreseen += 1
@@ -217,6 +218,9 @@ def measurement_update(
     rows.zero(gain[gain.shape[0] - LANES :], LANES)
     if step.kind == SPENT:
         _spend(columns, vectors, gain, step.pivot, width)
+        # This adds to the finite variances, and a later series may take it away again.
+        for j in range(columns.shape[0]):
+            factor.peaks[j] = max(factor.peaks[j], gain[j] ** 2 * variance)
     else:
         step.pivot = _eliminate(factor, vectors, gain, variance, work)
     _close(factor, step.pivot)

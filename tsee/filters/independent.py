@@ -11,11 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tsee._arrays import Array, Indices, Mask
-from tsee.filters.passes import Law
+from tsee.filters.means import Smoothed
+from tsee.filters.passes import Law, Request
 from tsee.filters.problem import Matrices, Moving, Problem, by_entry
 from tsee.filters.shocks import Shocks, factor_noise
 from tsee.filters.start import Start
 from tsee.filters.tape import Derivative, System
+from tsee.linalg import ldl
+from tsee.linalg.dispatch import Method
 from tsee.linalg.sparse import Pattern, find_pattern
 
 
@@ -43,6 +46,24 @@ def watch_for(steps: Mask, transition: Mask | None = None) -> Watch:
         np.zeros((1, 0, 0)) if transition is None else transition[None].astype(float)
     )
     return Watch(pattern, places, Pattern(starts, places[-2, columns[: starts[-1]]]))
+
+
+def smoothing_request(system: System, method: Method, covariances: bool = False) -> Request:
+    """A pass that the smoother can go back over."""
+    m, n = system.design.shape[1:]
+    # The conventional backend's factors drop variances below ε of the rest, which still move a
+    # mean by √ε. A differentiable pass keeps their columns.
+    differentiable = method is ldl.factorize and not covariances
+    return Request(
+        _filtered_rows(m, n), means=True, differentiable=differentiable, narrow=covariances
+    )
+
+
+@lru_cache(maxsize=16)
+def _filtered_rows(m: int, n: int) -> Pattern:
+    steps = np.zeros((m + 2, n), bool)
+    steps[m] = True
+    return watch_for(steps).pattern
 
 
 class _Demands(NamedTuple):
@@ -208,3 +229,10 @@ class IndependentForm:
         else:
             out[:, :m, q:] = np.eye(m)
         return out
+
+    def smoothed_noise(self, means: Smoothed) -> Array:
+        """(nobs, g): the mean of the shocks (ε, η) given all the observations."""
+        system, m = self.system, self._m
+        own, shocks = means.noise[:, :m] * system.obs_var, means.noise[:, m:] * system.shock_var
+        parts, noises = np.hstack([means.state[:, self._n :], shocks, own]), self.noises()
+        return parts @ noises[0].T if len(noises) == 1 else np.einsum("tij,tj->ti", noises, parts)

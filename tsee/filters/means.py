@@ -103,9 +103,11 @@ def update_means(
 
 
 @sweep
-def filter_means(system: System, tape: Tape, mean: Array, path: Path, work: Array) -> None:
-    """Filter other data or intercepts, with the gains of a tape that holds every period."""
-    for t in range(path.slot.shape[0]):
+def filter_means(
+    system: System, tape: Tape, first: int, mean: Array, path: Path, work: Array
+) -> None:
+    """Filter other intercepts from period `first` on, with a tape that holds every period."""
+    for t in range(first, path.slot.shape[0]):
         update_means(system, tape, path.slot[t], t, t + 1, mean, path, work)
 
 

@@ -32,6 +32,10 @@ class Matrices(NamedTuple):
     start_mean: Array  # (n,)
     start_cov: Array  # (n, n)
 
+    def scaled(self, scale: float) -> "Matrices":
+        """With every covariance multiplied by `scale`."""
+        return self._replace(noise_cov=scale * self.noise_cov, start_cov=scale * self.start_cov)
+
     @property
     def dynamics(self) -> Array:
         """(periods, s, n): the design over the transition."""
@@ -76,6 +80,13 @@ class Problem(NamedTuple):
     stationary: tuple[Indices, ...] = ()  # blocks of states that start from their stationary law
     diffuse: Array | None = None  # (n, k): the start has infinite variance along these columns
     start_factors: Factors | None = None  # replaces `start_cov` when resuming an earlier filter
+
+    def scaled(self, scale: float) -> "Problem":
+        """With every covariance multiplied by `scale`."""
+        factors = self.start_factors and Factors(
+            self.start_factors[0], scale * self.start_factors[1]
+        )
+        return self._replace(matrices=self.matrices.scaled(scale), start_factors=factors)
 
 
 def at_periods(array: Array, periods: int, axis: int = 0) -> Array:

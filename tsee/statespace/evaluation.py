@@ -13,7 +13,7 @@ from tsee.filters import doubts, memory
 from tsee.filters.backends import needs_witness, solve
 from tsee.filters.estimates import Estimates
 from tsee.filters.passes import Request
-from tsee.filters.problem import Breakdown, Factors, Matrices
+from tsee.filters.problem import Breakdown, Matrices
 from tsee.filters.runs import Run
 from tsee.filters.tape import INFORMATIVE
 from tsee.statespace.jacobian import Jacobian
@@ -62,10 +62,7 @@ class Evaluation:
         try:
             if concentrated:
                 self.scale = snapshot.known_scale or _best_scale(solve(problem, backend), burn)
-                problem = problem._replace(matrices=self._scaled(problem.matrices))
-                if problem.start_factors is not None:
-                    basis, weights = problem.start_factors
-                    problem = problem._replace(start_factors=Factors(basis, self.scale * weights))
+                problem = problem.scaled(self.scale)
             self.run = solve(problem, backend, moving, keep)
             self.loglike = -0.5 * (self.run.normalizer + self.run.mahalanobis)[burn:].sum()
             if not math.isfinite(self.loglike):
@@ -81,16 +78,14 @@ class Evaluation:
         if checked and needs_witness(backend):
             self._witness = witness = solve(problem, "ud", moving)
             _warn(
-                doubts.of_cancellation(witness) or doubts.of_likelihood(self.run, witness, backend)
+                doubts.of_cancellation(witness.first_pass)
+                or doubts.of_likelihood(self.run, witness, backend)
             )
         elif checked:
-            _warn(doubts.of_cancellation(self.run))
+            _warn(doubts.of_cancellation(self.run.first_pass))
 
     def _scaled(self, matrices: Matrices) -> Matrices:
-        if not self._concentrated:
-            return matrices
-        noise_cov, start_cov = self.scale * matrices.noise_cov, self.scale * matrices.start_cov
-        return matrices._replace(noise_cov=noise_cov, start_cov=start_cov)
+        return matrices.scaled(self.scale) if self._concentrated else matrices
 
     def loglikeobs(self) -> Array:
         terms = self.run.loglikeobs

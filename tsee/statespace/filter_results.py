@@ -16,6 +16,7 @@ from tsee.filters.tape import FORESEEN, MISSING
 from tsee.statespace.evaluation import Evaluation
 from tsee.statespace.lazy import OnePeriod, standing_in
 from tsee.statespace.snapshot import SYSTEM_MATRICES
+from tsee.statespace.weights import Frozen, data_weights_only
 
 _DESCRIPTION = [
     "k_endog",
@@ -63,7 +64,7 @@ class FactoredFilterResults(SmootherResults):
         self._own, self._series = slice(self.k_states), slice(self.k_endog)
         self._take_filter(evaluation)
         self.smoother_output = SMOOTHER_ALL if smooth else None
-        self._smoothed_forecasts = None
+        self._smoothed_forecasts = self._kalman_gain = None
         self._SmootherResults__smoothed_state_autocovariance: dict[Any, Array] = {}
 
     def _describe(self, ssm: Any, evaluation: Evaluation) -> None:
@@ -270,7 +271,7 @@ class FactoredFilterResults(SmootherResults):
 
     def news(self, *args: Any, **kwargs: Any) -> Any:
         self._require_classic("news")
-        with self.start_in_units_of_scale():
+        with self.start_in_units_of_scale(), data_weights_only():
             return super().news(*args, **kwargs)
 
     @contextmanager
@@ -284,7 +285,7 @@ class FactoredFilterResults(SmootherResults):
             self.initial_state_cov = scaled
 
     def get_smoothed_decomposition(self, *args: Any, **kwargs: Any) -> Any:
-        raise NotImplementedError(
-            "statsmodels computes the smoothed decomposition inside its own smoother. Build the "
-            "statsmodels class itself and give it the fitted parameters."
-        )
+        # statsmodels reads the matrices from the model, which may have been updated since.
+        frozen = copy.copy(self)
+        frozen.model = Frozen(self)
+        return SmootherResults.get_smoothed_decomposition(frozen, *args, **kwargs)

@@ -9,22 +9,35 @@ import inspect
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from statsmodels.compat.pandas import deprecate_kwarg
 from statsmodels.tools.rng_qrng import check_random_state
+from statsmodels.tools.validation import string_like
 from statsmodels.tsa.statespace.initialization import Initialization
+from statsmodels.tsa.statespace.kalman_filter import MEMORY_NO_SMOOTHING
 from statsmodels.tsa.statespace.representation import MatrixWrapper
-from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
+from statsmodels.tsa.statespace.simulation_smoother import (
+    SimulationSmoother,
+    SimulationSmoothResults,
+)
 
 from tsee._arrays import Array
 from tsee._errors import DataError
 from tsee.filters.backends import check_backend
 from tsee.filters.passes import Request
+from tsee.statespace import weights
 from tsee.statespace.evaluation import Evaluation
 from tsee.statespace.filter_results import FactoredFilterResults
 from tsee.statespace.jacobian import Jacobian
 from tsee.statespace.simulation import simulate
+from tsee.statespace.simulation_smoother import (
+    BandedSimulationSmoother,
+    Drawn,
+    FactoredSimulationSmoother,
+)
 from tsee.statespace.snapshot import Snapshot
 
 _LIKELIHOOD = Request()
@@ -103,6 +116,13 @@ class FactoredRepresentation(SimulationSmoother):
         finally:
             self._resuming = None
 
+    def _check_timing(self, options: dict[str, Any]) -> None:
+        if options.get("filter_timing") or self.filter_timing:
+            raise NotImplementedError(
+                "The tsee backends take the start as the first period's predicted state. Leave out "
+                "alternate_timing, and put a row of NaN before the data to start a period earlier."
+            )
+
     def evaluate(
         self,
         jacobian: Jacobian | None = None,
@@ -114,11 +134,7 @@ class FactoredRepresentation(SimulationSmoother):
 
         statsmodels' options that choose among its own algorithms have no effect.
         """
-        if options.get("filter_timing") or self.filter_timing:
-            raise NotImplementedError(
-                "The tsee backends take the start as the first period's predicted state. Leave out "
-                "alternate_timing, and put a row of NaN before the data to start a period earlier."
-            )
+        self._check_timing(options)
         burn = options.get("loglikelihood_burn")
         burn = self.loglikelihood_burn if burn is None else burn
         return Evaluation(
@@ -135,7 +151,8 @@ class FactoredRepresentation(SimulationSmoother):
         self, smooth: bool, conserve_memory: int | None = None, **kwargs: Any
     ) -> FactoredFilterResults:
         standing = self.conserve_memory
-        self.conserve_memory = standing if conserve_memory is None else conserve_memory
+        default = standing if smooth else standing | MEMORY_NO_SMOOTHING
+        self.conserve_memory = default if conserve_memory is None else conserve_memory
         try:
             means = not (self.memory_no_predicted_mean and self.memory_no_filtered_mean)
             evaluation = self.evaluate(keep=Request(means=means, forecasts=True), **kwargs)
@@ -194,10 +211,36 @@ class FactoredRepresentation(SimulationSmoother):
             "backend replaces. Use the statsmodels class itself for it."
         )
 
-    _kalman_filter = _kalman_smoother = property(_initialize_representation)
+    _kalman_filter = property(_initialize_representation)
+    # `tools.compute_smoothed_state_weights` smooths again unless this holds its results' states.
+    _kalman_smoother = SimpleNamespace(smoothed_state=np.nan)
 
-    def simulation_smoother(self, *args: Any, **kwargs: Any) -> Any:
-        raise NotImplementedError(
-            "The tsee backends have no simulation smoother. To draw states given the data, build "
-            "the statsmodels class itself and give it the fitted parameters."
+    @deprecate_kwarg("random_state", "rng")
+    def simulation_smoother(
+        self,
+        simulation_output: int | None = None,
+        method: str = "kfs",
+        results_class: type | None = None,
+        prefix: str | None = None,
+        nobs: int = -1,
+        rng: Any = None,
+        **kwargs: Any,
+    ) -> Any:
+        """An object whose `simulate()` draws the states and the shocks given the data."""
+        if string_like(method, "method", options=("kfs", "cfa")) == "cfa":
+            if simulation_output not in (None, 1, -1):
+                raise ValueError('The "cfa" simulation smoother can only draw the states.')
+            return BandedSimulationSmoother(self)
+        self._check_timing(kwargs)
+        given = results_class or self.simulation_smooth_results_class
+        if not issubclass(given, SimulationSmoothResults):
+            raise ValueError("results_class must be a subclass of SimulationSmoothResults.")
+        smoother = FactoredSimulationSmoother
+        if given is not SimulationSmoothResults:
+            smoother = type(given.__name__, (given, smoother), {})
+        return smoother(
+            self, Drawn(self.get_simulation_output(simulation_output, **kwargs), nobs), rng=rng
         )
+
+
+weights.register(FactoredRepresentation)
