@@ -3,7 +3,7 @@
 import numpy as np
 
 from tsee.filters.information_run import InformationRun
-from tsee.filters.passes import Request
+from tsee.filters.passes import LIKELIHOOD, Request
 from tsee.filters.problem import Moving, Problem
 from tsee.filters.runs import Run
 from tsee.linalg import householder, ldl, mwgs, svd
@@ -17,7 +17,6 @@ _FACTORIZATIONS = {
     "conventional": ldl.factorize,
 }
 _INFORMATION_IS_LOWER = {"information-ud": False, "information-ld": True}
-_LIKELIHOOD = Request()
 
 BACKENDS = (*_FACTORIZATIONS, *_INFORMATION_IS_LOWER)
 
@@ -40,7 +39,7 @@ def needs_witness(name: str) -> bool:
 
 
 def solve(
-    problem: Problem, backend: str, moving: Moving | None = None, keep: Request = _LIKELIHOOD
+    problem: Problem, backend: str, moving: Moving | None = None, keep: Request = LIKELIHOOD
 ) -> Run:
     """Filter a problem. The run has derivatives in the entries that are `moving`."""
     # A forecast has nothing to be informed by: it only carries the covariance's factors on.

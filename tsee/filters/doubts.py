@@ -6,11 +6,11 @@ same problem on `ud`. Its numbers are only compared, never returned.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from tsee._arrays import Array
-from tsee.filters.passes import Pass
 from tsee.filters.runs import Run
 from tsee.linalg.factorization import EPSILON
 
@@ -25,9 +25,9 @@ def _about(error: float) -> str:
     return f"may have only about {digits} digits right" if digits else "may have no digit right"
 
 
-def of_cancellation(run: Pass) -> str:
+def of_cancellation(tally: Any) -> str:
     """A forecast whose standard deviation is far below its terms carries their rounding errors."""
-    ratio = math.sqrt(run.tally["cancellation"])
+    ratio = math.sqrt(tally["cancellation"])
     if EPSILON * ratio <= _FORECAST_ERROR:
         return ""
     return (

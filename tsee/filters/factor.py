@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsee._arrays import Array, Indices, Records
-from tsee._compile import inner_loop, routine
+from tsee._compile import inner_loop, routine, sweep
 from tsee._compile.lanes import LANES
 from tsee.filters.diffuse import settle_row, turn
 from tsee.filters.tape import (
@@ -31,12 +31,15 @@ from tsee.filters.tape import (
 )
 from tsee.linalg import rows
 from tsee.linalg.compression import NO_ROOM, compress
+from tsee.linalg.dense import weighted_dot
 from tsee.linalg.factorization import EPSILON, Factorization
 from tsee.linalg.sparse import gather, multiply_rows, row_size
 
 # A series without noise of its own is known beforehand if its variance is this small beside the
 # largest that its states have had. Their rounding errors pile up, so it is well above ε².
 _KNOWN = (256 * EPSILON) ** 2
+
+_NEVER = 2**62
 
 TALLY = np.dtype(
     [
@@ -80,11 +83,38 @@ class Plan(NamedTuple):
     slack: int  # how many may pile up before a compression
     patience: int
     floor: float  # a variance this small, beside its terms, is rounding error
-    differentiable: bool
+    careful: bool
     obs_var_moves: bool  # if so, a variance of zero opens a column too
     shock_var_moves: bool
     noiseless: bool  # whether some series has no noise of its own
     first_floor: float  # the `floor` of such a series in period 0
+
+
+@sweep
+def begin(
+    factor: Factor,
+    order: Indices,
+    mean: Array,
+    columns: Array,
+    weights: Array,
+    diffuse: int,
+    patience: int,
+) -> None:
+    """Set the factor to a start, whose first `diffuse` columns are so."""
+    (n, count), width, tally = columns.shape, factor.weights.shape[0], factor.tally[0]
+    for k in range(width):
+        factor.weights[k] = weights[k] if k < count else 0.0
+        factor.diffuse[k] = k < diffuse
+    for i in range(n):
+        factor.mean[i], factor.peaks[i], order[i] = mean[i], 0.0, n - 1 - i
+        rows.zero(factor.columns[0, i], width)
+        rows.zero(factor.columns[1, i], width)
+        for k in range(count):
+            factor.columns[0, i, k] = columns[i, k]
+    tally.used, tally.kept, tally.width = count, count, rows.whole_lanes(count)
+    tally.side = tally.holes = tally.calm = tally.fresh = tally.diffuse_periods = tally.foreseen = 0
+    tally.diffuse, tally.patience, tally.settled_at = diffuse, patience, _NEVER
+    tally.normalizer, tally.cancellation = math.nan, 0.0
 
 
 @inner_loop
@@ -139,8 +169,8 @@ def _eliminate(factor: Factor, vectors: Array, gain: Array, variance: float, wor
         share = along[k] * mirror[k]
         pivot = k if share > largest else pivot
         largest = max(share, largest)
-    pull = math.copysign(math.sqrt(variance) * math.sqrt(factor.weights[pivot]), mirror[pivot])
-    shift = pull / factor.weights[pivot]
+    shift = math.copysign(math.sqrt(variance / factor.weights[pivot]), mirror[pivot])
+    pull = shift * factor.weights[pivot]
     inverse, precision = 1 / (variance + shift * along[pivot]), 1 / variance
     mirror[pivot] += shift
     along[pivot] += pull
@@ -297,8 +327,8 @@ def compress_factor(
     for i in range(n):
         pattern = system.transition_pattern
         arrays.sizes[i] = row_size(transition[at(transition, t)], pattern, i, factor.variances)
-        for j in range(shock_var.shape[0]):
-            arrays.sizes[i] += loading[at(loading, t), i, j] ** 2 * shock_var[j]
+        arrays.sizes[i] += weighted_dot(loading[at(loading, t)], i, i, shock_var, len(shock_var))
+        arrays.sizes[i] = max(arrays.sizes[i], factor.peaks[i] if plan.noiseless else 0.0)
         rows.zero(columns[i], tally.width)
     rows.scale(arrays.scales, 1.0, factor.weights, width)
     rows.zero(factor.weights, width)
@@ -316,7 +346,7 @@ def compress_factor(
                 mixing[count, k] = 1.0
             count += 1
     out = columns[:, count:room], factor.weights[count:], mixing[count:]
-    kept = compress(method, arrays, before, *out, plan.differentiable, work)
+    kept = compress(method, arrays, before, *out, plan.careful, work)
     for i in range(n):
         rows.zero(before[i], tally.width)
     tally.side, tally.diffuse, tally.holes = 1 - tally.side, count, 0

@@ -45,18 +45,18 @@ def watch_for(steps: Mask, transition: Mask | None = None) -> Watch:
     starts, columns = find_pattern(
         np.zeros((1, 0, 0)) if transition is None else transition[None].astype(float)
     )
-    return Watch(pattern, places, Pattern(starts, places[-2, columns[: starts[-1]]]))
+    return Watch(
+        pattern, places, Pattern(starts, places[-2, columns[: starts[-1]]].astype(np.uint32))
+    )
 
 
 def smoothing_request(system: System, method: Method, covariances: bool = False) -> Request:
     """A pass that the smoother can go back over."""
     m, n = system.design.shape[1:]
     # The conventional backend's factors drop variances below ε of the rest, which still move a
-    # mean by √ε. A differentiable pass keeps their columns.
-    differentiable = method is ldl.factorize and not covariances
-    return Request(
-        _filtered_rows(m, n), means=True, differentiable=differentiable, narrow=covariances
-    )
+    # mean by √ε. A careful pass keeps their columns.
+    careful = method is ldl.factorize and not covariances
+    return Request(_filtered_rows(m, n), means=True, careful=careful, narrow=covariances)
 
 
 @lru_cache(maxsize=16)
@@ -131,7 +131,7 @@ class IndependentForm:
         self.shock_var_moves = demands.shock_var_moves or (demands.obs_var_moves and c > 0)
 
         obs_var = np.zeros((1, m)) if c else noise_cov.diagonal(0, 1, 2)[:, :m].copy()
-        if not 0 <= obs_var.min() <= obs_var.max() < np.inf:
+        if np.count_nonzero((obs_var >= 0) & (obs_var < np.inf)) < obs_var.size:
             factor_noise(noise_cov, m)
         self._private = private = slice(max(c, m), None)
         self._shocks = Shocks(loading[:, m:, private], factor_noise(noise_cov, m, private))
@@ -158,6 +158,18 @@ class IndependentForm:
         self.system = System(
             problem.endog, design, transition, intercept, obs_var, columns, weights, *patterns
         )
+
+    @property
+    def may_be_faint(self) -> bool:
+        """Whether a variance that moves may be far below the others, or zero.
+
+        A lone shock cannot, as in an ARIMA model. See `linalg.compression`.
+        """
+        system = self.system
+        is_lone = system.shock_var.shape[1] == 1 and system.shock_var.all()
+        is_lone = is_lone and not (self.obs_var_moves or system.obs_var.any())
+        start_moves = self._moving is not None and self._moving.start_cov
+        return start_moves or ((self.obs_var_moves or self.shock_var_moves) and not is_lone)
 
     def _read_shared(self, matrices: Matrices) -> tuple[Array, Array]:
         m, n, c = self._m, self._n, self.shared
@@ -214,7 +226,7 @@ class IndependentForm:
                 by_entry(joining_bar, len(like.noise_cov))
             )[1]
         else:
-            out.noise_cov[:, range(m), range(m)] = bar.obs_var
+            np.einsum("tii->ti", out.noise_cov)[:, :m] = bar.obs_var
         self.start.adjoint(bar.start_mean[:n], bar.start[:n, :count], out)
         return out
 

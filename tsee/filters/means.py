@@ -46,7 +46,7 @@ def is_used(kind: int) -> bool:
     return INFORMATIVE <= kind <= SPENT
 
 
-@routine
+@inner_loop
 def update_means(
     system: System,
     tape: Tape,
@@ -111,6 +111,26 @@ def filter_means(
         update_means(system, tape, path.slot[t], t, t + 1, mean, path, work)
 
 
+@inner_loop
+def _keep_period(
+    system: System, tape: Tape, slot: int, t: int, mean: Array, negatives: Array, path: Path
+) -> None:
+    """Fill the path from the predicted mean and the negatives of the innovations."""
+    m, n = system.design.shape[1:]
+    for i in range(m):
+        path.innovation[t, i] = -negatives[i]
+        if path.forecast.shape[0]:
+            forecast = row_dot(system.design[0], system.design_pattern, i, mean)
+            path.forecast[t, i] = system.intercept[at(system.intercept, t), i] + forecast
+    for k in range(0, n if path.predicted.shape[0] else 0, LANES):
+        sums = load(mean, 0, k, n - k)
+        store(path.predicted, t, k, n - k, sums)
+        for i in range(m):
+            if negatives[i] != 0.0:
+                sums = fused(repeat(-negatives[i]), load(tape.gains[slot], i, k, LANES), sums)
+        store(path.filtered, t, k, n - k, sums)
+
+
 @routine
 def update_settled_means(
     system: System,
@@ -122,7 +142,7 @@ def update_settled_means(
     path: Path,
     work: Array,
 ) -> None:
-    """`update_means` for the likelihood alone, over a long stretch of a small model.
+    """`update_means` over a long stretch of a small model, in which no series is foreseen.
 
     Taking the series one by one is a long chain of short sums. Here they are taken together:
     ``[e; T a]`` is one product, the innovations are a second, and the gain a third. `work` is
@@ -158,6 +178,8 @@ def update_settled_means(
             innovations[i] = error
             mahalanobis += error * error * steps[i].precision
         path.terms[1, t] = mahalanobis
+        if path.innovation.shape[0]:
+            _keep_period(system, tape, slot, t, joint[m : m + n], innovations, path)
         for k in range(m & -LANES, m + n, LANES):
             store(out, 0, k, LANES, combine_rows(load(out, 0, k, LANES), innovations, response, k))
         joint = out

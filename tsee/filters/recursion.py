@@ -161,7 +161,10 @@ def filter_periods(
         if tally.calm == tally.patience + _TRIES:
             tally.calm, tally.patience = 0, 2 * tally.patience
         is_hopeful = tally.calm >= tally.patience and nobs - t > 4 * tally.patience
-        tally.fresh = tally.fresh + 1 if is_hopeful or tally.used > kept + plan.slack else 0
+        # Series without noise have by now made known what states they will, which frees columns.
+        is_due = plan.noiseless and t == columns.shape[0] and nobs > 3 * t
+        is_wide = tally.used > kept + plan.slack
+        tally.fresh = tally.fresh + 1 if is_hopeful or is_due or is_wide else 0
         end = t + 1
         if tally.fresh:
             mixing = tape.mixing[compressions, : tape.mixing.shape[1] if recording else 0]
@@ -187,8 +190,7 @@ def filter_periods(
                 path.slot[later] = slot
             for i in range(m if path.steps.shape[0] else 0):
                 path.steps[later, i] = tape.steps[slot, i]
-        is_plain = path.innovation.shape[0] == 0 and not any_foreseen
-        if is_plain and work.settled.shape[0] and end - t > 4 * m:
+        if not any_foreseen and work.settled.shape[0] and end - t > 4 * m:
             update_settled_means(system, tape, slot, t, end, factor.mean, path, work.settled)
         else:
             fault = update_means(system, tape, slot, t, end, factor.mean, path, work.rows)

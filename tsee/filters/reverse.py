@@ -29,7 +29,7 @@ from tsee.filters.tape import (
     at,
 )
 from tsee.linalg import rows
-from tsee.linalg.dense import copy, multiply
+from tsee.linalg.dense import copy
 from tsee.linalg.derivatives import has_settled
 from tsee.linalg.sparse import Pattern, multiply_transposed, scatter
 
@@ -51,7 +51,7 @@ def _time_update_adjoint(
         later = bar.now
     else:
         mixing = tape.mixing[period.compression, : period.kept]
-        multiply(later[:, : period.wide], bar.now, mixing)
+        rows.multiply(later, bar.now, mixing, period.wide)
     loading_bar = out.loading[at(out.loading, t)]
     for j in range(tape.shocks.shape[1]):
         column = tape.shocks[slot, j]
@@ -59,11 +59,17 @@ def _time_update_adjoint(
             loading_bar[i, j] -= times * later[i, column]
             later[i, column] = 0.0
     transition_bar = out.transition[at(out.transition, t)]
+    m, products = system.design.shape[1], bar.work[0]
+    first, stop = tape.watch.starts[m], tape.watch.starts[m + 1]
     for i in range(later.shape[0]):
+        is_most = 2 * (bar.moving.starts[i + 1] - bar.moving.starts[i]) > stop - first
+        if is_most:
+            rows.project(products, tape.exposed[slot, first:stop], later[i], period.narrow)
         for p in range(bar.moving.starts[i], bar.moving.starts[i + 1]):
             row = bar.moving.columns[p]
-            product = rows.inner(later[i], tape.exposed[slot, row], period.narrow)
-            transition_bar[i, tape.watch.columns[row]] -= times * product
+            if not is_most:
+                products[row - first] = rows.inner(later[i], tape.exposed[slot, row], period.narrow)
+            transition_bar[i, tape.watch.columns[row]] -= times * products[row - first]
     earlier = bar.spare if period.compression == NO_COLUMN else bar.now
     transition = system.transition[at(system.transition, t)]
     multiply_transposed(earlier, transition, system.transition_pattern, later, period.narrow)
@@ -155,10 +161,13 @@ def sweep_reverse(run: Pass, moving: Pattern, columns: int, stop: int) -> Deriva
 
     errors, states = smoothed.intercept[:, :m], smoothed.intercept[:, m:]
     watched = tape.watch.columns[tape.watch.starts[m] : tape.watch.starts[m + 1]]
+    columns_moved = slice(None) if len(watched) == n else watched
     if tape.watch.starts[m]:
-        out.design[..., watched] += _outer_sum(errors, smoothed.state, len(out.design))
+        out.design[..., columns_moved] += _outer_sum(errors, smoothed.state, len(out.design))
     if moving.starts[-1]:
-        out.transition[..., watched] += _outer_sum(states, smoothed.state, len(out.transition))
+        out.transition[..., columns_moved] += _outer_sum(
+            states, smoothed.state, len(out.transition)
+        )
     out.loading[:] += _outer_sum(states, smoothed.noise[:, m:], len(out.loading))
     if len(out.intercept) == 1:
         out.intercept[0] = np.ones(stop) @ smoothed.intercept

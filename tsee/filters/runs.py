@@ -13,6 +13,7 @@ from tsee.filters.passes import Pass, Request
 from tsee.filters.problem import Matrices, Moving, Problem
 from tsee.filters.reverse import sweep_reverse
 from tsee.filters.tape import Derivative
+from tsee.linalg import ldl
 from tsee.linalg.dispatch import Method, address
 
 
@@ -58,7 +59,8 @@ class Run:
         form = self.form
         moves = {"obs_var_moves": form.obs_var_moves, "shock_var_moves": form.shock_var_moves}
         watch = form.watch(predicted).pattern
-        return self.filter_again(Request(watch, means=True, differentiable=True, **moves))
+        careful = form.may_be_faint or self.method is ldl.factorize
+        return self.filter_again(Request(watch, means=True, careful=careful, **moves))
 
     @cached_property
     def first_pass(self) -> Pass:

@@ -43,16 +43,16 @@ class Shocks:
         self.columns = loading @ factors.basis
 
     @cached_property
-    def _half_inverse(self) -> Array:
+    def _inverse(self) -> Array:
         is_identity = np.count_nonzero(self.basis) == self.weights.size
-        return (self.basis if is_identity else np.linalg.inv(self.basis)) / 2
+        return self.basis if is_identity else np.linalg.inv(self.basis)
 
     def tangent(self, d_loading: Array, d_cov: Array) -> Array:
         moved = d_loading @ (self.basis * self.weights[:, None])
-        return moved + self._loading @ d_cov @ self._half_inverse.mT
+        return moved + self._loading @ d_cov @ (self._inverse.mT / 2)
 
     def adjoint(self, columns_bar: Array) -> tuple[Array, Array]:
         """The adjoints of the loading and of the covariance."""
         loading_bar = (columns_bar * self.weights[:, None]) @ self.basis.mT
-        cov_bar = by_entry(self._loading.mT @ columns_bar @ self._half_inverse, len(self.basis))
-        return by_entry(loading_bar, len(self._loading)), (cov_bar + cov_bar.mT) / 2
+        cov_bar = by_entry(self._loading.mT @ columns_bar @ self._inverse, len(self.basis))
+        return by_entry(loading_bar, len(self._loading)), (cov_bar + cov_bar.mT) / 4

@@ -36,7 +36,10 @@ class Start:
         self._kept = (weights > 0) | self._cov_moves
         for states in problem.stationary:
             self._kept[states] = False
-        mean, parts = matrices.start_mean, [(basis[:, self._kept], weights[self._kept])]
+        mean, parts = (
+            matrices.start_mean,
+            [(basis.compress(self._kept, axis=1), weights[self._kept])],
+        )
         diffuse = 0 if problem.diffuse is None else problem.diffuse.shape[1]
         if problem.diffuse is not None:
             parts.insert(0, (problem.diffuse, np.zeros(diffuse)))
@@ -114,8 +117,10 @@ class Start:
     def adjoint(self, mean_bar: Array, columns_bar: Array, bar: Matrices) -> None:
         """Add to `bar` what the adjoints of the mean and of the columns give."""
         assert self._moving is not None
-        m, (known, *places) = self._m, self._places()
         bar.start_mean[:] += mean_bar
+        if not (self._cov_moves or self._blocks):
+            return
+        m, (known, *places) = self._m, self._places()
         if self._cov_moves:
             known_bar = np.zeros((1, self._n, self._n))
             known_bar[0][:, self._kept] = columns_bar[:, known]

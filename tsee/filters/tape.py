@@ -144,7 +144,7 @@ def blank_tape(shape: Shape, slots: int, compressions: int, watch: Pattern) -> T
         np.empty((room, m, padded(n))),
         np.empty((room, q), np.int64),
         np.empty((slots, 3, width)),
-        aligned(room, watch.starts[-1], width, zeroed=False),
+        aligned(room, int(watch.starts[-1]), width, zeroed=False),
         np.empty((max(compressions, 1), kept, width)),
         np.empty((compressions, 2, width)),
         watch,

@@ -33,10 +33,17 @@ def _judge(arrays: Factorization, rows: Array, work: Array) -> bool:
     """
     n, width = arrays.rows.shape
     sound, needed, units, reach, size, terms = work[0], work[1], work[2], work[3], work[4], work[5]
+    is_safe = True
+    for i in range(n):
+        needed[i], units[i] = 0.0, 1 / arrays.sizes[i]
+        is_safe &= arrays.weights[i] > 0.0
+    column_squares(size, rows, units, width)
     for k in range(width):
         sound[k] = 1.0
-    for i in range(n):
-        needed[i] = 0.0
+        is_safe &= size[k] == 0.0 or size[k] * arrays.scales[k] * _CANCELLATION > n
+    # W is orthogonal in the weights, which bounds its share of any column that has enough weight.
+    if is_safe:
+        return False
     any_left = False
     for standardized in range(2):
         for i in range(n):
@@ -66,7 +73,7 @@ def compress(
     columns: Array,
     weights: Array,
     mixing: Array,
-    differentiable: bool,
+    careful: bool,
     work: Array,
 ) -> int:
     """Factor `rows` (n, width), whose scales and sizes are in `arrays`. Returns a count.
@@ -78,12 +85,12 @@ def compress(
     copy(arrays.rows, rows)
     factorize(method, arrays, 0, 0)
     sound, needed = work[0], work[1]
-    any_left = differentiable and _judge(arrays, rows, work)
+    any_left = careful and _judge(arrays, rows, work)
 
     count = 0
     for position in range(n):
         pivot = arrays.order[position]
-        if arrays.weights[pivot] != 0.0 or (differentiable and needed[pivot] != 0.0):
+        if arrays.weights[pivot] != 0.0 or (careful and needed[pivot] != 0.0):
             for i in range(n):
                 columns[i, count] = arrays.factor[i, pivot]
             weights[count] = arrays.weights[pivot]

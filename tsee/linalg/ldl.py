@@ -70,9 +70,10 @@ def _inspect(cov: Array) -> int:
 
 
 @sweep
-def _factor_each(
+def factor_each(
     covs: Array, split: int, arrays: Factorization, bases: Array, weights: Array
 ) -> tuple[int, int]:
+    """`factor_covariances`, in place."""
     size = covs.shape[1]
     for t in range(covs.shape[0]):
         fault = _inspect(covs[t])
@@ -103,4 +104,4 @@ def factor_covariances(covs: Array, split: int = 0) -> tuple[Array, Array, int, 
     weights = np.empty(covs.shape[:2])
     size = covs.shape[1]
     arrays = WORKSHOP.factorization(size, size, split)
-    return bases, weights, *_factor_each(covs, split, arrays, bases, weights)
+    return bases, weights, *factor_each(covs, split, arrays, bases, weights)

@@ -5,27 +5,21 @@ Backward `order` gives an upper triangular R (MWGS-UD) and forward order a lower
 
 from tsee._arrays import Array, Indices
 from tsee._compile import inner_loop, routine
-from tsee._compile.lanes import LANES, fused, load, product, repeat, store, total
+from tsee._compile.lanes import LANES, fused, load, product, repeat, total
 from tsee.linalg.dense import set_identity
 from tsee.linalg.factorization import FACTORED_FLOOR, LARGEST_MULTIPLIER, Factorization, invert
+from tsee.linalg.rows import add, inner, weigh
 
 
 @inner_loop
-def _weigh(weighted: Array, rows: Array, pivot: int, scales: Array) -> tuple[float, int]:
-    """Scale the pivot row. Returns its squared norm, and its length without trailing zeros.
-
-    The rows of a noise block are mostly zeros, which no later operation needs to visit.
-    """
-    sums = repeat(0.0)
-    width = 0
-    for k in range(0, rows.shape[1], LANES):
-        entries = load(rows, pivot, k, LANES)
-        scaled = product(entries, load(scales, 0, k, LANES))
-        store(weighted, 0, k, LANES, scaled)
-        sums = fused(entries, scaled, sums)
+def _length(rows: Array, i: int, width: int) -> int:
+    """That of row i without its trailing zeros, which no later operation needs to visit."""
+    while width > 0:
+        entries = load(rows, i, width - LANES, LANES)
         if total(product(entries, entries)) != 0.0:
-            width = k + LANES
-    return total(sums), width
+            break
+        width -= LANES
+    return width
 
 
 @inner_loop
@@ -33,28 +27,14 @@ def _project(out: Array, rows: Array, later: Indices, weighted: Array, width: in
     """The inner product of each later row with the pivot, two at a time to overlap the sums."""
     for first in range(0, later.shape[0], 2):
         second = min(first + 1, later.shape[0] - 1)
+        first_row, second_row = later[first], later[second]
         first_sums = second_sums = repeat(0.0)
         for k in range(0, width, LANES):
             scaled = load(weighted, 0, k, LANES)
-            first_sums = fused(load(rows, later[first], k, LANES), scaled, first_sums)
-            second_sums = fused(load(rows, later[second], k, LANES), scaled, second_sums)
+            first_sums = fused(load(rows, first_row, k, LANES), scaled, first_sums)
+            second_sums = fused(load(rows, second_row, k, LANES), scaled, second_sums)
         out[first] = total(first_sums)
         out[second] = total(second_sums)
-
-
-@inner_loop
-def _subtract(rows: Array, later: Indices, multipliers: Array, pivot: int, width: int) -> None:
-    for k in range(0, width, LANES):
-        entries = load(rows, pivot, k, LANES)
-        for i in range(later.shape[0]):
-            row = later[i]
-            store(
-                rows,
-                row,
-                k,
-                LANES,
-                fused(repeat(-multipliers[i]), entries, load(rows, row, k, LANES)),
-            )
 
 
 @routine
@@ -67,7 +47,9 @@ def orthogonalize(arrays: Factorization, split: int, pivoting: bool) -> None:
     position = 0
     while position < height:
         pivot, later = order[position], order[position + 1 :]
-        weight, width = _weigh(weighted, rows, pivot, arrays.scales)
+        width = _length(rows, pivot, rows.shape[1])
+        weigh(weighted, rows[pivot], arrays.scales, width)
+        weight = inner(weighted, rows[pivot], width)
         if weight <= FACTORED_FLOOR * arrays.sizes[pivot]:
             arrays.weights[pivot] = 0.0
             position += 1
@@ -87,9 +69,9 @@ def orthogonalize(arrays: Factorization, split: int, pivoting: bool) -> None:
 
         arrays.weights[pivot] = weight
         for i in range(later.shape[0]):
-            multipliers[i] /= weight
-            factor[later[i], pivot] = multipliers[i]
-        _subtract(rows, later, multipliers, pivot, width)
+            if multipliers[i] != 0.0:
+                multiplier = factor[later[i], pivot] = multipliers[i] / weight
+                add(rows[later[i]], -multiplier, rows[pivot], width)
         position += 1
 
 

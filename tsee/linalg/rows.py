@@ -3,6 +3,7 @@
 `width` is a multiple of the lanes throughout, and every vector is contiguous.
 """
 
+import ctypes
 import math
 
 import numpy as np
@@ -21,7 +22,7 @@ def aligned(*shape: int, zeroed: bool = True) -> Array:
     """An array that starts on a cache line, so that no lane of a padded row straddles two."""
     size = math.prod(shape)
     memory = (np.zeros if zeroed else np.empty)(size + LANES)
-    first = -memory.__array_interface__["data"][0] // 8 % LANES
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) // 8 % LANES
     return memory[first : first + size].reshape(shape)
 
 
@@ -69,7 +70,7 @@ def inner(left: Array, right: Array, width: int) -> float:
     return total(sums)
 
 
-@routine
+@inner_loop
 def project(out: Array, rows: Array, vector: Array, width: int) -> None:
     """``out = rows @ vector``. Four rows at once hide the latency of each other's sums."""
     last = rows.shape[0] - 1
@@ -88,22 +89,59 @@ def project(out: Array, rows: Array, vector: Array, width: int) -> None:
         out[fourth] = total(sums_4)
 
 
-@routine
+@inner_loop
 def combine(out: Array, multiples: Array, rows: Array, width: int) -> None:
-    """``out = multiples @ rows``."""
-    for k in range(0, width, LANES):
-        sums = repeat(0.0)
+    """``out = multiples @ rows``, two lanes at once. The last may be computed twice."""
+    for k in range(0, width, 2 * LANES):
+        next_k = min(k + LANES, width - LANES)
+        sums = next_sums = repeat(0.0)
         for i in range(rows.shape[0]):
-            sums = fused(repeat(multiples[i]), load(rows, i, k, LANES), sums)
+            multiple = repeat(multiples[i])
+            sums = fused(multiple, load(rows, i, k, LANES), sums)
+            next_sums = fused(multiple, load(rows, i, next_k, LANES), next_sums)
         store(out, 0, k, LANES, sums)
+        store(out, 0, next_k, LANES, next_sums)
 
 
-@routine
+@inner_loop
 def subtract_outer(rows: Array, multiples: Array, vector: Array, width: int) -> None:
     """``rows −= multiples ⊗ vector``."""
     for i in range(rows.shape[0]):
         if multiples[i] != 0.0:
             add(rows[i], -multiples[i], vector, width)
+
+
+@routine
+def multiply(out: Array, left: Array, rows: Array, width: int) -> None:
+    """``out = left @ rows``, for `left` of any layout, in blocks of four rows by two lanes.
+
+    A block at the edge computes its last row or lane twice.
+    """
+    last = out.shape[0] - 1
+    for i in range(0, last + 1, 4):
+        second, third, fourth = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        left_1, left_2, left_3, left_4 = left[i], left[second], left[third], left[fourth]
+        for k in range(0, width, 2 * LANES):
+            next_k = min(k + LANES, width - LANES)
+            a_1 = a_2 = a_3 = a_4 = b_1 = b_2 = b_3 = b_4 = repeat(0.0)
+            for j in range(rows.shape[0]):
+                a, b = load(rows, j, k, LANES), load(rows, j, next_k, LANES)
+                x = repeat(left_1[j])
+                a_1, b_1 = fused(x, a, a_1), fused(x, b, b_1)
+                x = repeat(left_2[j])
+                a_2, b_2 = fused(x, a, a_2), fused(x, b, b_2)
+                x = repeat(left_3[j])
+                a_3, b_3 = fused(x, a, a_3), fused(x, b, b_3)
+                x = repeat(left_4[j])
+                a_4, b_4 = fused(x, a, a_4), fused(x, b, b_4)
+            store(out, i, k, LANES, a_1)
+            store(out, second, k, LANES, a_2)
+            store(out, third, k, LANES, a_3)
+            store(out, fourth, k, LANES, a_4)
+            store(out, i, next_k, LANES, b_1)
+            store(out, second, next_k, LANES, b_2)
+            store(out, third, next_k, LANES, b_3)
+            store(out, fourth, next_k, LANES, b_4)
 
 
 @routine
@@ -113,7 +151,7 @@ def reflect(rows: Array, onto: Array, vector: Array, scratch: Array, width: int)
     subtract_outer(rows, scratch, vector, width)
 
 
-@routine
+@inner_loop
 def row_variances(out: Array, rows: Array, weights: Array, width: int) -> float:
     """The diagonal of ``rows diag(weights) rowsᵀ``. Returns its sum."""
     trace = 0.0

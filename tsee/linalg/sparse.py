@@ -7,23 +7,31 @@ pattern serves every period of a matrix that varies in time.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tsee._arrays import Array, Indices
 from tsee._compile import inner_loop, routine, sweep
 from tsee._compile.lanes import LANES, fused, load, repeat, store, total
-from tsee.linalg.dense import multiply
-from tsee.linalg.rows import add, scale, whole_lanes, zero
+from tsee.linalg.dense import weighted_dot
+from tsee.linalg.rows import add, combine, multiply, scale, whole_lanes, zero
 
 
 class Pattern(NamedTuple):
     """Row i may be non-zero in ``columns[starts[i] : starts[i + 1]]``."""
 
     starts: Indices
-    columns: Indices
+    columns: NDArray[np.uint32]  # unsigned, so that a kernel need not allow for negative ones
+
+
+def blank_pattern(height: int, width: int) -> Pattern:
+    """A pattern of no entries, with room for all."""
+    return Pattern(np.zeros(height + 1, np.int64), np.empty(height * width, np.uint32))
 
 
 @sweep
-def _find(matrices: Array, starts: Indices, columns: Indices) -> None:
+def fill_pattern(matrices: Array, pattern: Pattern) -> None:
+    """`find_pattern`, in place."""
+    starts, columns = pattern.starts, pattern.columns
     count = starts[0] = 0
     for i in range(matrices.shape[1]):
         for j in range(matrices.shape[2]):
@@ -38,21 +46,27 @@ def _find(matrices: Array, starts: Indices, columns: Indices) -> None:
 def find_pattern(matrices: Array) -> Pattern:
     """The entries that are not zero in all of the contiguous (periods, height, width) matrices."""
     _, height, width = matrices.shape
-    pattern = Pattern(np.empty(height + 1, np.int64), np.empty(height * width, np.int64))
-    _find(matrices, *pattern)
+    pattern = blank_pattern(height, width)
+    fill_pattern(matrices, pattern)
     return pattern
 
 
 @inner_loop
 def _is_dense(matrix: Array, pattern: Pattern) -> bool:
-    return 2 * pattern.starts[matrix.shape[0]] > matrix.shape[0] * matrix.shape[1]
+    return 2 * pattern.starts[matrix.shape[0]] > max(matrix.shape[0] * matrix.shape[1], 8)
+
+
+@inner_loop
+def is_full(pattern: Pattern, i: int, width: int) -> bool:
+    """Whether row i is quicker read whole, by the lane, than entry by entry."""
+    return 4 * (pattern.starts[i + 1] - pattern.starts[i] - 1) > width
 
 
 @inner_loop
 def row_dot(matrix: Array, pattern: Pattern, i: int, vector: Array) -> float:
     """``matrix[i] @ vector``."""
     first, stop, width = pattern.starts[i], pattern.starts[i + 1], matrix.shape[1]
-    if 4 * (stop - first - 2) > width:
+    if is_full(pattern, i, width):
         sums = repeat(0.0)
         for k in range(0, width, LANES):
             sums = fused(load(matrix, i, k, width - k), load(vector, 0, k, width - k), sums)
@@ -66,6 +80,8 @@ def row_dot(matrix: Array, pattern: Pattern, i: int, vector: Array) -> float:
 @inner_loop
 def row_size(matrix: Array, pattern: Pattern, i: int, variances: Array) -> float:
     """The variance of ``matrix[i] @ x``, were the entries of x independent."""
+    if is_full(pattern, i, matrix.shape[1]):
+        return weighted_dot(matrix, i, i, variances, matrix.shape[1])
     size = 0.0
     for p in range(pattern.starts[i], pattern.starts[i + 1]):
         entry = matrix[i, pattern.columns[p]]
@@ -77,7 +93,7 @@ def row_size(matrix: Array, pattern: Pattern, i: int, variances: Array) -> float
 def add_row_of(out: Array, multiple: float, matrix: Array, pattern: Pattern, i: int) -> None:
     """``out += multiple * matrix[i]``."""
     first, stop, width = pattern.starts[i], pattern.starts[i + 1], matrix.shape[1]
-    if 4 * (stop - first - 1) > width:
+    if is_full(pattern, i, width):
         for k in range(0, width, LANES):
             entries = load(matrix, i, k, width - k)
             store(out, 0, k, LANES, fused(repeat(multiple), entries, load(out, 0, k, LANES)))
@@ -109,6 +125,9 @@ def gather(out: Array, matrix: Array, pattern: Pattern, i: int, rows: Array, wid
     if stop == first + 1:
         scale(out, matrix[i, pattern.columns[first]], rows[pattern.columns[first]], width)
         return
+    if 2 * (stop - first) > matrix.shape[1]:
+        combine(out, matrix[i], rows, width)
+        return
     for k in range(0, width, LANES):
         sums = repeat(0.0)
         for p in range(first, stop):
@@ -124,11 +143,11 @@ def scatter(rows: Array, matrix: Array, pattern: Pattern, i: int, row: Array, wi
         add(rows[pattern.columns[p]], matrix[i, pattern.columns[p]], row, width)
 
 
-@routine
+@inner_loop
 def multiply_rows(out: Array, matrix: Array, pattern: Pattern, rows: Array, width: int) -> None:
     """``out = matrix @ rows``, for padded rows."""
     if _is_dense(matrix, pattern):
-        multiply(out[:, :width], matrix, rows)
+        multiply(out, matrix, rows, width)
     else:
         for i in range(matrix.shape[0]):
             gather(out[i], matrix, pattern, i, rows, width)
@@ -140,7 +159,7 @@ def multiply_transposed(
 ) -> None:
     """``out = matrixᵀ @ rows``, for padded rows."""
     if _is_dense(matrix, pattern):
-        multiply(out[:, :width], matrix.T, rows)
+        multiply(out, matrix.T, rows, width)
     else:
         for j in range(out.shape[0]):
             zero(out[j], width)

@@ -78,11 +78,11 @@ class Evaluation:
         if checked and needs_witness(backend):
             self._witness = witness = solve(problem, "ud", moving)
             _warn(
-                doubts.of_cancellation(witness.first_pass)
+                doubts.of_cancellation(witness.first_pass.tally)
                 or doubts.of_likelihood(self.run, witness, backend)
             )
         elif checked:
-            _warn(doubts.of_cancellation(self.run.first_pass))
+            _warn(doubts.of_cancellation(self.run.first_pass.tally))
 
     def _scaled(self, matrices: Matrices) -> Matrices:
         return matrices.scaled(self.scale) if self._concentrated else matrices

@@ -110,6 +110,7 @@ class UpdateDifferentiator:
         self._takes_complex = True
         self._pattern: _Pattern | None = None
         self._last: _Memory | None = None
+        self._is_curved = False
 
     def __call__(self, update: Update, params: Array, *, check: bool = True) -> Jacobian:
         """The Jacobian at `params`. The model is left updated to them.
@@ -117,17 +118,24 @@ class UpdateDifferentiator:
         Between the steps of an optimiser, which checks at its start and near its end, `check`
         can be left off. Then matrices that have moved in a straight line cost no further update.
         """
+        # Once the matrices are known to bend, there is no use in looking for a straight line.
+        is_routine = self._is_curved and self._takes_complex and not check
+        found = _quietly(self._step_groups, update, params) if is_routine else None
         named = update(params)
         shapes = {name: array.shape for name, array in named.items()}
         center = _flatten(named).real
         if self._last is None or self._last.jacobian.shapes != shapes:
             self._pattern, check = None, True
+        elif found is not None:
+            return Jacobian(shapes, *found)
         elif not check and _is_straight(self._last, params, center):
             return self._last.jacobian
         try:
             jacobian = Jacobian(shapes, *self._differentiate(update, params, center, check))
         finally:
             update(params)
+        if self._last is not None:
+            self._is_curved = not np.array_equal(jacobian.values, self._last.jacobian.values)
         self._last = _Memory(params.copy(), center, jacobian)
         return jacobian
 

@@ -26,8 +26,9 @@ from statsmodels.tsa.statespace.simulation_smoother import (
 
 from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee.filters.backends import check_backend
-from tsee.filters.passes import Request
+from tsee.filters.backends import check_backend, factorization, needs_witness
+from tsee.filters.passes import LIKELIHOOD, Request
+from tsee.filters.plain import plain_loglike
 from tsee.statespace import weights
 from tsee.statespace.evaluation import Evaluation
 from tsee.statespace.filter_results import FactoredFilterResults
@@ -38,9 +39,8 @@ from tsee.statespace.simulation_smoother import (
     Drawn,
     FactoredSimulationSmoother,
 )
-from tsee.statespace.snapshot import Snapshot
+from tsee.statespace.snapshot import Snapshot, read_plain
 
-_LIKELIHOOD = Request()
 _EXTRA_MATRICES = ("cross_cov", "state_feedback", "obs_feedback")
 
 
@@ -126,7 +126,7 @@ class FactoredRepresentation(SimulationSmoother):
     def evaluate(
         self,
         jacobian: Jacobian | None = None,
-        keep: Request = _LIKELIHOOD,
+        keep: Request = LIKELIHOOD,
         checked: bool = True,
         **options: Any,
     ) -> Evaluation:
@@ -142,6 +142,12 @@ class FactoredRepresentation(SimulationSmoother):
         )
 
     def loglike(self, **kwargs: Any) -> float:
+        is_ordinary = not (self.filter_concentrated or self.filter_timing or any(kwargs.values()))
+        is_ordinary &= "loglikelihood_burn" not in kwargs
+        if is_ordinary and not needs_witness(self.backend) and (given := read_plain(self)):
+            loglike = plain_loglike(given, factorization(self.backend), self.loglikelihood_burn)
+            if loglike is not None:
+                return loglike
         return self.evaluate(**kwargs).loglike
 
     def loglikeobs(self, **kwargs: Any) -> Array:

@@ -147,7 +147,7 @@ class FactoredSimulationSmoother(SimulationSmoothResults):
                 raise Breakdown(
                     "The drawn states overflow. Check that transition is not explosive."
                 )
-            if doubt := doubts.of_cancellation(found.run):
+            if doubt := doubts.of_cancellation(found.run.tally):
                 warnings.warn(doubt, PrecisionWarning, stacklevel=3)
             drawn.simulated_state = found.state.T[:n]
             noise = (shocks + found.noise).T

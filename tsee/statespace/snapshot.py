@@ -8,6 +8,7 @@ import numpy as np
 from tsee._arrays import Array, Indices
 from tsee._errors import DataError
 from tsee.filters.estimates import Checkpoint
+from tsee.filters.plain import Given
 from tsee.filters.problem import Breakdown, Factors, Matrices, Moving, Problem
 from tsee.statespace.initialization import StartBlocks, read_initialization
 from tsee.statespace.jacobian import Jacobian, Reach
@@ -35,6 +36,24 @@ def read_matrices(ssm: Any) -> tuple[dict[str, Array], StartBlocks]:
     named = {name: stored[attribute] for name, attribute in _STORED_AS}
     named["initial_state"], named["initial_state_cov"] = start.mean, start.cov
     return named, start
+
+
+def read_plain(ssm: Any) -> Given | None:
+    """The arrays as they stand, if their kinds and sizes allow `filters.plain`."""
+    start, stored = ssm.initialization, vars(ssm)
+    if getattr(start, "initialization_type", None) != "known" or hasattr(start, "checkpoint"):
+        return None
+    arrays = [stored[attribute].T for _, attribute in _STORED_AS[:8]]
+    arrays += start.constant, start.stationary_cov[None]
+    is_constant = sum(map(len, arrays[1:8])) == 7 and ssm.initial_lag is None
+    if not is_constant or (arrays[8].shape, arrays[9].shape) != (
+        arrays[3].shape[2:],
+        arrays[3].shape,
+    ):
+        return None
+    if {array.dtype.char for array in (ssm.endog, *arrays)} != {"d"}:
+        return None
+    return Given._make(map(np.ascontiguousarray, (ssm.endog.T, *arrays)))
 
 
 def _real(name: str, array: Array) -> Array:
