@@ -1,9 +1,12 @@
 """What a TEEModel accepts as data, and what it refuses."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from tests.models.tee.support import PARAMS, market, rich_data
 from tsee import DataError, DataWarning, TEEModel
@@ -71,8 +74,11 @@ def test_later_changes_to_the_input_do_not_reach_the_model():
 def test_runs_of_zeros_and_gaps_fit(fill, first):
     y = Y.copy()
     y.iloc[first : first + 50] = fill
-    res = TEEModel(y).fit()
-    assert res.converged
+    # Nothing holds h up in a run of zeros at either end.
+    collapses = fill == 0 and first != 120
+    with pytest.warns(ConvergenceWarning, match="collapses") if collapses else nullcontext():
+        res = TEEModel(y).fit()
+    assert res.converged != collapses
     assert np.isfinite(res.beta_band()).all(axis=None)
     assert np.isfinite([res.mse, res.mae, res.bic, *res.test_serial_correlation()[0, 0]]).all()
     assert "nan" not in str(res.summary())

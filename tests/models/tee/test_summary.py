@@ -73,3 +73,10 @@ def test_cross_checks_equal_their_definitions():
     y = res.model.endog[:, 0] - res.model.endog.mean()
     t = y[1:] @ y[:-1] / np.linalg.norm(y[1:] * y[:-1])
     assert table.loc["Variance ratio (2)", "statistic"] == pytest.approx(t, abs=0.1)
+
+
+def test_a_drift_variance_has_an_error_but_no_test_or_interval():
+    res = fitted()
+    rows = {row[0].data: [cell.data for cell in row[1:]] for row in res.summary().tables[1]}
+    assert rows["sigma2.beta1"][1:] == [f"{res.bse['sigma2.beta1']:.2e}", "", "", "", ""]
+    assert all(rows["b1"])

@@ -7,6 +7,7 @@ import numpy as np
 from tsee._arrays import Array
 from tsee.estimation import covariance as estimation
 from tsee.estimation.differences import difference_hessian
+from tsee.models.tee.checks import effective_days
 from tsee.models.tee.estimate import Estimate
 from tsee.models.tee.likelihood import Likelihood
 
@@ -20,13 +21,36 @@ _DESCRIPTIONS = {
     "none": "Standard errors were not computed.",
 }
 _BREAD = {"robust": "oim", "robust_oim": "oim", "robust_approx": "approx"}
+# The scores of a regressor's own days sum to zero at its estimate, so few days show too little of
+# their spread. Under the fewest there is no error from scores. Under enough, the error is widened
+# as if some days were lost, and may not fall below the one that the model itself implies.
+_FEWEST_DAYS, _ENOUGH_DAYS, _LOST_DAYS = 10, 50, 5
 
 
-def describe(cov_type: str, likelihood: Likelihood) -> str:
+def describe(cov_type: str, estimate: Estimate) -> str:
     """Return a sentence on the standard errors of this type, or raise if there is no such type."""
     if cov_type not in _DESCRIPTIONS:
         raise ValueError(f"cov_type must be one of {list(_DESCRIPTIONS)}, not {cov_type!r}.")
-    return _DESCRIPTIONS[cov_type].format(likelihood.spec.distribution.label)
+    description = _DESCRIPTIONS[cov_type].format(estimate.likelihood.spec.distribution.label)
+    return " ".join(filter(None, [description, withheld(estimate, cov_type)]))
+
+
+def _few_days(estimate: Estimate, cov_type: str, limit: int) -> dict[str, float]:
+    if cov_type not in (*_BREAD, "opg"):
+        return {}
+    days = effective_days(estimate.likelihood, estimate.space)
+    return {name: count for name, count in days.items() if count < limit}
+
+
+def withheld(estimate: Estimate, cov_type: str) -> str | None:
+    """Return which regressors have no standard error of this type and why, if any has none."""
+    if not (names := _few_days(estimate, cov_type, _FEWEST_DAYS)):
+        return None
+    return (
+        f"There is no standard error or p-value for {', '.join(names)}: an effect that rests on "
+        f'fewer than {_FEWEST_DAYS} days cannot show its own spread. cov_type="oim" gives one, '
+        "which takes the errors of those days to be like any others."
+    )
 
 
 def curvature(likelihood: Likelihood, theta: Array, method: str) -> Array:
@@ -39,10 +63,16 @@ def curvature(likelihood: Likelihood, theta: Array, method: str) -> Array:
         return information
     if method != "approx":
         raise ValueError(f'method must be "approx", "oim" or "opg", not {method!r}.')
+    sharpness = information.diagonal()
+    if likelihood.spec.volatility.has_kinks:
+        # A maximum often lies on a kink, though kinks add no curvature on average. So step off it,
+        # and take differences too short to reach the next.
+        errors = 1.0 / np.sqrt(sharpness + likelihood.spec.scale**-2)
+        theta, sharpness = theta + 1e-3 * errors, 1e6 * sharpness
     return -difference_hessian(
         lambda at: likelihood.derivatives(at).gradient,
         theta,
-        information.diagonal(),
+        sharpness,
         sizes=likelihood.spec.scale,
         upward=True,  # so as to stay within the bounds of the variances
     )
@@ -51,7 +81,7 @@ def curvature(likelihood: Likelihood, theta: Array, method: str) -> Array:
 def covariance(estimate: Estimate, cov_type: str) -> Array:
     """Return the covariance of the parameters, given the constraints that bind.
 
-    It is NaN for a parameter that is fixed, on a bound, or not determined by the data.
+    It is NaN for a parameter that is fixed, on a bound, not determined by the data, or `withheld`.
     """
     space, theta = estimate.space, estimate.theta
     held = np.vstack([space.binding(theta), np.eye(len(theta))[~space.is_free]])
@@ -60,4 +90,13 @@ def covariance(estimate: Estimate, cov_type: str) -> Array:
     matrix = partial(curvature, estimate.likelihood, theta)
     outer_product = matrix("opg") if cov_type in _BREAD else None
     bread = matrix(_BREAD.get(cov_type, cov_type))
-    return estimation.covariance(bread, outer_product=outer_product, held=held).where_determined()
+    cov = estimation.covariance(bread, outer_product=outer_product, held=held).where_determined()
+    stretch = np.ones(len(theta))
+    for name, days in _few_days(estimate, cov_type, _ENOUGH_DAYS).items():
+        j = estimate.likelihood.spec.names.index(name)
+        if days < _FEWEST_DAYS:
+            stretch[j] = np.nan
+        elif outer_product is not None:
+            implied = estimation.covariance(bread, held=held).matrix[j, j]
+            stretch[j] = np.sqrt(max(days / (days - _LOST_DAYS), implied / cov[j, j]))
+    return cov * np.outer(stretch, stretch)

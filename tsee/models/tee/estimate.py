@@ -1,13 +1,17 @@
 """A likelihood at one θ: a plain object, from which every method of the results works."""
 
+import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
+
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from tsee._arrays import Array
 from tsee.efficiency.bootstrap import seed_of
 from tsee.filters.drifting.parts import Moments, Paths
 from tsee.models.tee import fitting
+from tsee.models.tee.checks import degeneracy
 from tsee.models.tee.likelihood import Likelihood
 from tsee.models.tee.search import maximize
 from tsee.models.tee.space import Space
@@ -33,6 +37,25 @@ class Estimate:
     theta: Array
     provenance: Provenance = field(default_factory=lambda: Provenance({}, {}, False))
     memory: dict[tuple, Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_fit(
+        cls,
+        likelihood: Likelihood,
+        space: Space,
+        outcome: fitting.Outcome,
+        subject: str = "The fit",
+    ) -> "Estimate":
+        """Return where a fit ended, and warn unless that is a proper maximum."""
+        theta, retvals, settings = outcome
+        estimate = cls(likelihood, space, theta)
+        if reason := degeneracy(likelihood, space, theta, estimate.paths):
+            retvals = retvals | {"converged": False, "message": reason}
+        if not retvals["converged"]:
+            message = f"{subject} did not converge. {retvals['message']}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        estimate.provenance = Provenance(retvals, settings, on_these_data=True)
+        return estimate
 
     @cached_property
     def paths(self) -> Paths:
@@ -73,9 +96,8 @@ class Estimate:
         likelihood = Likelihood(sample, replace(self.likelihood.options, dist="normal"))
         fixed = {name: x for name, x in self.space.fixed.items() if name in likelihood.spec.names}
         space = Space(likelihood.spec, fixed)
-        theta, retvals, settings = fitting.search(likelihood, space, None, None)
-        fitting.warn_unless_converged(retvals, "The Gaussian fit, on which the tests rest,")
-        counterpart = Estimate(likelihood, space, theta, Provenance(retvals, settings, True))
+        outcome = fitting.search(likelihood, space, None, None)
+        counterpart = Estimate.from_fit(likelihood, space, outcome, "The tests' Gaussian fit")
         counterpart.seed = self.seed
         return counterpart
 

@@ -1,11 +1,9 @@
 """Estimation, by the built-in search or by one of statsmodels' optimisers."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from tsee._arrays import Array
 from tsee.estimation.objective import Objective
@@ -96,13 +94,6 @@ def optimize(
         else "converged."
     )
     return Outcome(theta, found.retvals | {"message": message}, found.settings)
-
-
-def warn_unless_converged(retvals: dict[str, Any], subject: str = "The fit") -> None:
-    """Give the reason for which a fit did not converge, if it did not."""
-    if not retvals["converged"]:
-        message = f"{subject} did not converge. {retvals['message']}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
 
 
 class _Criterion(NamedTuple):

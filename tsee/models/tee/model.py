@@ -10,12 +10,12 @@ from statsmodels.tools.numdiff import approx_fprime_cs
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from tsee._arrays import Array
-from tsee._errors import DataError
+from tsee._errors import DataError, warn_of_data
 from tsee.filters.runs import InformationMatrices
 from tsee.models.tee import fitting, linear
 from tsee.models.tee.checks import check_estimable
-from tsee.models.tee.covariance import curvature
-from tsee.models.tee.estimate import Estimate, Provenance
+from tsee.models.tee.covariance import curvature, withheld
+from tsee.models.tee.estimate import Estimate
 from tsee.models.tee.likelihood import Likelihood
 from tsee.models.tee.refusals import refusal
 from tsee.models.tee.results import TEEResults, TEEResultsWrapper
@@ -205,7 +205,9 @@ class TEEModel(CalendarModelMixin, MLEModel):
         Warns
         -----
         ConvergenceWarning
-            With the reason, if the fit did not converge. `converged` is then False.
+            If the fit did not converge or is degenerate, with the reason. See `converged`.
+        DataWarning
+            If a regressor acts on too few days to have a standard error.
         """
         kwargs = {name: value for name, value in kwargs.items() if name not in _NEEDLESS}
         likelihood, space = self.likelihood, self._space
@@ -223,13 +225,13 @@ class TEEModel(CalendarModelMixin, MLEModel):
             )
         else:
             outcome = fitting.search(likelihood, space, start, maxiter)
-            if disp:
-                print(outcome.retvals["message"])
-        fitting.warn_unless_converged(outcome.retvals)
+        estimate = Estimate.from_fit(likelihood, space, outcome)
+        if disp and method == "scoring":
+            print(estimate.provenance.retvals["message"])
         if return_params:
-            return outcome.theta
-        provenance = Provenance(outcome.retvals, outcome.settings, on_these_data=True)
-        estimate = Estimate(likelihood, space, outcome.theta, provenance)
+            return estimate.theta
+        if reason := withheld(estimate, cov_type or "robust"):
+            warn_of_data(reason)
         return TEEResultsWrapper(TEEResults(self, estimate, cov_type, cov_kwds))
 
     def smooth(

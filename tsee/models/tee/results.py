@@ -83,7 +83,7 @@ class TEEResults(MLEResults):
             self.cov_params_default = np.asarray(cov_kwds["custom_cov_params"], float)
         else:
             self.cov_type = cov_type or "robust"
-            self.cov_kwds = {"description": describe(self.cov_type, estimate.likelihood)}
+            self.cov_kwds = {"description": describe(self.cov_type, estimate)}
 
     verdict = verdicts.verdict
     compare_periods = verdicts.compare_periods

@@ -1,12 +1,11 @@
 """Where the TEE's filter starts, and the centres from which it measures the data."""
 
-import warnings
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from tsee._arrays import Array
-from tsee._errors import DataError, DataWarning
+from tsee._errors import DataError, warn_of_data
 from tsee.filters.drifting.parts import Origin
 
 if TYPE_CHECKING:
@@ -55,7 +54,7 @@ def choose_start(sample: "Sample", options: "Options") -> Start:
     variance = residuals.var()
     if variance <= 1e-24 * known.var():
         raise DataError("exog_drift explains the returns exactly, so there is nothing to fit.")
-    # Returns have a mean far under their spread. A series that has not is not taken as returns.
+    # Returns have a mean well under their spread, and are measured from zero, as in the papers.
     level = float(known.mean()) if abs(known.mean()) > known.std() else 0.0
     if mean is None and cov is None:
         centres = Centres(level, _means(sample, lags), float(variance))
@@ -72,12 +71,8 @@ def choose_start(sample: "Sample", options: "Options") -> Start:
         _check_covariance(cov)
     if mean is None:
         mean = np.concatenate([np.zeros(1 + lags), effects])
-        if level != centres.returns and level**2 > cov[0, 0] > 0:
-            message = (
-                f"The series has the level {level:.4g}, far outside the prior of beta0, so the "
-                "slopes will absorb it. Subtract it, or leave out initial_state_cov."
-            )
-            warnings.warn(message, DataWarning, stacklevel=4)
+        if level and cov[0, 0] > 0 and (centres.returns or level**2 > cov[0, 0]):
+            _warn_of_level(level, is_centred=bool(centres.returns))
     else:
         mean = _array(mean, (size,), "initial_state", states)
 
@@ -92,6 +87,18 @@ def choose_start(sample: "Sample", options: "Options") -> Start:
     elif not 0 < (h := float(options.initial_h)) < np.inf:
         raise ValueError(f"initial_h is a variance, so it must be positive and finite, not {h}.")
     return Start(mean, cov, h, centres)
+
+
+def _warn_of_level(level: float, is_centred: bool) -> None:
+    outcome = (
+        "It is measured from that mean."
+        if is_centred
+        else "The slopes will absorb it, unless you subtract it or leave out initial_state_cov."
+    )
+    warn_of_data(
+        f"The series has the level {level:.4g}, which is more than its spread. {outcome} "
+        "For returns near zero, see tsee.log_returns."
+    )
 
 
 def regress_on_drifting(sample: "Sample") -> tuple[Array, Array, Array]:

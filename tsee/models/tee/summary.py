@@ -74,6 +74,11 @@ def summarize(results: Any, alpha: float, title: str | None) -> TEESummary:
             "markets. A period that it does not flag is not shown to be efficient. For whether and "
             "when, use verdict(); for how small a slope was, compare_periods()."
         )
+        if results.model.dist != "normal":
+            notes.append(
+                "These periods describe a path that discounts large returns. The tests are about "
+                "the mean return, so they use the Gaussian fit, and may disagree."
+            )
     return TEESummary(parts, notes)
 
 
@@ -86,6 +91,7 @@ def _facts(results: Any, title: str | None, has_data: bool) -> Table:
     left = {
         "Series": model.endog_names,
         "Model": f"AR({model.lags}), {model.spec.label}",
+        "Errors": model.spec.distribution.label,
         "From": first,
         "To": last,
         "Backend": model.backend,
@@ -96,6 +102,7 @@ def _facts(results: Any, title: str | None, has_data: bool) -> Table:
         "Log-likelihood": f"{results.llf:.3f}",
         "AIC": f"{results.aic:.3f}",
         "BIC": f"{results.bic:.3f}" if results.nobs_effective else "",
+        "HQIC": f"{results.hqic:.3f}" if results.nobs_effective > 1 else "",
         "Persistence": f"{results.persistence:.4f}",
         "Covariance type": results.cov_type,
     }
@@ -109,10 +116,13 @@ def _parameters(results: Any, alpha: float) -> Table:
     reasons |= dict.fromkeys(results.fixed_params, "fixed")
     intervals = results.conf_int(alpha)
     rows = []
-    for j, name in enumerate(results.model.param_names):
+    for j, parameter in enumerate(results.model.spec.parameters):
+        name = parameter.name
         row = [name, _number(results.params[j])]
         if name in reasons or np.isnan(results.bse[j]):
             row += [reasons.get(name, "n/a"), "", "", "", ""]
+        elif not parameter.has_test:
+            row += [_number(results.bse[j]), "", "", "", ""]
         else:
             row += [_number(results.bse[j]), f"{results.zvalues[j]:.2f}"]
             row += [f"{results.pvalues[j]:.3f}", *map(_number, intervals[j])]
@@ -124,7 +134,8 @@ def _diagnostics(results: Any) -> Table:
     lags = min(10, results.nobs_effective // 5)
     table = residual_checks(results.standardized_forecasts_error[0], lags)
     statistic, pvalue, skew, kurtosis = results.test_normality()[0]
-    table.loc[f"Jarque-Bera (skew {skew:.2f}, kurtosis {kurtosis:.2f})"] = statistic, pvalue
+    if results.model.dist == "normal":
+        table.loc[f"Jarque-Bera (skew {skew:.2f}, kurtosis {kurtosis:.2f})"] = statistic, pvalue
     rows = [[name, f"{value:.2f}", f"{p:.3f}"] for name, value, p in table.itertuples()]
     return Table("Standardised residuals", ["", "statistic", "p-value"], rows, "lrr")
 
@@ -157,11 +168,12 @@ def _notes(results: Any) -> list[str]:
         notes.append("Persistence is at its limit of 1: shocks to the variance do not die out.")
     explained = len(results.params_at_bound) + len(results.fixed_params)
     if results.cov_type != "none" and np.isnan(results.bse).sum() > explained:
-        notes.append("n/a: the likelihood has no peak in this parameter, so it is not determined.")
+        notes.append("n/a: the data are too few for an error, or the likelihood has no peak there.")
     if results.nobs_effective < results.nobs:
         missing = results.nobs - results.nobs_effective
         notes.append(f"{missing} of {results.nobs} periods lack a return or a lag and are skipped.")
-    notes.append("A z-test of a drift variance is unreliable near zero; use test_constancy().")
+    advice = "; for that of a slope use test_constancy()" if results.model.lags else ""
+    notes.append(f"A drift variance has no z-test or interval, since zero is its bound{advice}.")
     return notes
 
 
