@@ -75,7 +75,14 @@ def check_inertial_navigation(found):
     assert 0.3 < found["results"].params["gamma"] / found["GAMMA"] < 3
 
 
+def check_drifting_beta(found):
+    # A window that ends on a date describes the half year before it.
+    centred = found["rolling"].shift(-125)
+    assert found["band"]["estimate"].corr(centred) > 0.9
+
+
 CHECKS = {
+    "drifting_beta": check_drifting_beta,
     "random_walk": check_closed_form,
     "autoregression": check_closed_form,
     "local_level": check_local_level,
