@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from scipy.special import loggamma
 
 import tsee
 from benchmarks.calibration import Market, simulate
@@ -42,32 +43,55 @@ def rich_model(nobs=150, **options):
 
 
 def textbook(model, params):
-    """The covariance filter, in real or complex arithmetic, as a table of arrays."""
+    """The covariance filter, in real or complex arithmetic, as a table of arrays.
+
+    It takes the data as they stand, so a model with regressors needs a start of its own.
+    """
     p = {"a1": 0, "gamma": 0, "b1": 0, "delta": 0} | dict(
         zip(model.param_names, params, strict=True)
     )
     drift = np.diag([p[f"sigma2.{name}"] for name in model.state_names])
-    effects = np.zeros(model.nobs)
-    if model.exog is not None:
-        effects = model.exog @ np.array([p[name] for name in model.exog_names])
-    returns, lags = model.likelihood.returns, model.lags
-    mean, cov, h = model.initial_state, model.initial_state_cov, model.initial_h or p["a0"]
+    sample, lags, nu = model.likelihood.sample, model.lags, p.get("nu")
+    returns, (x, drifting, w) = sample.returns, sample.regressors.values()
+    effects = x.values[lags:] @ np.array([p[name] for name in x.names])
+    shifts = np.r_[w.values[lags:] @ np.array([p[f"variance.{name}"] for name in w.names]), 0]
+    premium = {"vol": np.sqrt, "log": np.log}.get(model.in_mean, lambda h: h)
+    mean, cov = model.initial_state, model.initial_state_cov
+    h = model.initial_h or p["a0"] * np.exp(shifts[0])
     rows = []
-    for k, effect in enumerate(effects):
-        z = np.r_[1.0, returns[k : k + lags][::-1]]
-        target = returns[k + lags] - p["delta"] * h - effect
-        error, variance = target - z @ mean, z @ cov @ z + h
-        loglike, news = 0.0, (p["a1"] + p["gamma"] / 2) * h
-        if not np.isnan(error):
+    for k in range(model.nobs):
+        z = np.r_[1.0, returns[k : k + lags][::-1], drifting.values[k + lags]]
+        target = returns[k + lags] - p["delta"] * premium(h) - effects[k]
+        error, variance, g = target - z @ mean, z @ cov @ z + h, cov @ z
+        loglike = 0.0
+        if not np.isnan(error) and nu is None:
             loglike = -0.5 * (np.log(2 * np.pi * variance) + error**2 / variance)
-            news = (p["a1"] + p["gamma"] * (error.real < 0)) * error**2
-            mean = mean + cov @ z * error / variance
-            cov = cov - np.outer(cov @ z, cov @ z) / variance
+            mean = mean + g * error / variance
+            cov = cov - np.outer(g, g) / variance
+        elif not np.isnan(error):
+            square = (nu - 2) * variance
+            loglike = loggamma((nu + 1) / 2) - loggamma(nu / 2) - np.log(np.pi * square) / 2
+            loglike -= (nu + 1) / 2 * np.log(1 + error**2 / square)
+            mean = mean + g * (nu + 1) * error / (square + error**2)
+            cov = cov - np.outer(g, g) / (z @ g + h * (nu + 3) * (nu - 2) / (nu * (nu + 1)))
         rows.append((loglike, h, error, variance, mean, cov, z, target))
-        h = p["a0"] + news + p["b1"] * h
+        h = _next_h(model.volatility, p, h, error, shifts[k + 1])
         cov = cov + drift
     names = ("loglike", "h", "error", "variance", "mean", "cov", "z", "target")
     return dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
+
+
+def _next_h(volatility, p, h, error, shift):
+    if volatility == "egarch":
+        news = 0.0
+        if not np.isnan(error):
+            u = error / np.sqrt(h)
+            news = p["a1"] * (u * np.sign(u.real) - np.sqrt(2 / np.pi)) + p["gamma"] * u
+        return np.exp(p["a0"] + shift + news + p["b1"] * np.log(h))
+    news = (p["a1"] + p["gamma"] / 2) * h
+    if not np.isnan(error):
+        news = (p["a1"] + p["gamma"] * (error.real < 0)) * error**2
+    return p["a0"] * np.exp(shift) + news + p["b1"] * h
 
 
 def textbook_derivative(model, params, name):
