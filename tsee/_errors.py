@@ -15,8 +15,13 @@ class DataWarning(UserWarning):
 
 
 def warn_of_data(message: str) -> None:
-    """Issue a `DataWarning` that points at the user's line, however deep the call."""
+    """Issue a `DataWarning` at the user's line."""
+    warn_the_caller(message, DataWarning)
+
+
+def warn_the_caller(message: str, category: type[Warning]) -> None:
+    """Issue a warning that points at the user's line, however deep the call."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DataWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

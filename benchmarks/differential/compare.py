@@ -41,9 +41,6 @@ def _ours(case, backend, chosen):
     model = tsee.factored(case.model_class)(case.endog, backend=backend, **case.options)
     loglike, *smoothed = _smoothed(model, case.params)
     score, score_obs = model.score(case.params), model.score_obs(case.params)
-    if backend.startswith("information"):
-        # These backends share the terms of the diffuse periods differently. `score` has their sum.
-        score_obs[: model.ssm.filter().nobs_diffuse] = np.nan
     return Answer(loglike, score[chosen], score_obs[:, chosen], *smoothed)
 
 
@@ -94,17 +91,13 @@ class Reference:
             )
         errors["loglike"] = float(error)
 
-        shared = np.isnan(found.score_obs) & np.isfinite(found.score)
-
         def score_errors(scores):
-            spread = np.linalg.norm(scores, axis=0)
+            spread = np.linalg.norm(found.score_obs, axis=0)
             spread = np.maximum(spread, 1e-9 * spread.max())
             total = against(
                 scores.sum(axis=0), found.score, np.maximum(abs(scores.sum(axis=0)), spread)
             )
-            return total, against(scores, np.where(shared, scores, found.score_obs), spread).max(
-                axis=0
-            )
+            return total, against(scores, found.score_obs, spread).max(axis=0)
 
         scores = stock.score_obs.copy()
         worst = np.maximum(*score_errors(scores))
@@ -138,7 +131,9 @@ class Reference:
             - 1
         ]:
             place = tuple(map(int, np.unravel_index(flat, each.shape)))
-            each[place] = against(self._variance(place), found.variances[place], scales[place])
+            # A diffuse state that the data never reveal has no variance to compare.
+            if (variance := self._variance(place)) < 1e25:
+                each[place] = against(variance, found.variances[place], scales[place])
         errors["variances"] = float(each.max())
         return errors
 

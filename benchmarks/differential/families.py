@@ -76,7 +76,7 @@ def sarima(rng):
 
 
 def long_seasons(rng):
-    period = int(rng.choice([36, 52, 96, 168], p=[0.4, 0.45, 0.09, 0.06]))
+    period = int(rng.choice([36, 52, 96, 168], p=[0.4, 0.45, 0.075, 0.075]))
     order, seasonal = rng.integers(2, size=3).tolist(), rng.integers(2, size=2).tolist()
     return _arima(rng, tuple(order), (*seasonal, 1, period))
 
@@ -224,8 +224,8 @@ def dense_and_singular(rng):
 
 # Each family's cases in a study of 3,000.
 FAMILIES = {
-    sarima: 560,
-    long_seasons: 60,
+    sarima: 580,
+    long_seasons: 40,
     long_polynomials: 160,
     near_unit_roots: 300,
     near_cancellation: 200,

@@ -9,15 +9,21 @@ import math
 from typing import Any
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import PrecisionWarning
 
 from tsee._arrays import Array
-from tsee.filters.runs import Run
+from tsee._errors import warn_the_caller
+from tsee.filters.passes import Law, Pass
+from tsee.filters.responses import without_diffuse
+from tsee.linalg.dispatch import Method
 from tsee.linalg.factorization import EPSILON
 
 # The error that is worth a warning: in a period's log-likelihood, and relative to a score's spread.
 _LIKELIHOOD_ERROR = 1e-9
 _SCORE_ERROR = 1e-7
 _FORECAST_ERROR = 1e-7
+# The cancellation from which a diffuse start is worth a second opinion.
+_HUGE_STATES = 1e10
 
 
 def _about(error: float) -> str:
@@ -38,33 +44,69 @@ def of_cancellation(tally: Any) -> str:
     )
 
 
-def _against(error: float, allowed: float, backend: str, what: str) -> str:
-    if error <= allowed:
+def of_foresight(run: Pass, start: Law) -> str:
+    """Shocks far below the start's variance make real observations look known beforehand."""
+    if not run.tally["foreseen"]:
+        return ""
+    shocks = (run.system.loading**2 * run.system.shock_var[:, None]).sum(axis=2)
+    largest = (start.columns**2 @ start.weights).max()
+    if not ((shocks > 0) & (shocks < (1e4 * EPSILON) ** 2 * largest)).any():
         return ""
     return (
-        f"The {backend} backend loses digits on this model: its {what} {_about(error)}. Use "
+        f"{run.tally['foreseen']} observations were passed over as known beforehand, but the "
+        "start's variance is so far above that of the shocks that they may only seem so. Rescale "
+        "the data, or use an exact diffuse start."
+    )
+
+
+def of_start(run: Pass, start: Law, method: Method) -> str:
+    """Hold an exact diffuse start that has passed through huge states against a regression."""
+    if not start.diffuse or run.tally["cancellation"] < _HUGE_STATES:
+        return ""
+    found, expected = -0.5 * run.path.terms[:2].sum(), without_diffuse(run.system, start, method)[1]
+    error = abs(found - expected) / max(abs(expected), run.stop)
+    if not error > 2 * _LIKELIHOOD_ERROR:
+        return ""
+    return (
+        "The first observations barely tell the diffuse states apart, as with several harmonics of "
+        f"a long season, so the likelihood and the score {_about(100 * error)}. An approximate "
+        "diffuse start does not have this trouble."
+    )
+
+
+def of_factors(run: Pass, start: Law, method: Method) -> str:
+    """All the doubts of a factored covariance filter's pass."""
+    return of_foresight(run, start) or of_start(run, start, method) or of_cancellation(run.tally)
+
+
+def of_likelihood(found: Array, witness: Array, backend: str) -> str:
+    """Compare each period's log-likelihood."""
+    error = (abs(found - witness) / np.maximum(abs(witness), 1.0)).max(initial=0.0)
+    if error <= _LIKELIHOOD_ERROR:
+        return ""
+    return (
+        f"The {backend} backend loses digits on this model: its results {_about(error)}. Use "
         'backend="ud".'
     )
 
 
-def _later(terms: Array, witness: Run) -> Array:
-    """Backends share the terms of the diffuse periods differently, so take their sum."""
-    return np.add.reduceat(
-        terms, np.r_[0, max(witness.diffuse_periods, 1) : terms.shape[-1]], axis=-1
+def of_sensitivities(found: Array, witness: Array, diffuse_periods: int) -> str:
+    """Compare an information filter's derivatives of each period's terms, (directions, nobs)."""
+    # The two filters share out the diffuse periods differently.
+    edges = np.r_[0, max(diffuse_periods, 1) : found.shape[1]]
+    found, witness = (np.add.reduceat(terms, edges, axis=1) for terms in (found, witness))
+    spread = np.linalg.norm(witness, axis=1)
+    spread = np.maximum(spread, 1e-9 * spread.max(initial=0.0) + 1e-300)
+    error = (abs(found - witness).sum(axis=1) / spread).max(initial=0.0)
+    if error <= _SCORE_ERROR:
+        return ""
+    return (
+        f"The information matrix is singular or nearly so, and its derivatives {_about(error)}. "
+        "Start from a known state with a moderate variance."
     )
 
 
-def of_likelihood(run: Run, witness: Run, backend: str) -> str:
-    """Compare each period's log-likelihood."""
-    found, expected = (_later(each.loglikeobs, witness) for each in (run, witness))
-    error = (abs(found - expected) / np.maximum(abs(expected), 1.0)).max(initial=0.0)
-    return _against(error, _LIKELIHOOD_ERROR, backend, "likelihood, score and states")
-
-
-def of_scores(found: Array, expected: Array, witness: Run, backend: str) -> str:
-    """Compare the derivatives of each period's log-likelihood, (directions, nobs)."""
-    found, expected = _later(found, witness), _later(expected, witness)
-    spread = np.linalg.norm(expected, axis=1)
-    spread = np.maximum(spread, 1e-9 * spread.max(initial=0.0) + 1e-300)
-    error = (abs(found - expected).sum(axis=1) / spread).max(initial=0.0)
-    return _against(error, _SCORE_ERROR, backend, "score")
+def warn(doubt: str) -> None:
+    """Tell the user, if there is a doubt."""
+    if doubt:
+        warn_the_caller(doubt, PrecisionWarning)

@@ -15,6 +15,7 @@ from tsee.filters.independent import smoothing_request, watch_for
 from tsee.filters.means import Smoothed, smooth_means
 from tsee.filters.passes import Law, Pass, Request
 from tsee.filters.problem import Factors, at_periods
+from tsee.filters.responses import is_ill_started, smoothed_means
 from tsee.filters.reverse import blank_smoothed
 from tsee.filters.runs import Run
 from tsee.filters.smoother import last_root, smooth_covariances
@@ -215,32 +216,30 @@ class Estimates:
 
     # The smoother.
 
-    def _smooth(self, offset: int = 0, out: Array | None = None) -> Smoothed:
-        """The means, and into `out` a corner of the covariances (see `smooth_covariances`)."""
-        run = self.run.filter_again(
-            smoothing_request(self._system, self.run.method, out is not None)
-        )
-        assert run.tape is not None
-        means, root = blank_smoothed(run, self._nobs), None if out is None else last_root(run)
-        for first, stop in run.segments(backward=True):
-            segment = self._system, run.tape, run.path, first, stop
-            smooth_means(*segment, means)
-            if out is not None and root is not None:
-                smooth_covariances(address(self.run.method), *segment, root, offset, out)
-        return means
-
     @cached_property
     def _means(self) -> Smoothed:
-        return self._smooth()
+        return smoothed_means(self._system, self.run.form.law, self.run.method)[0]
+
+    def _smooth(self, offset: int, out: Array) -> None:
+        """Fill `out` with a corner of the covariances (see `smooth_covariances`)."""
+        system, method = self._system, self.run.method
+        run = self.run.filter_again(smoothing_request(system, method, covariances=True))
+        assert run.tape is not None
+        means, root = blank_smoothed(run, self._nobs), last_root(run)
+        for first, stop in run.segments(backward=True):
+            segment = system, run.tape, run.path, first, stop
+            smooth_means(*segment, means)
+            smooth_covariances(address(method), *segment, root, offset, out)
+        # The means come almost free with this pass, where it is fit for them.
+        if method is not ldl.factorize and not is_ill_started(run, self.run.form.law):
+            vars(self).setdefault("_means", means)
 
     @cached_property
     def _state_and_shock_cov(self) -> Array:
         """(nobs, states + shocks, states), over all of the system's."""
         size = self._all + self._system.loading.shape[2]
         out = self._blank("smoothed_state_cov", self._nobs, size, self._all)
-        means = self._smooth(0, out)
-        if self.run.method is not ldl.factorize:
-            vars(self).setdefault("_means", means)
+        self._smooth(0, out)
         return out
 
     @property

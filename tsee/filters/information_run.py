@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsee._arrays import Array
+from tsee.filters import doubts
 from tsee.filters.equations import InformationForm
 from tsee.filters.information import Trace, run_information
 from tsee.filters.passes import Request
@@ -13,9 +13,11 @@ from tsee.linalg.derivatives import split_tangent
 
 
 class InformationRun(Run):
-    """An information backend's run: its own likelihood, score and information matrices.
+    """An information backend's run: its own likelihood, and its information matrices' derivatives.
 
-    Covariances and the smoother come from the covariance filter, on the same MWGS.
+    The score, the covariances and the smoother come from the covariance filter, on the same MWGS.
+    The information filter's own sensitivities go through the inverse of Y's factor, and are lost
+    where Y is singular or nearly so.
     """
 
     def __init__(self, problem: Problem, lower: bool, moving: Moving | None, keep: Request) -> None:
@@ -25,7 +27,12 @@ class InformationRun(Run):
     def _filter(self) -> None:
         self._factors = self.form.start.factors()
         self._equations = InformationForm(self.problem, self._factors, self._lower)
-        self.normalizer, self.mahalanobis = self._sweep(record=False).terms[:2]
+        terms = self.normalizer, self.mahalanobis = self._sweep(record=False).terms[:2]
+        if self.problem.diffuse is not None and (periods := self.diffuse_periods):
+            # Share out the diffuse periods' total as the other backends and statsmodels do.
+            shares = self.first_pass.path.terms[:2, : periods - 1]
+            terms[:, periods - 1] = terms[:, :periods].sum(axis=1) - shares.sum(axis=1)
+            terms[:, : periods - 1] = shares
 
     def _sweep(self, d: Matrices | None = None, *, record: bool) -> Trace:
         form, mean = self._equations, self.form.start.law.mean
@@ -40,17 +47,13 @@ class InformationRun(Run):
         d = d._replace(start_mean=d_mean @ inverse.T, start_cov=half + half.mT)
         return [self._sweep(Matrices(*arrays), record=record) for arrays in zip(*d, strict=True)]
 
-    @property
-    def has_gradient(self) -> bool:
-        return False
-
-    def term_tangents(self, d: Matrices) -> tuple[Array, Array]:
-        terms = np.array([trace.terms for trace in self._sweep_each(d, record=False)])
-        return terms[:, 2], terms[:, 3]
-
     def information_matrices(self, d: Matrices, *, filtered: bool) -> InformationMatrices:
         periods = slice(int(filtered), -1, 2)
         traces = self._sweep_each(d, record=True)
+        found = np.array([trace.terms[2:].sum(axis=0) for trace in traces])
+        doubts.warn(
+            doubts.of_sensitivities(found, np.add(*self.term_tangents(d)), self.diffuse_periods)
+        )
         unit, diagonal = traces[0].basis[periods], traces[0].weights[periods]
         d_weights = np.array([trace.d_weights[periods] for trace in traces])
         matrix = Factors(unit, diagonal).covariance()

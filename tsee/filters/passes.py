@@ -203,8 +203,8 @@ class Pass:
     ) -> None:
         self.system, self.request, self._method, self._start = system, request, method, start
         self.stop = len(system.endog) if stop is None else stop
-        n = len(start.mean)
-        self.path = blank_path(*system.endog.shape, n, request)
+        (nobs, m), n = system.endog.shape, len(start.mean)
+        self.path = blank_path(nobs, m, n, request)
         # Most models never need room for the identity columns of `linalg.compression`.
         for kept in n + start.diffuse, 2 * n + start.diffuse:
             self._prepare(start, max(kept, len(start.weights)))
@@ -218,7 +218,7 @@ class Pass:
         system, request = self.system, self.request
         (m, n), q = system.design.shape[1:], system.loading.shape[2]
         entries = int(system.design_pattern.starts[-1] + system.transition_pattern.starts[-1])
-        noisy = np.count_nonzero(system.obs_var)
+        noisy = int(np.count_nonzero(system.obs_var))
         exact = 0 if request.obs_var_moves else m - noisy // len(system.obs_var)
         times = schedule(m, n, q, entries, exact, kept, start.diffuse > 0, request.narrow)
         self.shape, self._span, self._reel, self._token = times.shape, times.span, _Reel(), object()
@@ -263,9 +263,9 @@ class Pass:
         return self._bench or _BENCHES.small(self.shape)
 
     def _begin(self, bench: Bench) -> None:
-        mean, columns, weights, diffuse, _ = self._start
-        arrays = map(np.ascontiguousarray, (mean, columns, weights))
-        begin(bench.factor, bench.work.arrays.order, *arrays, diffuse, self._plan.patience)
+        mean, columns, weights = map(np.ascontiguousarray, self._start[:3])
+        order, diffuse = bench.work.arrays.order, self._start.diffuse
+        begin(bench.factor, order, mean, columns, weights, diffuse, self._plan.patience)
 
     def _run(self) -> tuple[int, int]:
         factor, work, _ = bench = self._take_bench()

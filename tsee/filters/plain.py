@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._arrays import Array
+from tsee._arrays import Array, Indices
 from tsee._compile import routine, sweep
 from tsee.filters import doubts
 from tsee.filters.factor import Factor, Plan, begin
@@ -74,7 +74,7 @@ def _set_up(
     shocks: _Covariance,
     start: _Covariance,
     factor: Factor,
-    order: Array,
+    order: Indices,
     patience: int,
 ) -> bool:
     """Fill the system and the factor. Returns whether the model is plain and valid."""

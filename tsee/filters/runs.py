@@ -85,11 +85,6 @@ class Run:
     def loglikeobs(self) -> Array:
         return -0.5 * (self.normalizer + self.mahalanobis)
 
-    @property
-    def has_gradient(self) -> bool:
-        """Whether `gradient` is the backend's own way to the score. `term_tangents` always is."""
-        return True
-
     def gradient(self, burn: int = 0) -> Matrices:
         """The derivative of the log-likelihood after period `burn` in every entry that moves."""
         arguments = self.first_pass, self.form.watch().transition, len(self.form.law.weights)

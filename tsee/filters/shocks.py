@@ -45,7 +45,7 @@ class Shocks:
     @cached_property
     def _inverse(self) -> Array:
         is_identity = np.count_nonzero(self.basis) == self.weights.size
-        return self.basis if is_identity else np.linalg.inv(self.basis)
+        return self.basis if is_identity else np.asarray(np.linalg.inv(self.basis), float)
 
     def tangent(self, d_loading: Array, d_cov: Array) -> Array:
         moved = d_loading @ (self.basis * self.weights[:, None])

@@ -22,7 +22,7 @@ def aligned(*shape: int, zeroed: bool = True) -> Array:
     """An array that starts on a cache line, so that no lane of a padded row straddles two."""
     size = math.prod(shape)
     memory = (np.zeros if zeroed else np.empty)(size + LANES)
-    first = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) // 8 % LANES
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) // 8 % LANES
     return memory[first : first + size].reshape(shape)
 
 

@@ -59,7 +59,8 @@ def _is_dense(matrix: Array, pattern: Pattern) -> bool:
 @inner_loop
 def is_full(pattern: Pattern, i: int, width: int) -> bool:
     """Whether row i is quicker read whole, by the lane, than entry by entry."""
-    return 4 * (pattern.starts[i + 1] - pattern.starts[i] - 1) > width
+    count = int(pattern.starts[i + 1] - pattern.starts[i])
+    return bool(4 * (count - 1) > width)
 
 
 @inner_loop

@@ -1,12 +1,10 @@
 """The likelihood of a representation, and its derivatives in the model's parameters."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import PrecisionWarning
 
 from tsee._arrays import Array
 from tsee.filters import doubts, memory
@@ -14,18 +12,12 @@ from tsee.filters.backends import needs_witness, solve
 from tsee.filters.estimates import Estimates
 from tsee.filters.passes import Request
 from tsee.filters.problem import Breakdown, Matrices
-from tsee.filters.runs import Run
 from tsee.filters.tape import INFORMATIVE
 from tsee.statespace.jacobian import Jacobian
 from tsee.statespace.snapshot import Snapshot
 
 # Tangents are made a few parameters at a time, so that they hold about this many numbers.
 _TANGENT_BUDGET = 2**21
-
-
-def _warn(doubt: str) -> None:
-    if doubt:
-        warnings.warn(doubt, PrecisionWarning, stacklevel=6)
 
 
 def _best_scale(run: Any, burn: int) -> float:
@@ -74,15 +66,18 @@ class Evaluation:
         except (Breakdown, np.linalg.LinAlgError):
             snapshot.check_finite()
             raise
-        self._backend, self._witness = backend, None
-        if checked and needs_witness(backend):
-            self._witness = witness = solve(problem, "ud", moving)
-            _warn(
-                doubts.of_cancellation(witness.first_pass.tally)
-                or doubts.of_likelihood(self.run, witness, backend)
-            )
-        elif checked:
-            _warn(doubts.of_cancellation(self.run.first_pass.tally))
+        if checked:
+            doubts.warn(self._doubt(backend))
+
+    def _doubt(self, backend: str) -> str:
+        # An information run has a covariance filter on MWGS of its own.
+        run = solve(self.run.problem, "ud") if backend == "conventional" else self.run
+        factored = run.first_pass
+        doubt = doubts.of_factors(factored, run.form.law, run.method)
+        if doubt or not needs_witness(backend):
+            return doubt
+        witness = -0.5 * factored.path.terms[:2].sum(axis=0)
+        return doubts.of_likelihood(self.run.loglikeobs, witness, backend)
 
     def _scaled(self, matrices: Matrices) -> Matrices:
         return matrices.scaled(self.scale) if self._concentrated else matrices
@@ -103,21 +98,8 @@ class Evaluation:
 
     def score(self, jacobian: Jacobian) -> Array:
         """The gradient. A concentrated scale is at its own maximum, so its change adds nothing."""
-        if self.run.has_gradient:
-            bar = self._scaled(self.run.gradient(self.burn))
-            return jacobian.contract(self.snapshot.adjoint(bar))
-        return -0.5 * np.add(*self._term_tangents(jacobian))[:, self.burn :].sum(axis=1)
-
-    def _term_tangents(self, jacobian: Jacobian) -> Array:
-        def along_each(run: Run) -> Array:
-            parts = [run.term_tangents(d) for d in self.directions(jacobian)]
-            return np.concatenate([np.empty((2, 0, len(run.normalizer))), *parts], axis=1)
-
-        terms = along_each(self.run)
-        if self._witness is not None:
-            found, expected = terms.sum(axis=0), along_each(self._witness).sum(axis=0)
-            _warn(doubts.of_scores(found, expected, self._witness, self._backend))
-        return terms
+        bar = self._scaled(self.run.gradient(self.burn))
+        return jacobian.contract(self.snapshot.adjoint(bar))
 
     def _log_scale_tangent(self, d_mahalanobis: Array) -> Array:
         if self.snapshot.known_scale:
@@ -126,7 +108,9 @@ class Evaluation:
 
     def score_obs(self, jacobian: Jacobian) -> Array:
         """(nobs, k_params): the gradient of each period's log-likelihood."""
-        d_normalizer, d_mahalanobis = self._term_tangents(jacobian)
+        parts = [self.run.term_tangents(d) for d in self.directions(jacobian)]
+        none = np.empty((2, 0, len(self.run.normalizer)))
+        d_normalizer, d_mahalanobis = np.concatenate([none, *parts], axis=1)
         d_terms = d_normalizer + d_mahalanobis
         if self._concentrated:
             excess = self.run.counts - self.run.mahalanobis

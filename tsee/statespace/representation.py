@@ -241,7 +241,7 @@ class FactoredRepresentation(SimulationSmoother):
         given = results_class or self.simulation_smooth_results_class
         if not issubclass(given, SimulationSmoothResults):
             raise ValueError("results_class must be a subclass of SimulationSmoothResults.")
-        smoother = FactoredSimulationSmoother
+        smoother: type = FactoredSimulationSmoother
         if given is not SimulationSmoothResults:
             smoother = type(given.__name__, (given, smoother), {})
         return smoother(

@@ -1,13 +1,11 @@
 """Draws of the states and the shocks given the data, with statsmodels' interface."""
 
-import warnings
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from statsmodels.compat.pandas import deprecate_kwarg
 from statsmodels.tools.rng_qrng import check_random_state
-from statsmodels.tools.sm_exceptions import PrecisionWarning
 from statsmodels.tsa.statespace.cfa_simulation_smoother import CFASimulationSmoother
 from statsmodels.tsa.statespace.simulation_smoother import (
     SimulationSmoother,
@@ -34,7 +32,9 @@ def _lower_root(columns: Array, weights: Array) -> Array:
         lower = roots
     else:
         lower = np.zeros((*leading, size, size))
-        lower[..., : min(size, count)] = np.linalg.qr(roots.mT, mode="r").mT if count else 0.0
+        lower[..., : min(size, count)] = (
+            np.asarray(np.linalg.qr(roots.mT, mode="r")).mT if count else 0.0
+        )
     return lower * np.where(lower.diagonal(0, -2, -1) < 0, -1.0, 1.0)[..., None, :]
 
 
@@ -147,8 +147,7 @@ class FactoredSimulationSmoother(SimulationSmoothResults):
                 raise Breakdown(
                     "The drawn states overflow. Check that transition is not explosive."
                 )
-            if doubt := doubts.of_cancellation(found.run.tally):
-                warnings.warn(doubt, PrecisionWarning, stacklevel=3)
+            doubts.warn(doubts.of_cancellation(found.run.tally))
             drawn.simulated_state = found.state.T[:n]
             noise = (shocks + found.noise).T
             drawn.simulated_measurement_disturbance, drawn.simulated_state_disturbance = (

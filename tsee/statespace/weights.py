@@ -80,7 +80,7 @@ def state_weights(
     responses = Responses(run.form, run.method, targets)
     data, shifts = np.full((*shape, m), np.nan), np.empty((*shape, intercepts))
     for place, period in enumerate(sources):
-        for series in np.flatnonzero(~np.isnan(run.problem.endog[period])):
+        for series in np.flatnonzero(~np.isnan(run.problem.endog[period])).tolist():
             data[:, place, :, series] = responses.to_observation(period, series)
         for state in range(intercepts):
             shifts[:, place, :, state] = responses.to_state_intercept(period, state)
