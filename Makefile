@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark stock-suite
 
 demo: $(VENV)/.installed
 	$(BIN)/tsee report sp500 -o build/demo
@@ -18,6 +18,9 @@ lint: $(VENV)/.installed-test
 
 benchmark: $(VENV)/.installed-peers
 	$(BIN)/python -m benchmarks.speed
+
+stock-suite: $(VENV)/.installed-test
+	$(BIN)/python -m benchmarks.stock_suite
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

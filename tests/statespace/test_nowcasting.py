@@ -49,6 +49,20 @@ def test_a_chosen_maximisation_step_is_statsmodels_own():
     assert_close(found.params, right.params, 1e-7)
 
 
+def test_the_news_of_updates_and_revisions_are_statsmodels():
+    later = MONTHLY.copy()
+    later.iloc[-1, :3], later.iloc[-3, 7] = 1.0, 2.0
+    found, right = (
+        model.fit(maxiter=3).news(
+            later, endog_quarterly=QUARTERLY, start=71, periods=2, revisions_details_start=True
+        )
+        for model in both()
+    )
+    for name in "update_impacts", "revision_detailed_impacts", "weights", "revision_weights":
+        assert_close(getattr(found, name), getattr(right, name), 1e-6)
+    assert "m7" in str(found.summary())
+
+
 def test_the_finish_climbs_to_where_the_score_vanishes():
     ours, stock = both(MONTHLY.iloc[:, 6:10], factors=1)
     res = ours.fit(maxiter=20, finish=True)

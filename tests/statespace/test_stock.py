@@ -266,6 +266,8 @@ def test_what_cannot_be_done_is_refused():
         model.ssm._initialize_filter()
     with pytest.raises(TypeError, match="is complex"):
         model.loglike(stock.start_params + 1e-9j, complex_step=True)
+    with pytest.raises(TypeError, match="take real parameters"):
+        model.score(stock.start_params + 1e-9j)
     with pytest.raises(tsee.DataError, match=r'singular obs_cov.*backend="ud"'):
         pair("arima", "information-ud")[1].fit()
     with pytest.raises(ValueError, match="Unknown backend 'lu'"):

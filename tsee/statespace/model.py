@@ -122,7 +122,10 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
     # Derivatives.
 
     def _actual(self, params: Any, transformed: bool = True, includes_fixed: bool = False) -> Array:
-        return self.handle_params(params, transformed=transformed, includes_fixed=includes_fixed)
+        params = self.handle_params(params, transformed=transformed, includes_fixed=includes_fixed)
+        if params.imag.any():
+            raise TypeError("score, score_obs and hessian take real parameters, not complex ones.")
+        return params.real
 
     def _jacobian(self, params: Array, check: bool) -> Jacobian:
         """Update the model to `params`, and say how its matrices depend on them there."""

@@ -83,7 +83,9 @@ class Nowcasting(DynamicFactorMQ):
             cross -= self.ssm.design[i, count:, 0] @ totals[count:]
         loadings = np.linalg.solve(sums @ totals[:count], cross)
         unseen = (~seen).sum() * self.ssm.obs_cov[i, i, 0]
-        return loadings, (values @ values - loadings @ cross + unseen) / self.nobs
+        # For a series without noise, the difference is rounding of either sign.
+        unexplained = max(values @ values - loadings @ cross, np.spacing(values @ values))
+        return loadings, (unexplained + unseen) / self.nobs
 
     def fit_em(self, *args: Any, finish: bool = False, **kwargs: Any) -> Any:
         """Fit by the EM algorithm; see `DynamicFactorMQ.fit_em`.

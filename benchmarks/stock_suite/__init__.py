@@ -1,0 +1,1 @@
+"""statsmodels' own state-space tests, with their stored R and Stata results, on tsee's filters."""
