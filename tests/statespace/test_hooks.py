@@ -1,4 +1,4 @@
-"""The private parts of statsmodels that tsee overrides or reads are still there.
+"""The private parts of statsmodels that tsee overrides are still there.
 
 An override of a hook that has been renamed would be passed over without a word.
 """
@@ -6,6 +6,8 @@ An override of a hook that has been renamed would be passed over without a word.
 import inspect
 
 import pytest
+from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
+from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
 from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults
 from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
 
@@ -32,6 +34,8 @@ OVERRIDDEN = {
         "_cov_params_robust_oim": "",
         "_get_robustcov_results": "cov_type",
     },
+    DynamicFactorMQ: {"_em_iteration": "params0 init mstep_method"},
+    ExponentialSmoothing: {"_compute_concentrated_states": "params", "_get_init_kwds": ""},
     SimulationSmoother: {
         "_initialize_representation": "prefix",
         "_kalman_filter": "",

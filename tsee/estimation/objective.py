@@ -56,7 +56,7 @@ class Objective:
         # Outside any guard: if the start has no value, the user must see why.
         self.best = self._evaluate(start)
 
-    def _evaluate(self, position: Array, floor: float = -np.inf) -> Point:
+    def _evaluate(self, position: Array, floor: float = -np.inf, curved: bool = False) -> Point:
         self.evaluations += 1
         if self._numerical:
             gradient = approx_fprime(position, self._value, centered=True)
@@ -66,7 +66,7 @@ class Objective:
         if value < floor:
             return Point(position, value, np.zeros(len(position)))
         jacobian = self._transform.jacobian(position, params, centered=False)
-        actual = gradient()
+        actual = self._criterion.gradient_and_curvature(params)[0] if curved else gradient()
         point = Point(position.copy(), value, jacobian @ actual)
         self._gradient = point, actual
         return point
@@ -79,13 +79,16 @@ class Objective:
             return float(np.nan_to_num(self._value(position), nan=-np.inf, neginf=-np.inf))
         return -np.inf
 
-    def __call__(self, position: Array, floor: float = -np.inf) -> Point:
-        """Evaluate a point. Below `floor` its gradient is not wanted, and is left at zero."""
+    def __call__(self, position: Array, floor: float = -np.inf, curved: bool = False) -> Point:
+        """Evaluate a point. Below `floor` its gradient is not wanted, and is left at zero.
+
+        If its curvature will be asked for next, `curved` takes the gradient from the same work.
+        """
         if np.array_equal(position, self.best.position):
             return self.best
         try:
             with np.errstate(all="ignore"):
-                point = self._evaluate(position, floor)
+                point = self._evaluate(position, floor, curved)
         except REJECTIONS:
             point = None
         if point is None or not np.isfinite(point.value + point.gradient.sum()):

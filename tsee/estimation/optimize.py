@@ -93,7 +93,7 @@ def _score(objective: Objective, steps: int) -> list[Array] | None:
             return path
         if len(path) == steps:
             break
-        trial = objective(point.position + step, point.value + promise / 3)
+        trial = objective(point.position + step, point.value + promise / 3, curved=True)
         if not promise / 3 <= trial.value - point.value <= 2 * promise:
             break
         point = trial

@@ -16,11 +16,13 @@ class Likelihood:
     def __init__(self, model: Any) -> None:
         self._model = model
         self._last: tuple[Array, tuple[Evaluation, Jacobian]] | None = None
+        self._scores: Array | None = None
 
     def _linearized(self, params: Array) -> tuple[Evaluation, Jacobian]:
         """The first is checked. A score and a curvature at one point share their run."""
         if self._last is None or not np.array_equal(params, self._last[0]):
             self._last = params, self._model.linearize(params, check=self._last is None)
+            self._scores = None
         return self._last[1]
 
     def value(self, params: Array) -> float:
@@ -30,7 +32,13 @@ class Likelihood:
         evaluation, jacobian = self._linearized(params)
         return evaluation.loglike, lambda: evaluation.score(jacobian)
 
-    def gradient_and_curvature(self, params: Array) -> tuple[Array, Array]:
+    def scores(self, params: Array) -> Array:
+        """(nobs, k_params): the gradient of each period's log-likelihood."""
         evaluation, jacobian = self._linearized(params)
-        scores = evaluation.score_obs(jacobian)
+        if self._scores is None:
+            self._scores = evaluation.score_obs(jacobian)
+        return self._scores
+
+    def gradient_and_curvature(self, params: Array) -> tuple[Array, Array]:
+        scores = self.scores(params)
         return scores.sum(axis=0), scores.T @ scores

@@ -15,7 +15,7 @@ from tsee._arrays import Array
 from tsee.estimation.differences import Transform, difference_hessian
 from tsee.estimation.objective import Objective
 from tsee.estimation.optimize import maximize, maximize_with
-from tsee.filters.backends import check_backend
+from tsee.filters.backends import check_backend, needs_witness
 from tsee.filters.problem import Breakdown
 from tsee.filters.runs import InformationMatrices
 from tsee.statespace.calendar import CalendarModelMixin
@@ -61,6 +61,9 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
     There is one more matrix: ``self["cross_cov"]``, of shape (k_posdef, k_endog), is the
     covariance of the state shocks with the observation shocks of the same period.
     """
+
+    # While a fit builds its results, whose standard errors can use its last run of the filter.
+    _fitted_likelihood: Likelihood | None = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -177,8 +180,9 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
     ) -> Array:
         """The gradient of each period's log-likelihood, (nobs, k_params), exactly."""
         string_like(method, "method", options=_SCORE_METHODS)
-        evaluation, jacobian = self.linearize(self._actual(params, transformed, includes_fixed))
-        return evaluation.score_obs(jacobian) @ self._chain(params, transformed, includes_fixed).T
+        likelihood = self._fitted_likelihood or Likelihood(self)
+        scores = likelihood.scores(self._actual(params, transformed, includes_fixed))
+        return scores @ self._chain(params, transformed, includes_fixed).T
 
     def observed_information_matrix(
         self, params: Any, transformed: bool = True, includes_fixed: bool = False, **kwargs: Any
@@ -272,8 +276,9 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
             require_observations(self.ssm)
         start = start_position(self, start_params, transformed, includes_fixed)
         fitted = Bunch(params=start, mle_retvals=None, mle_settings=None)
+        likelihood = Likelihood(self)
         if len(start):
-            objective = self._objective(start, numerical=optim_score == "approx")
+            objective = self._objective(likelihood, start, numerical=optim_score == "approx")
             task = objective, self.nobs, maxiter, callback
             if method is None and not options:
                 found = maximize(*task)
@@ -286,28 +291,31 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
             fitted.mle_settings = found.settings
         if return_params:
             return self._actual(fitted.params, transformed=False)
-        results = self._results_at(fitted.params, low_memory, cov_type=cov_type, cov_kwds=cov_kwds)
+        results = self._results_at(fitted.params, likelihood, low_memory, cov_type=cov_type, cov_kwds=cov_kwds)
         results._results.mlefit = fitted
         results._results.mle_retvals = fitted.mle_retvals
         results._results.mle_settings = fitted.mle_settings
         return results
 
-    def _objective(self, start: Array, numerical: bool) -> Objective:
+    def _objective(self, likelihood: Likelihood, start: Array, numerical: bool) -> Objective:
         constrain = partial(self.handle_params, transformed=False)
         try:
-            return Objective(Likelihood(self), constrain, start, numerical=numerical)
+            return Objective(likelihood, constrain, start, numerical=numerical)
         except Breakdown:
             stable = stabilized(self, start)
             if stable is None:
                 raise
-        return Objective(Likelihood(self), constrain, stable, numerical=numerical)
+        return Objective(likelihood, constrain, stable, numerical=numerical)
 
-    def _results_at(self, position: Array, low_memory: bool, **options: Any) -> Any:
+    def _results_at(self, position: Array, likelihood: Likelihood, low_memory: bool, **options: Any) -> Any:
         """Smoothed results, unless the memory that the smoother needs is to be saved."""
         ssm, before = self.ssm, self.ssm.conserve_memory
         ssm.set_conserve_memory(MEMORY_CONSERVE if low_memory else before)
+        # A backend that needs a witness to its digits must run again, with one.
+        self._fitted_likelihood = None if needs_witness(self.backend) else likelihood
         try:
             saving = ssm.memory_no_predicted or ssm.memory_no_gain or ssm.memory_no_smoothing
             return (self.filter if saving else self.smooth)(position, transformed=False, **options)
         finally:
             ssm.set_conserve_memory(before)
+            self._fitted_likelihood = None
