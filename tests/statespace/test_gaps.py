@@ -29,6 +29,16 @@ def test_a_gap_enters_no_residual_test():
     assert all(np.isfinite(line.get_ydata()).all() for line in correlogram.lines)
 
 
+def test_a_cusum_goes_on_after_a_gap():
+    regressors = sm.add_constant(np.sin(np.arange(299)))
+    ours, stock = (
+        model_class(GAPPY[1:], regressors).fit()
+        for model_class in (tsee.factored(sm.RecursiveLS), sm.RecursiveLS)
+    )
+    assert_close(ours.cusum, stock.cusum)
+    assert_close(ours.cusum_squares, stock.cusum_squares)
+
+
 @pytest.mark.parametrize("method", ["ljungbox", "boxpierce"])
 @pytest.mark.parametrize("lags", [None, 3, [2, 7]])
 def test_gaps_at_the_ends_give_statsmodels_test_of_the_rest(method, lags):

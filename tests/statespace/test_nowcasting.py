@@ -49,9 +49,10 @@ def test_a_chosen_maximisation_step_is_statsmodels_own():
     assert_close(found.params, right.params, 1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
 def test_the_news_of_updates_and_revisions_are_statsmodels():
     later = MONTHLY.copy()
-    later.iloc[-1, :3], later.iloc[-3, 7] = 1.0, 2.0
+    later.iloc[-1, :3], later.iloc[-3, 7], later.iloc[0, 1] = 1.0, 2.0, 3.0
     found, right = (
         model.fit(maxiter=3).news(
             later, endog_quarterly=QUARTERLY, start=71, periods=2, revisions_details_start=True

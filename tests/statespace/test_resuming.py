@@ -140,6 +140,20 @@ def test_a_copied_start_is_not_scaled_twice():
     assert_close(res.apply(ONE[:190], copy_initialization=True).llf_obs, res.llf_obs)
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
+def test_the_news_under_a_concentrated_scale_are_those_at_that_scale():
+    ours = tsee.factored(SARIMAX)(ONE[:190], order=(2, 0, 1), concentrate_scale=True)
+    res = ours.smooth([1.5, -0.6, 0.2])
+    stock = SARIMAX(ONE[:190], order=(2, 0, 1), tolerance=0).smooth([*res.params, res.scale])
+    later = ONE[:193].copy()
+    later.iloc[[0, 188]] += 0.3
+    found, right = (
+        r.news(later, start=194, periods=2, revisions_details_start=True) for r in (res, stock)
+    )
+    for name in "total_impacts", "weights", "revision_weights":
+        assert_close(getattr(found, name), getattr(right, name), 1e-7)
+
+
 def through_a_file(res, **options):
     file = io.BytesIO()
     res.save(file, **options)

@@ -62,6 +62,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
     covariance of the state shocks with the observation shocks of the same period.
     """
 
+    _representation_class = FactoredRepresentation
     # While a fit builds its results, whose standard errors can use its last run of the filter.
     _fitted_likelihood: Likelihood | None = None
 
@@ -90,7 +91,9 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
 
     def initialize_statespace(self, **kwargs: Any) -> None:
         endog = self.endog.T
-        self.ssm = FactoredRepresentation(len(endog), self.k_states, nobs=endog.shape[1], **kwargs)
+        self.ssm = self._representation_class(
+            len(endog), self.k_states, nobs=endog.shape[1], **kwargs
+        )
         self.ssm.bind(endog)
         self.k_endog = self.ssm.k_endog
 
@@ -291,7 +294,9 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
             fitted.mle_settings = found.settings
         if return_params:
             return self._actual(fitted.params, transformed=False)
-        results = self._results_at(fitted.params, likelihood, low_memory, cov_type=cov_type, cov_kwds=cov_kwds)
+        results = self._results_at(
+            fitted.params, likelihood, low_memory, cov_type=cov_type, cov_kwds=cov_kwds
+        )
         results._results.mlefit = fitted
         results._results.mle_retvals = fitted.mle_retvals
         results._results.mle_settings = fitted.mle_settings
@@ -307,7 +312,9 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
                 raise
         return Objective(likelihood, constrain, stable, numerical=numerical)
 
-    def _results_at(self, position: Array, likelihood: Likelihood, low_memory: bool, **options: Any) -> Any:
+    def _results_at(
+        self, position: Array, likelihood: Likelihood, low_memory: bool, **options: Any
+    ) -> Any:
         """Smoothed results, unless the memory that the smoother needs is to be saved."""
         ssm, before = self.ssm, self.ssm.conserve_memory
         ssm.set_conserve_memory(MEMORY_CONSERVE if low_memory else before)

@@ -10,17 +10,44 @@ from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 from tsee._arrays import Array
 from tsee.statespace.arguments import Call
 from tsee.statespace.expectation import Moments, expectations
+from tsee.statespace.initialization import read_initialization
+from tsee.statespace.representation import FactoredRepresentation
 
 # How a quarter's growth sums its months'.
 _QUARTER = np.array([1.0, 2.0, 3.0, 2.0, 1.0])
+_ROUNDING = 1e-12  # of a variance, beside those that it is made of
 
 
 def _outer(left: Array, right: Array) -> Array:
     return left[:, :, None] * right[:, None, :]
 
 
+class _Representation(FactoredRepresentation):
+    """Passes over the first period's values that the start knows exactly, even if they differ.
+
+    EM's start is the first state given the data, so it knows every first value that has no noise of
+    its own. `news` and `append` carry it to later vintages, in which those may have been revised.
+    """
+
+    def evaluate(self, *args: Any, **kwargs: Any) -> Any:
+        start = read_initialization(self.initialization, self.k_states)
+        if start.stationary or start.diffuse:
+            return super().evaluate(*args, **kwargs)
+        design, cov = self.design[..., 0].real, start.cov.real
+        variance = ((design @ cov) * design).sum(axis=1) + self.obs_cov[..., 0].diagonal().real
+        is_known = variance <= _ROUNDING * design**2 @ abs(cov.diagonal())
+        endog, self.endog = self.endog, self.endog.astype(float)  # type: ignore[has-type]
+        self.endog[is_known, 0] = np.nan
+        try:
+            return super().evaluate(*args, **kwargs)
+        finally:
+            self.endog = endog
+
+
 class Nowcasting(DynamicFactorMQ):
     """EM takes statsmodels' steps, from only those moments that they need."""
+
+    _representation_class = _Representation
 
     def _em_iteration(self, params0: Array, init: Any = None, mstep_method: Any = None) -> Any:
         self.update(params0)

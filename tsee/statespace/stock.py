@@ -9,11 +9,12 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 from tsee.statespace.calendar import initialize_stock, with_future
 from tsee.statespace.model import FactoredMLEModel
 
-# statsmodels' classes that reach into its own filter, and the subclasses that do without. They are
+# statsmodels' classes that lean on its own filter, and the subclasses that do without. They are
 # named, not imported, since few programs need them.
 _ADAPTED = {
     "DynamicFactorMQ": "tsee.statespace.nowcasting:Nowcasting",
     "ExponentialSmoothing": "tsee.statespace.smoothing:Smoothing",
+    "RecursiveLS": "tsee.statespace.recursive:Recursive",
 }
 
 
