@@ -58,20 +58,23 @@ def verdict(res, slopes, seed):
     return {"rejects": res.verdict(ALPHA, 39, seed).rejected}
 
 
-def shapes(res, slopes, seed):
-    """What the verdict, the older test and the bands make of a market that may be inefficient."""
-    found = res.verdict(ALPHA, 99, seed)
-    lags = res.model.lags
+def stretches(res, slopes, seed, reps=499):
+    """What the verdict makes of a market that may be inefficient."""
+    found, lags = res.verdict(ALPHA, reps, seed), res.model.lags
     true = [slopes[s.start - lags : s.end - lags + 1].any() for s in found.stretches.itertuples()]
-    older = res.test_efficiency(99, seed, n_jobs=1).pvalue <= ALPHA
-    out = {
+    return {
         "`verdict`": found.rejected,
-        "`test_efficiency`": older,
-        "difference": int(found.rejected) - int(older),
         "changed": found.changed,
         "a true stretch": any(true),
         "a false stretch": not all(true),
     }
+
+
+def shapes(res, slopes, seed):
+    """That, with the test of the largest |t| on as many replicates, and the bands."""
+    out = stretches(res, slopes, seed, reps=99)
+    older = res.test_efficiency(99, seed, n_jobs=1).pvalue <= ALPHA
+    out |= {"`test_efficiency`": older, "difference": int(out["`verdict`"]) - int(older)}
     for method, reps in (("uniform", 199), ("simultaneous", 99), ("plugin", 0)):
         band = res.beta_band(method=method, reps=reps, rng=seed)
         flagged = (band["lower"] > 0) | (band["upper"] < 0)
@@ -150,6 +153,9 @@ TABLES = {
         | {"random walk, σ1² = 1e-5": Market("t(4)", slope_drift=1e-5), "zero": Market("t(4)")},
         (2500,),
         600,
+    ),
+    "episode": Study(
+        stretches, {"0.25 for 250 days": Market("t(4)", "0.25 for 250 days")}, (2500,)
     ),
     "periods": Study(
         periods,

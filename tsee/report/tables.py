@@ -50,28 +50,21 @@ def _events(market: Record, options: Record) -> Table:
         [
             period["event"],
             str(period["start"]),
+            findings.get(period["finding"], period["finding"].capitalize()),
             number(period["slope"]),
             f"{number(period['lower'])} to {number(period['upper'])}",
             number(period["change"]),
             probability(period["change_pvalue"]),
-            findings.get(period["finding"], period["finding"].capitalize()),
         ]
         for period in market["events"]
     ]
     slope = "Mean β₁" if options["lags"] == 1 else "Mean sum"
+    interval = f"{level(1 - options['alpha'])} interval"
     return Table(
         f"The slope of {market['name']} before and after each event",
-        [
-            "Event",
-            "From",
-            slope,
-            f"{level(1 - options['alpha'])} interval",
-            "Change",
-            "p",
-            "Finding",
-        ],
+        ["Event", "From", "Finding", slope, interval, "Change", "p"],
         rows,
-        "llrrrrl",
+        "lllrrrr",
         "A period runs to the next event, and its change is from the period before. Efficient "
         "means that two one-sided tests put the mean slope inside the margin. Undecided means that "
         "it could be zero, and could exceed the margin. Each row is a test of its own, and holds "

@@ -166,7 +166,9 @@ def classical_text(market: Record, options: Record) -> str:
         f"reject{'s' * (count < 2)} a random walk in prices."
     )
     if market["verdict"]["rejected"] and not count:
-        return f"{text} They can miss a slope that is brief or changes its sign."
+        return (
+            f"{text} They can miss a slope that is brief, changes sign or is drowned by outliers."
+        )
     if count and not market["verdict"]["rejected"]:
         return (
             f"{text} Each is a separate test, so one may reject by chance, or see what the slopes "
