@@ -1,5 +1,6 @@
 """The ``tsee`` command."""
 
+import atexit
 import gc
 import os
 import signal
@@ -65,6 +66,7 @@ def _load() -> Callable[[Namespace, Painter], None]:
         try:
             import_module(_COMMANDS)
             gc.freeze()
+            atexit.register(gc.freeze)
         finally:
             gc.enable()
     return import_module(_COMMANDS).run

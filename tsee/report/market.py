@@ -32,7 +32,8 @@ def market_report(
     options = run["options"]
     events = findings.usable_events(assessment, options, strict=alone)
     laws, law_bands = findings.two_laws(assessment)
-    assessment.results.beta_band(**assessment.band_options("uniform"))  # kept, and used twice
+    # The results keep these two, so a second process draws them without loading any kernel.
+    _ = assessment.verdict, assessment.results.beta_band(**assessment.band_options("uniform"))
     drawn = painter.begin(returns, assessment, events, law_bands)
     whole = findings.periods_between(assessment, options, {})
     classical = assessment.classical()
