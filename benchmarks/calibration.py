@@ -146,6 +146,7 @@ TABLES = {
             ),
         },
         (1500,),
+        500,
     ),
     "shapes": Study(
         shapes,
