@@ -36,7 +36,7 @@ def compare(ours, *theirs):
 
 def likelihood():
     def rows(varying):
-        for n, m in SIZES:
+        for n, m in SIZES if varying else sorted([*SIZES, (3, 2), (8, 3), (16, 4)]):
             task = peers.simulated_task(n, m, varying=varying)
             functions = (
                 peers.tsee_model(task).loglike,
@@ -67,6 +67,26 @@ def score():
 
     header = "states, series, parameters", "tsee", "statsmodels", "dynamax"
     print_table("score, 1,000 periods", header, rows())
+
+
+def draws():
+    def rows():
+        for varying in False, True:
+            for n, m in (4, 2), (20, 5):
+                task, simulators = peers.simulated_task(n, m, varying=varying), []
+                for model in peers.tsee_model(task), peers.StatsmodelsModel(task):
+                    model.update(task.params)
+                    simulators.append(model.simulation_smoother(rng=np.random.default_rng(0)))
+                    simulators[-1].simulate()
+                agree(*(simulator.simulated_state for simulator in simulators), tolerance=1e-7)
+                yield (
+                    f"{n}, {m}",
+                    "yes" if varying else "no",
+                    *compare(*(each.simulate for each in simulators)),
+                )
+
+    header = "states, series", "time-varying", "tsee", "statsmodels"
+    print_table("One draw of the simulation smoother, 1,000 periods", header, rows())
 
 
 def simulated_series(model_class, series, params, **options):
@@ -159,7 +179,8 @@ import time, numpy as np, tsee
 y = np.random.default_rng(0).normal(size=200).cumsum()
 model = tsee.LTIMIMOModel(y, transition="phi", design=1, state_cov="q", obs_cov="h", backend="{}")
 start = time.perf_counter()
-model.fit().forecast(3)
+results = model.fit()
+results.forecast(3), results.smoothed_state, results.smoothed_state_cov
 print(time.perf_counter() - start)
 """
 
@@ -177,7 +198,9 @@ def compiling():
     print_table("A first fit, smooth and forecast from an empty cache (s)", header, rows())
 
 
-PARTS = {part.__name__: part for part in (likelihood, score, fits, backends, memory, compiling)}
+PARTS = {
+    part.__name__: part for part in (likelihood, score, draws, fits, backends, memory, compiling)
+}
 PARTS["tee"] = lambda: import_module("benchmarks.tee_speed").main()
 
 

@@ -35,7 +35,7 @@ from tsee.linalg.factorization import COVARIANCE_FLOOR, FACTORED_FLOOR, allocate
 from tsee.linalg.rows import aligned, padded
 from tsee.linalg.sparse import Pattern, blank_pattern
 
-TAPE_BYTES = 2**23
+TAPE_BYTES = 40 * 2**20
 # Multiplications in a segment.
 _EFFORT = 1e9
 # Above this many states, a thread does not keep its work arrays, and nothing is treated as dense.

@@ -53,7 +53,7 @@ def find_pattern(matrices: Array) -> Pattern:
 
 @inner_loop
 def _is_dense(matrix: Array, pattern: Pattern) -> bool:
-    return 2 * pattern.starts[matrix.shape[0]] > max(matrix.shape[0] * matrix.shape[1], 8)
+    return bool(2 * pattern.starts[matrix.shape[0]] > max(matrix.shape[0] * matrix.shape[1], 8))
 
 
 @inner_loop
