@@ -96,6 +96,23 @@ def test_harmonics_of_a_year_of_days_are_warned_of():
         model.loglike([1.0, 0.3, 0.01])
 
 
+@pytest.mark.parametrize("roots", [[0.99] * 3, [0.9995, 0.999], [0.95] * 4 + [-0.3]])
+def test_a_stationary_start_with_roots_close_together(roots):
+    options = {"order": (len(roots), 0, 0), "trend": "c"}
+    params = np.r_[1e-6, -np.poly(roots)[1:], 1.0]
+    endog = SARIMAX(WALK[:30], **options).simulate(
+        params, 30, initial_state=np.ones(len(roots)), rng=0
+    )
+    judge, model = (
+        Judge(SARIMAX(endog, **options), params),
+        tsee.factored(SARIMAX)(endog, **options),
+    )
+    assert_close(model.loglike(params), judge.loglike, 1e-8)
+    for i in 0, 1, -1:
+        assert_close(model.score(params)[i], judge.score_obs(i).sum(), 1e-6)
+        assert_close(model.score_obs(params)[:, i], judge.score_obs(i), 1e-6)
+
+
 class Sensors(sm.tsa.statespace.MLEModel):
     """Bierman's example: three constants, and two precise sensors of almost the same sum."""
 

@@ -39,6 +39,8 @@ from tsee.linalg.sparse import gather, multiply_rows, row_size
 # largest that its states have had. Their rounding errors pile up, so it is well above ε².
 _KNOWN = (256 * EPSILON) ** 2
 
+# An old peak, such as a vague prior, costs no digits. It counts as a cancellation only near that.
+_DOUBTFUL = 1e-6
 _NEVER = 2**62
 
 TALLY = np.dtype(
@@ -229,8 +231,8 @@ def measurement_update(
         hidden = plan.floor * size
         if noise == 0.0:
             hidden = max(hidden, plan.first_floor * size if t == 0 else 0.0)
-            size = max(size, row_size(design, pattern, i, factor.peaks))
-            hidden = max(hidden, _KNOWN * size)
+            peak = row_size(design, pattern, i, factor.peaks)
+            hidden, size = max(hidden, _KNOWN * peak), max(size, _DOUBTFUL * peak)
         if not variance > hidden:
             step.kind, step.variance = FORESEEN, hidden
             tally.foreseen += 1

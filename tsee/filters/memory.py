@@ -9,6 +9,8 @@ from tsee._errors import DataError
 _SMALL = 2**27
 _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
+FEWER_STATES = "Use fewer states: for a long season, difference first or take a few harmonics."
+
 
 class TooLarge(DataError, MemoryError):
     """What was asked for needs more memory than this process can get."""

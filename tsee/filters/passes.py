@@ -104,7 +104,7 @@ def new_bench(shape: Shape) -> Bench:
     memory.require(
         (2 * m * shape.vectors + 9 * n) * width,
         f"A filter with {n:,} states and {m:,} series",
-        "Use fewer states: for a long season, difference first or take a few harmonics.",
+        memory.FEWER_STATES,
     )
     vectors = aligned(3, width)
     factor = Factor(

@@ -8,7 +8,7 @@ from tsee._arrays import Array
 from tsee.filters.passes import Law
 from tsee.filters.problem import Breakdown, Factors, Matrices, Moving, Problem
 from tsee.filters.shocks import FAULTS, Shocks, factor_noise
-from tsee.filters.stationary import StationaryLaw
+from tsee.filters.stationary import RotatedLaw, StationaryLaw, stationary_law
 from tsee.linalg.ldl import VALID, factor_covariances
 
 
@@ -44,7 +44,7 @@ class Start:
         if problem.diffuse is not None:
             parts.insert(0, (problem.diffuse, np.zeros(diffuse)))
 
-        self._blocks: list[StationaryLaw] = []
+        self._blocks: list[StationaryLaw | RotatedLaw] = []
         if problem.stationary:
             # The observations' own noise reaches the states only in a pairwise model.
             self._feeding = slice(
@@ -54,7 +54,7 @@ class Start:
             self._source = Shocks(matrices.loading[:1, self._m :, self._feeding], factors)
             mean = mean.copy()
         for states in problem.stationary:
-            block = StationaryLaw(
+            block = stationary_law(
                 method,
                 matrices.transition[0][states[:, None], states],
                 matrices.intercept[0, self._m + states],

@@ -7,6 +7,7 @@ doubling is one compression, so P is never formed, and derivatives retrace the s
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import matrix_balance, schur
 
 from tsee._arrays import Array, Indices
 from tsee._compile import sweep
@@ -20,6 +21,8 @@ from tsee.linalg.rows import padded, row_variances, zero
 # Enough for a root of 0.995, and then for one within 2e-12 of the unit circle.
 _FEW_DOUBLINGS, _MAX_DOUBLINGS = 14, 46
 _GOING = 0
+# How far the powers may grow, for each state, before they are taken in another basis.
+_GROWTH = 300.0
 
 
 class _Doublings(NamedTuple):
@@ -83,7 +86,7 @@ def _sum(
     memory.require(
         (levels * (k * k + k * room + differentiable * room * width)) + 6 * k * width,
         f"A stationary start for {k:,} states",
-        "Use fewer states: for a long season, take a few harmonics.",
+        memory.FEWER_STATES,
     )
     out = _Doublings(
         np.empty((levels + 1, k, k)),
@@ -144,6 +147,11 @@ class StationaryLaw:
         self.columns, self.weights = self._level(count - 1)
         self.mean = _steady(transition, intercept)
 
+    def growth(self) -> float:
+        """The largest squared size of a power, whatever the states' units."""
+        powers = self._steps.powers[: len(self._kept)]
+        return float(abs(powers * powers.mT).sum(axis=(1, 2)).max())
+
     def _level(self, level: int) -> tuple[Array, Array]:
         kept = self._kept[level]
         return self._steps.columns[level, :, :kept], self._steps.weights[level, :kept]
@@ -182,3 +190,76 @@ class StationaryLaw:
         intercept_bar = _steady(self._steps.powers[0].T, mean_bar)
         transition_bar = power_bar + intercept_bar[:, None] * self.mean
         return transition_bar, intercept_bar, columns_bar @ self._mixing(0)
+
+
+class RotatedLaw:
+    """The same law, summed in the transition's Schur basis.
+
+    With several roots close together near the unit circle, the powers of a transition grow by
+    orders of magnitude before they die away, and squaring them loses the square of that. The powers
+    of a triangular matrix keep their roots.
+    """
+
+    def __init__(
+        self,
+        method: int,
+        transition: Array,
+        intercept: Array,
+        source: Array,
+        scales: Array,
+        differentiable: bool,
+    ) -> None:
+        balanced, (units, _) = matrix_balance(transition, permute=False, separate=True)
+        triangle, rotation = schur(balanced)
+        self._basis, self._inverse = units[:, None] * rotation, rotation.T / units
+        self._rotated = StationaryLaw(
+            method,
+            triangle,
+            self._inverse @ intercept,
+            self._inverse @ source,
+            scales,
+            differentiable,
+        )
+        self.mean, self.columns = (
+            self._basis @ self._rotated.mean,
+            self._basis @ self._rotated.columns,
+        )
+        self.weights = self._rotated.weights
+
+    def tangent(
+        self, d_transition: Array, d_intercept: Array, d_source: Array
+    ) -> tuple[Array, Array]:
+        basis, inverse = self._basis, self._inverse
+        d_mean, d_columns = self._rotated.tangent(
+            inverse @ d_transition @ basis, d_intercept @ inverse.T, inverse @ d_source
+        )
+        return d_mean @ basis.T, basis @ d_columns
+
+    def adjoint(
+        self, mean_bar: Array, columns_bar: Array, moves: bool
+    ) -> tuple[Array, Array, Array]:
+        basis, inverse = self._basis, self._inverse
+        transition_bar, intercept_bar, source_bar = self._rotated.adjoint(
+            mean_bar @ basis, basis.T @ columns_bar, moves
+        )
+        return inverse.T @ transition_bar @ basis.T, intercept_bar @ inverse, inverse.T @ source_bar
+
+
+def stationary_law(
+    method: int,
+    transition: Array,
+    intercept: Array,
+    source: Array,
+    scales: Array,
+    differentiable: bool,
+) -> StationaryLaw | RotatedLaw:
+    """The law, summed in whichever basis keeps its digits."""
+    arguments = method, transition, intercept, source, scales, differentiable
+    try:
+        law = StationaryLaw(*arguments)
+    except Breakdown:
+        if not np.isfinite(transition).all():
+            raise
+        # Rounding alone may have pushed a root of the powers outside the circle.
+        return RotatedLaw(*arguments)
+    return RotatedLaw(*arguments) if law.growth() > _GROWTH * len(transition) else law

@@ -7,6 +7,7 @@ import numpy as np
 
 from tsee._arrays import Array, Indices
 from tsee._errors import DataError
+from tsee.filters import memory
 from tsee.filters.estimates import Checkpoint
 from tsee.filters.plain import Given
 from tsee.filters.problem import Breakdown, Factors, Matrices, Moving, Problem
@@ -27,10 +28,15 @@ SYSTEM_MATRICES = (
     "obs_feedback",
 )
 _STORED_AS = [(name, f"_{name}") for name in SYSTEM_MATRICES]
+# Above so many states, see at once whether the copies of the transition that a run makes will fit.
+_LARGE, _COPIES = 500, 24
 
 
 def read_matrices(ssm: Any) -> tuple[dict[str, Array], StartBlocks]:
     """Every array that parameters can reach, by name, and the kinds of start. Nothing is copied."""
+    if ssm.k_states > _LARGE:
+        what, cure = f"A model of {ssm.k_states:,} states", memory.FEWER_STATES
+        memory.require(_COPIES * ssm.k_states**2, what, cure)
     start = read_initialization(ssm.initialization, ssm.k_states)
     stored = vars(ssm)
     named = {name: stored[attribute] for name, attribute in _STORED_AS}
