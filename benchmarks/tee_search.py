@@ -1,12 +1,13 @@
 """How often the TEE's default fit misses a maximum that 100 random starts find.
 
-    python -m benchmarks.tee_search [PRICE_FILE ...]
+    python -m benchmarks.tee_search [dist=t] [volatility=egarch] [PRICE_FILE ...]
 
 The series are arch's S&P 500, NASDAQ and oil prices and any files given: whole, weekly and in
 windows. Sixty simulated markets follow.
 """
 
 import sys
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -15,17 +16,22 @@ from arch.data import wti
 
 import tsee
 from benchmarks.calibration import Market, simulate
-from tsee.models.tee.ascent import Rules, climb
+from tsee.estimation.scoring import Rules, climb_together
+from tsee.models.tee.components.base import Guesses
 from tsee.models.tee.space import Space
 
 STARTS = 100
+SIGNED = ["gamma", "delta"]
+
+
+def every_price(files):
+    prices = {name: tsee.load_prices(name) for name in ("sp500", "nasdaq")}
+    prices |= {"wti": wti.load().iloc[:, 0].dropna()}
+    return prices | {Path(file).name: tsee.load_prices(file) for file in files}
 
 
 def every_series(files):
-    prices = {name: tsee.load_prices(name) for name in ("sp500", "nasdaq")}
-    prices |= {"wti": wti.load().iloc[:, 0].dropna()}
-    prices |= {Path(file).name: tsee.load_prices(file) for file in files}
-    for name, closes in prices.items():
+    for name, closes in every_price(files).items():
         returns = tsee.log_returns(closes).to_numpy()
         if len(returns) < 250:
             continue
@@ -43,34 +49,38 @@ def every_series(files):
 
 
 def best_of_random_starts(model, rng):
-    space = Space(model.spec, {})
+    space, likelihood = Space(model.spec, {}), model.likelihood
     lasting = 1 - 10 ** rng.uniform(-3, 0, STARTS)
-    a1 = lasting * 10 ** rng.uniform(-2.3, 0, STARTS)
-    a0 = (1 - lasting) * 10 ** rng.uniform(-1, 0.3, STARTS)
-    drifts = 10 ** rng.uniform(0, 5, (STARTS, 2)) * (rng.random((STARTS, 2)) < 0.75)
-    starts = np.column_stack([a0, a1, lasting - a1, rng.normal(0, 0.1, STARTS), drifts])
-    rows = np.zeros(STARTS, np.int64)
-    differentiate = partial(
-        model.likelihood.filter.differentiate, model.likelihood.returns[None], rows
+    drifts = 10 ** rng.uniform(0, 5, (2, STARTS)) * (rng.random((2, STARTS)) < 0.75)
+    starts = space.starts(Guesses(lasting * 10 ** rng.uniform(-2.3, 0, STARTS), lasting, *drifts))
+    starts *= 10 ** (
+        rng.uniform(-0.5, 0.3, starts.shape) * np.isin(model.param_names, ["a0", "nu"])
     )
-    return climb(
-        differentiate, space.admit(starts * space.scale), space.region, Rules(1e-8, 200)
-    ).value.max()
+    starts += rng.normal(0, 0.1, starts.shape) * space.scale * np.isin(model.param_names, SIGNED)
+    rows = np.zeros(STARTS, np.int64)
+    differentiate = partial(likelihood.filter.differentiate, likelihood.returns[None], rows)
+    rules = Rules(1e-4, 200, model.spec.volatility.has_kinks)
+    return climb_together(differentiate, space.admit(starts), space.region, rules).value.max()
 
 
-def main(files=()):
-    """Print each miss, and then the counts."""
+def main(files=(), **options):
+    """Print each miss, and then the counts. Fits that do not converge are counted apart."""
     rng = np.random.default_rng(0)
     gaps = {}
     for group, name, returns in every_series(files):
-        model = tsee.TEEModel(returns)
-        gap = best_of_random_starts(model, rng) - model.fit().llf
+        model = tsee.TEEModel(returns, **options)
+        with warnings.catch_warnings(action="ignore"):
+            res = model.fit()
+        gap = best_of_random_starts(model, rng) - res.llf if res.converged else np.nan
         gaps.setdefault(group, []).append(gap)
-        if gap > 0.01:
-            print(f"{group}, {name}: short by {gap:.2f}")
+        if not gap <= 0.01:
+            finding = f"short by {gap:.2f}" if res.converged else res.mle_retvals["message"][:60]
+            print(f"{group}, {name}: {finding}", flush=True)
     for group, found in gaps.items():
-        print(f"{group}: {sum(gap > 0.01 for gap in found)} of {len(found)} short by over 0.01")
+        short, failed = np.greater(found, 0.01).sum(), np.isnan(found).sum()
+        print(f"{group}: of {len(found)}, {short} short by over 0.01 and {failed} not converged")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    chosen = dict(word.split("=") for word in sys.argv[1:] if "=" in word)
+    main([word for word in sys.argv[1:] if "=" not in word], **chosen)

@@ -1,6 +1,8 @@
-"""The TEE's speed beside arch's ARCHInMean, a simpler model, on arch's S&P 500 returns.
+"""The TEE's speed beside arch's ARCHInMean, a simpler model.
 
-python -m benchmarks.tee_speed
+    python -m benchmarks.tee_speed [PRICE_FILE ...]
+
+The series are arch's S&P 500, NASDAQ and oil prices, and any files given.
 """
 
 import os
@@ -8,12 +10,21 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
+import warnings
+from functools import partial
 
-from arch.univariate import GARCH, ARCHInMean
+import numpy as np
+from arch.univariate import EGARCH, GARCH, ARCHInMean, Normal, StudentsT
 
 import tsee
-from benchmarks.timing import best_times
+from benchmarks.tee_search import every_price
+from benchmarks.timing import best_times, print_table
 
+MODELS = {
+    "default": ({}, GARCH, Normal),
+    "Student-t": ({"dist": "t"}, GARCH, StudentsT),
+    "EGARCH": ({"volatility": "egarch"}, partial(EGARCH, o=1), Normal),
+}
 FIRST_USE = """
 import time, numpy, tsee.models.tee
 returns = numpy.random.default_rng(0).normal(size=500)
@@ -24,16 +35,49 @@ print(time.perf_counter() - start)
 """
 
 
-def against_arch(returns):
-    def peer():
-        return ARCHInMean(returns, lags=1, volatility=GARCH(), form="var").fit(disp="off")
+def arch_fit(returns, model="default"):
+    _, volatility, distribution = MODELS[model]
+    parts = {"volatility": volatility(), "distribution": distribution()}
+    return ARCHInMean(returns, lags=1, form="var", **parts).fit(disp="off")
 
+
+def ratio(returns, model):
+    def ours():
+        return tsee.TEEModel(returns.copy(), **MODELS[model][0]).fit()
+
+    theirs, mine = best_times(lambda: arch_fit(returns, model), ours, seconds=0.06, rounds=2)
+    return theirs / mine
+
+
+def ratio_row(model, frequency, prices):
+    series = {
+        name: tsee.log_returns(closes, frequency=frequency) for name, closes in prices.items()
+    }
+    ratios = {
+        name: ratio(returns, model) for name, returns in series.items() if len(returns) >= 200
+    }
+    worst = min(ratios, key=ratios.get)
+    figures = ratios["sp500"], np.median([*ratios.values()]), ratios[worst]
+    return model, frequency, len(ratios), *(f"{x:.1f}" for x in figures), worst
+
+
+def over_many_series(prices):
+    cases = [(model, "daily") for model in MODELS] + [("default", "weekly"), ("default", "monthly")]
+    with warnings.catch_warnings(action="ignore"):
+        print_table(
+            "arch's time for a fit over tsee's",
+            ["model", "returns", "series", "S&P 500", "median", "worst", "worst series"],
+            (ratio_row(*case, prices) for case in cases),
+        )
+
+
+def against_arch(returns):
     def test(n_jobs):
         # A new fit each time, since results keep their replicates.
         return lambda: tsee.TEEModel(returns).fit().test_efficiency(499, 0, n_jobs=n_jobs)
 
     theirs, ours, with_summary = best_times(
-        peer,
+        partial(arch_fit, returns),
         lambda: tsee.TEEModel(returns).fit(),
         lambda: tsee.TEEModel(returns).fit().bse,
     )
@@ -74,13 +118,14 @@ def first_use():
     )
 
 
-def main():
+def main(files=()):
     """Print every figure."""
     returns = tsee.log_returns(tsee.load_prices("sp500"))
+    over_many_series(every_price(files))
     against_arch(returns)
     growth(returns)
     first_use()
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -71,6 +71,14 @@ def test_format_1_still_opens():
     assert res.llf == pytest.approx(res.model.fit_constrained({"delta": 0.01}).llf)
 
 
+def test_format_2_still_opens():
+    """The file holds simulated returns. It must never be written again."""
+    res = tsee.load(Path(__file__).with_name("saved_format_2.json"))
+    assert res.llf == pytest.approx(-109.40785955831596, rel=1e-12)
+    forecast = res.forecast(exog=1.0, exog_drift=2.0, exog_variance=0.5)
+    assert forecast.iloc[0] == pytest.approx(1.817624473024424, rel=1e-12)
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [

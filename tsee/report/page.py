@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jinja2
 from markupsafe import Markup, escape
 
-from tsee.models.tee.specification import Options
+from tsee.models.tee.specification import TEEOptions
 from tsee.report import tables, wording
 from tsee.report.painter import Picture
 from tsee.report.record import Record
@@ -48,7 +48,7 @@ def _unbroken(text: str) -> Markup:
 
 def _equations(options: Record) -> list[str]:
     chosen = {name: options[name] for name in ("lags", "volatility", "dist", "in_mean")}
-    return Options(**chosen).equations(options["regressors"])
+    return TEEOptions(**chosen).equations(options["regressors"])
 
 
 def _formula(text: str) -> Markup:

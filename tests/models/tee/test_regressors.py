@@ -65,6 +65,11 @@ def test_gross_returns_give_the_slope_of_net_ones():
         TEEModel(1 + y / 100, initial_state_cov=np.diag([1e-4, 1]))
 
 
+def test_a_prior_that_cannot_absorb_a_regressors_level_is_warned_of():
+    with pytest.warns(DataWarning, match="x2 lies far from zero"):
+        TEEModel(Y, NOISE + np.array([0, 22, 1]), initial_state_cov=np.eye(2))
+
+
 def test_without_lags_or_garch_it_is_statsmodels_drifting_regression():
     x, drifts = NOISE[:, :2] + np.array([0, 3]), [1e-4, 1e-3, 2e-4]
     mean, cov = [0.1, 0.5, -0.2], np.eye(3) + 0.2

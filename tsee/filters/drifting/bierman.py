@@ -11,7 +11,7 @@ from tsee._compile.arithmetic import Number, if_positive, with_value
 from tsee._compile.blocks import Block, vector
 from tsee._compile.lanes import LANES, repeat
 from tsee._compile.methods import compiled_methods
-from tsee.filters.drifting.parts import Covariance
+from tsee.filters.drifting.parts import CovFactors
 from tsee.filters.drifting.smoother import pack
 
 
@@ -22,10 +22,10 @@ class Bierman(NamedTuple):
     def widest(self) -> tuple[Number, int]:
         return repeat(0.0), LANES
 
-    def begin(self, cov: Covariance) -> None:
+    def begin(self, cov: CovFactors) -> None:
         pass
 
-    def observe(self, cov: Covariance, z: Block, noise: Number, cov_z: Block) -> Number:
+    def observe(self, cov: CovFactors, z: Block, noise: Number, cov_z: Block) -> Number:
         unit, diagonal = cov
         cov_z[0] = spread = diagonal[0]  # z[0] is 1
         precision = 1.0 / (noise + spread)
@@ -46,7 +46,7 @@ class Bierman(NamedTuple):
             diagonal[j] = shrunk * precision
         return spread
 
-    def drift(self, cov: Covariance, variances: Block) -> None:
+    def drift(self, cov: CovFactors, variances: Block) -> None:
         """One rank-one update for each coefficient."""
         unit, diagonal = cov
         zero = with_value(diagonal[0], 0.0)
@@ -69,5 +69,5 @@ class Bierman(NamedTuple):
                 diagonal[j] = pivot
                 weight *= kept
 
-    def pack(self, cov: Covariance, out: Array, k: int) -> None:
+    def pack(self, cov: CovFactors, out: Array, k: int) -> None:
         pack(cov, out, k)

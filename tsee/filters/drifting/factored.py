@@ -11,7 +11,7 @@ from tsee._arrays import Array
 from tsee._compile import block_step, routine
 from tsee._compile.blocks import Block, matrix, vector
 from tsee._compile.methods import compiled_methods
-from tsee.filters.drifting.parts import Backend, Covariance
+from tsee.filters.drifting.parts import Backend, CovFactors
 from tsee.filters.drifting.smoother import orthogonalize, pack
 from tsee.linalg import householder, ldl, mwgs, svd
 from tsee.linalg.dispatch import address, factorize
@@ -25,12 +25,12 @@ def make_backend(name: str, size: int) -> Backend:
     """Return a backend for `size` coefficients, with work arrays of its own."""
     if name in _METHODS:
         observation, step = allocate(size + 1, size + 1, 1), allocate(size, 2 * size)
-        return CovarianceForm(address(_METHODS[name]), observation, step)
+        return CovarianceBackend(address(_METHODS[name]), observation, step)
     observation, step = allocate(size, size + 1), allocate(2 * size, 2 * size, size)
     if INFORMATION_IS_LOWER[name]:
         observation.order.sort()
         step.order.sort()
-    return InformationForm(address(_triangular_mwgs), observation, step)
+    return InformationBackend(address(_triangular_mwgs), observation, step)
 
 
 def _triangular_mwgs(arrays: Factorization, split: int, inverted: int) -> None:
@@ -45,7 +45,7 @@ def _factorize(method: int, arrays: Factorization, split: int, inverted: int) ->
 
 
 @block_step
-def _project(cov: Covariance, z: Block, loadings: Block, cov_z: Block) -> float:
+def _project(cov: CovFactors, z: Block, loadings: Block, cov_z: Block) -> float:
     """Fill `loadings` with basis' z and `cov_z` with P z, and return z'P z."""
     spread = 0.0
     for i in range(len(z)):
@@ -61,19 +61,19 @@ def _project(cov: Covariance, z: Block, loadings: Block, cov_z: Block) -> float:
 
 
 @block_step
-def _pack_any_basis(cov: Covariance, out: Array, k: int) -> None:
+def _pack_any_basis(cov: CovFactors, out: Array, k: int) -> None:
     """Make the basis triangular, for the smoother that all backends share."""
     basis = matrix(0.0, cov.weights)
     for i in range(len(basis)):
         for j in range(len(basis)):
             basis[i, j] = cov.basis[i, j]
-    triangular = Covariance(matrix(0.0, basis), vector(0.0, basis))
+    triangular = CovFactors(matrix(0.0, basis), vector(0.0, basis))
     orthogonalize((basis,), (cov.weights,), triangular)
     pack(triangular, out, k)
 
 
 @compiled_methods
-class CovarianceForm(NamedTuple):
+class CovarianceBackend(NamedTuple):
     """A `Backend` that carries P = B diag(w) B'.
 
     An observation factors [z'B 1; B 0] with scales (w, noise), and a drift [B I] with (w, q).
@@ -86,10 +86,10 @@ class CovarianceForm(NamedTuple):
     def widest(self) -> tuple[float, int]:
         return 0.0, 1
 
-    def begin(self, cov: Covariance) -> None:
+    def begin(self, cov: CovFactors) -> None:
         pass
 
-    def observe(self, cov: Covariance, z: Block, noise: float, cov_z: Block) -> float:
+    def observe(self, cov: CovFactors, z: Block, noise: float, cov_z: Block) -> float:
         arrays, size = self.observation, len(z)
         loadings = vector(0.0, z)
         spread = _project(cov, z, loadings, cov_z)
@@ -103,7 +103,7 @@ class CovarianceForm(NamedTuple):
         self.read(arrays, cov)
         return spread
 
-    def drift(self, cov: Covariance, variances: Block) -> None:
+    def drift(self, cov: CovFactors, variances: Block) -> None:
         arrays, size = self.step, len(variances)
         for j in range(size):
             arrays.scales[j], arrays.scales[size + j] = cov.weights[j], variances[j]
@@ -112,7 +112,7 @@ class CovarianceForm(NamedTuple):
         _factorize(self.method, arrays, 0, 0)
         self.read(arrays, cov)
 
-    def read(self, arrays: Factorization, cov: Covariance) -> None:
+    def read(self, arrays: Factorization, cov: CovFactors) -> None:
         """Take P from the lower right block."""
         first = len(arrays.weights) - len(cov.weights)
         for j in range(len(cov.weights)):
@@ -120,12 +120,12 @@ class CovarianceForm(NamedTuple):
             for i in range(len(cov.weights)):
                 cov.basis[i, j] = arrays.factor[first + i, first + j]
 
-    def pack(self, cov: Covariance, out: Array, k: int) -> None:
+    def pack(self, cov: CovFactors, out: Array, k: int) -> None:
         _pack_any_basis(cov, out, k)
 
 
 @compiled_methods
-class InformationForm(NamedTuple):
+class InformationBackend(NamedTuple):
     """A `Backend` that carries P⁻¹ = R diag(w) R', in the lower right block of `step`.
 
     An observation factors [R z] with scales (w, 1 / noise). A drift factors the joint information
@@ -140,7 +140,7 @@ class InformationForm(NamedTuple):
     def widest(self) -> tuple[float, int]:
         return 0.0, 1
 
-    def begin(self, cov: Covariance) -> None:
+    def begin(self, cov: CovFactors) -> None:
         size, carried = len(cov.weights), self.step
         for j in range(size):
             carried.weights[size + j] = 1.0 / cov.weights[j]
@@ -150,7 +150,7 @@ class InformationForm(NamedTuple):
                     entry -= cov.basis[c, i] * carried.factor[size + c, size + j]
                 carried.factor[size + i, size + j] = entry
 
-    def observe(self, cov: Covariance, z: Block, noise: float, cov_z: Block) -> float:
+    def observe(self, cov: CovFactors, z: Block, noise: float, cov_z: Block) -> float:
         arrays, carried, size = self.observation, self.step, len(z)
         spread = _project(cov, z, vector(0.0, z), cov_z)
         arrays.scales[size] = 1.0 / noise
@@ -166,7 +166,7 @@ class InformationForm(NamedTuple):
         self.read(arrays, cov)
         return spread
 
-    def drift(self, cov: Covariance, variances: Block) -> None:
+    def drift(self, cov: CovFactors, variances: Block) -> None:
         arrays, size = self.step, len(variances)
         for j in range(size):
             arrays.scales[j], arrays.scales[size + j] = arrays.weights[size + j], 1.0
@@ -180,7 +180,7 @@ class InformationForm(NamedTuple):
         _factorize(self.method, arrays, size, 2 * size)
         self.read(arrays, cov)
 
-    def read(self, arrays: Factorization, cov: Covariance) -> None:
+    def read(self, arrays: Factorization, cov: CovFactors) -> None:
         """Take P from the inverse of the lower right block."""
         first = len(arrays.weights) - len(cov.weights)
         for j in range(len(cov.weights)):
@@ -188,5 +188,5 @@ class InformationForm(NamedTuple):
             for i in range(len(cov.weights)):
                 cov.basis[i, j] = arrays.inverse[first + j, first + i]
 
-    def pack(self, cov: Covariance, out: Array, k: int) -> None:
+    def pack(self, cov: CovFactors, out: Array, k: int) -> None:
         _pack_any_basis(cov, out, k)

@@ -14,7 +14,7 @@ from tsee.filters.drifting.factored import INFORMATION_IS_LOWER, make_backend
 from tsee.filters.drifting.parts import (
     Backend,
     Derivatives,
-    Moments,
+    PathMoments,
     Paths,
     Recursion,
     Tangents,
@@ -100,7 +100,8 @@ class DriftingFilter:
         """Filter and smooth."""
         nobs, size = self.nobs, self.size
         moments = [
-            Moments(np.empty((n, size)), np.empty((n, size, size))) for n in (nobs + 1, nobs, nobs)
+            PathMoments(np.empty((n, size)), np.empty((n, size, size)))
+            for n in (nobs + 1, nobs, nobs)
         ]
         paths = Paths(np.empty(nobs), np.empty(nobs), np.empty(nobs + 1), *moments)
         self._trace(returns, theta, paths, None)

@@ -67,7 +67,7 @@ class Fisher(NamedTuple):
     own: Number
 
 
-class Covariance(NamedTuple):
+class CovFactors(NamedTuple):
     """P = basis diag(weights) basis', as a backend carries it."""
 
     basis: Block
@@ -80,16 +80,16 @@ class Backend(Protocol):
     def widest(self) -> tuple[Number, int]:
         """Return zero in as many lanes as the backend can work on at once, and their number."""
 
-    def begin(self, cov: Covariance) -> None:
+    def begin(self, cov: CovFactors) -> None:
         """Take over the first P, which is given as U D U'."""
 
-    def observe(self, cov: Covariance, z: Block, noise: Number, cov_z: Block) -> Number:
+    def observe(self, cov: CovFactors, z: Block, noise: Number, cov_z: Block) -> Number:
         """Put P z in `cov_z`, condition P on z'β + N(0, noise), and return the former z'P z."""
 
-    def drift(self, cov: Covariance, variances: Block) -> None:
+    def drift(self, cov: CovFactors, variances: Block) -> None:
         """P += diag(variances)."""
 
-    def pack(self, cov: Covariance, out: Array, k: int) -> None:
+    def pack(self, cov: CovFactors, out: Array, k: int) -> None:
         """Write P = U D U' to ``out[k]``: D on the diagonal, and U above it."""
 
 
@@ -123,7 +123,7 @@ class Recursion(NamedTuple):
     in_variance: Columns  # with one more row, for the period after the last
 
 
-class Moments(NamedTuple):
+class PathMoments(NamedTuple):
     """The mean and covariance of β in each period."""
 
     mean: Array  # (n, m)
@@ -136,9 +136,9 @@ class Paths(NamedTuple):
     forecast: Array  # (n,)
     variance: Array  # (n,) of the forecast's error; NaN where there is none
     h: Array  # (n + 1,)
-    predicted: Moments
-    filtered: Moments
-    smoothed: Moments
+    predicted: PathMoments
+    filtered: PathMoments
+    smoothed: PathMoments
 
 
 class Derivatives(NamedTuple):

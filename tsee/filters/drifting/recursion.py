@@ -29,7 +29,7 @@ from tsee._compile.blocks import Block, matrix, vector
 from tsee.filters.drifting.parts import (
     Backend,
     Columns,
-    Covariance,
+    CovFactors,
     Fisher,
     Paths,
     Recursion,
@@ -67,7 +67,7 @@ def run(
     zero = theta[-1]
     z = vector(plain(zero) + 1.0, origin.mean)
     mean = vector(zero, z)
-    cov = Covariance(matrix(plain(zero), z), vector(plain(zero), z))
+    cov = CovFactors(matrix(plain(zero), z), vector(plain(zero), z))
     d_cov = matrix(zero, z)  # only the derivatives of its upper triangle are used
     cov_z = vector(zero, z)
     drifts = vector(plain(zero), z)
@@ -144,7 +144,7 @@ def _combine(total: Number, columns: Columns, k: int, theta: Block) -> Number:
 
 @block_step
 def _observe(
-    backend: Backend, cov: Covariance, d_cov: Block, z: Block, noise: Number, cov_z: Block
+    backend: Backend, cov: CovFactors, d_cov: Block, z: Block, noise: Number, cov_z: Block
 ) -> Number:
     """P −= g g' / (z'g + noise), with g = P z. Leave g in `cov_z`, and return z'g."""
     values = vector(plain(noise), z)
@@ -187,7 +187,7 @@ def _collect(
 
 @block_step
 def _store(
-    backend: Backend, mean: Block, cov: Covariance, means: Array, covs: Array, k: int
+    backend: Backend, mean: Block, cov: CovFactors, means: Array, covs: Array, k: int
 ) -> None:
     for i in range(len(mean)):
         means[k, i] = mean[i]

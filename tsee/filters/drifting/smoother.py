@@ -4,11 +4,11 @@ from tsee._arrays import Array
 from tsee._compile import block_step, kernel
 from tsee._compile.arithmetic import if_positive
 from tsee._compile.blocks import Block, matrix, vector
-from tsee.filters.drifting.parts import Covariance, Moments
+from tsee.filters.drifting.parts import CovFactors, PathMoments
 
 
 @block_step
-def pack(cov: Covariance, out: Array, k: int) -> None:
+def pack(cov: CovFactors, out: Array, k: int) -> None:
     """Write D on the diagonal of ``out[k]``, and U above it."""
     for j in range(len(cov.weights)):
         out[k, j, j] = cov.weights[j]
@@ -44,7 +44,7 @@ def _drift_share(unit: Block, diagonal: Block, drifts: tuple[float, ...], share:
 
 
 @block_step
-def orthogonalize(parts: tuple[Block, ...], weights: tuple[Block, ...], out: Covariance) -> None:
+def orthogonalize(parts: tuple[Block, ...], weights: tuple[Block, ...], out: CovFactors) -> None:
     """Factor the sum of W diag(w) W' over the parts, by modified weighted Gram-Schmidt."""
     unit, diagonal = out
     size = len(diagonal)
@@ -66,7 +66,9 @@ def orthogonalize(parts: tuple[Block, ...], weights: tuple[Block, ...], out: Cov
 
 
 @kernel
-def smooth(drifts: tuple[float, ...], predicted: Moments, filtered: Moments, out: Moments) -> None:
+def smooth(
+    drifts: tuple[float, ...], predicted: PathMoments, filtered: PathMoments, out: PathMoments
+) -> None:
     """Fill `out` with means and packed factors.
 
     With J = Q P[k+1|k]⁻¹ and G = I − J, Rauch, Tung and Striebel's step is a sum of squares:
@@ -76,7 +78,7 @@ def smooth(drifts: tuple[float, ...], predicted: Moments, filtered: Moments, out
     """
     size, nobs = len(drifts), len(out.mean)
     mean, change = vector(0.0, drifts), vector(0.0, drifts)
-    cov = Covariance(matrix(0.0, drifts), vector(0.0, drifts))
+    cov = CovFactors(matrix(0.0, drifts), vector(0.0, drifts))
     unit, share = matrix(0.0, drifts), matrix(0.0, drifts)
     parts = (matrix(0.0, drifts), matrix(0.0, drifts), matrix(0.0, drifts))
     weights = (vector(0.0, drifts), vector(0.0, drifts), vector(0.0, drifts))

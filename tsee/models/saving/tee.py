@@ -9,7 +9,7 @@ from tsee.models.saving.values import describe_index, plain_label, rebuild_index
 from tsee.models.tee import TEEModel, TEEResults
 from tsee.models.tee.estimate import Provenance
 from tsee.models.tee.sample import ROLES, Regressors, Sample
-from tsee.models.tee.start import Centres, Start, no_centres
+from tsee.models.tee.start import Centres, TEEStart, no_centres
 from tsee.models.tee.updating import with_data
 
 # What results keep of the sample's statistics once its data are removed.
@@ -131,7 +131,7 @@ def _rebuild_start(sample: Sample, start: dict[str, Any], version: int) -> Sampl
     h = None if start["h"] is None else float(start["h"])
     return replace(
         sample,
-        start=Start(np.array(start["mean"], float), np.array(start["cov"], float), h, centres),
+        start=TEEStart(np.array(start["mean"], float), np.array(start["cov"], float), h, centres),
         continued=start["continued"],
         earlier_dates=rebuild_index(start["earlier_dates"]),
     )

@@ -5,7 +5,7 @@ import numpy as np
 from tsee._arrays import Array
 from tsee._errors import DataError
 from tsee.filters.drifting.parts import Paths
-from tsee.models.tee.likelihood import Likelihood
+from tsee.models.tee.likelihood import TEELikelihood
 from tsee.models.tee.space import Space
 from tsee.models.tee.specification import padded
 from tsee.models.tee.start import column_means, column_spreads
@@ -19,7 +19,7 @@ _COLLAPSED = 1e-5
 _EXACT = 1e-7  # or if half the time it is under this share
 
 
-def _free_regressors(likelihood: Likelihood, space: Space) -> list[dict[tuple[str, str], Array]]:
+def _free_regressors(likelihood: TEELikelihood, space: Space) -> list[dict[tuple[str, str], Array]]:
     """Return the regressors of the mean, then of the variance, whose effects are estimated.
 
     Each is standardised over the observed periods, under its role and its name.
@@ -42,7 +42,7 @@ def _free_regressors(likelihood: Likelihood, space: Space) -> list[dict[tuple[st
     return [standardised("exog") | standardised("exog_drift"), standardised("exog_variance")]
 
 
-def check_estimable(likelihood: Likelihood, space: Space) -> None:
+def check_estimable(likelihood: TEELikelihood, space: Space) -> None:
     """Raise `DataError` if the data cannot determine the free parameters."""
     usable, free = int(likelihood.observed.sum()), int(space.is_free.sum())
     if usable < _RETURNS_PER_PARAMETER * free:
@@ -69,7 +69,7 @@ def check_estimable(likelihood: Likelihood, space: Space) -> None:
             )
 
 
-def effective_days(likelihood: Likelihood, space: Space) -> dict[str, float]:
+def effective_days(likelihood: TEELikelihood, space: Space) -> dict[str, float]:
     """Return on about how many days the estimate of each regressor's constant effect rests.
 
     That is (Σ a²)² / Σ a⁴, for the weights a that least squares gives the days. It is the number
@@ -85,7 +85,7 @@ def effective_days(likelihood: Likelihood, space: Space) -> dict[str, float]:
     return days
 
 
-def degeneracy(likelihood: Likelihood, space: Space, theta: Array, paths: Paths) -> str | None:
+def degeneracy(likelihood: TEELikelihood, space: Space, theta: Array, paths: Paths) -> str | None:
     """Return why a maximum is no estimate, if it is none."""
     reasons = [
         part.degeneracy(padded(theta))
@@ -107,7 +107,7 @@ def degeneracy(likelihood: Likelihood, space: Space, theta: Array, paths: Paths)
     return f"It is degenerate: {', and '.join(filter(None, reasons))}. {cure}"
 
 
-def _collapse(likelihood: Likelihood, h: Array) -> str | None:
+def _collapse(likelihood: TEELikelihood, h: Array) -> str | None:
     """Where returns are predicted exactly, the likelihood grows without limit as h falls."""
     variance = likelihood.spec.volatility.setting.variance
     if h.min() > _COLLAPSED * variance:

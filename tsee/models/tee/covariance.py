@@ -8,8 +8,8 @@ from tsee._arrays import Array
 from tsee.estimation import covariance as estimation
 from tsee.estimation.differences import difference_hessian
 from tsee.models.tee.checks import effective_days
-from tsee.models.tee.estimate import Estimate
-from tsee.models.tee.likelihood import Likelihood
+from tsee.models.tee.estimate import TEEEstimate
+from tsee.models.tee.likelihood import TEELikelihood
 
 _DESCRIPTIONS = {
     "robust": "Sandwich standard errors (Bollerslev and Wooldridge), which allow heavy tails.",
@@ -27,7 +27,7 @@ _BREAD = {"robust": "oim", "robust_oim": "oim", "robust_approx": "approx"}
 _FEWEST_DAYS, _ENOUGH_DAYS, _LOST_DAYS = 10, 50, 5
 
 
-def describe(cov_type: str, estimate: Estimate) -> str:
+def describe(cov_type: str, estimate: TEEEstimate) -> str:
     """Return a sentence on the standard errors of this type, or raise if there is no such type."""
     if cov_type not in _DESCRIPTIONS:
         raise ValueError(f"cov_type must be one of {list(_DESCRIPTIONS)}, not {cov_type!r}.")
@@ -35,14 +35,14 @@ def describe(cov_type: str, estimate: Estimate) -> str:
     return " ".join(filter(None, [description, withheld(estimate, cov_type)]))
 
 
-def _few_days(estimate: Estimate, cov_type: str, limit: int) -> dict[str, float]:
+def _few_days(estimate: TEEEstimate, cov_type: str, limit: int) -> dict[str, float]:
     if cov_type not in (*_BREAD, "opg"):
         return {}
     days = effective_days(estimate.likelihood, estimate.space)
     return {name: count for name, count in days.items() if count < limit}
 
 
-def withheld(estimate: Estimate, cov_type: str) -> str | None:
+def withheld(estimate: TEEEstimate, cov_type: str) -> str | None:
     """Return which regressors have no standard error of this type and why, if any has none."""
     if not (names := _few_days(estimate, cov_type, _FEWEST_DAYS)):
         return None
@@ -53,7 +53,7 @@ def withheld(estimate: Estimate, cov_type: str) -> str | None:
     )
 
 
-def curvature(likelihood: Likelihood, theta: Array, method: str) -> Array:
+def curvature(likelihood: TEELikelihood, theta: Array, method: str) -> Array:
     """Return an estimate of minus the Hessian of the log-likelihood."""
     if method == "opg":
         scores = likelihood.tangents(theta).score
@@ -78,7 +78,7 @@ def curvature(likelihood: Likelihood, theta: Array, method: str) -> Array:
     )
 
 
-def covariance(estimate: Estimate, cov_type: str) -> Array:
+def covariance(estimate: TEEEstimate, cov_type: str) -> Array:
     """Return the covariance of the parameters, given the constraints that bind.
 
     It is NaN for a parameter that is fixed, on a bound, not determined by the data, or `withheld`.

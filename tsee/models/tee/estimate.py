@@ -9,10 +9,10 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from tsee._arrays import Array
 from tsee.efficiency.bootstrap import seed_of
-from tsee.filters.drifting.parts import Moments, Paths
+from tsee.filters.drifting.parts import PathMoments, Paths
 from tsee.models.tee import fitting
 from tsee.models.tee.checks import degeneracy
-from tsee.models.tee.likelihood import Likelihood
+from tsee.models.tee.likelihood import TEELikelihood
 from tsee.models.tee.search import maximize
 from tsee.models.tee.space import Space
 
@@ -26,13 +26,13 @@ class Provenance(NamedTuple):
 
 
 @dataclass(eq=False)
-class Estimate:
+class TEEEstimate:
     """θ, with the space in which it was or would be fitted.
 
     `memory` keeps replicates and averages, so that a second plot does not compute them again.
     """
 
-    likelihood: Likelihood
+    likelihood: TEELikelihood
     space: Space
     theta: Array
     provenance: Provenance = field(default_factory=lambda: Provenance({}, {}, False))
@@ -41,11 +41,11 @@ class Estimate:
     @classmethod
     def from_fit(
         cls,
-        likelihood: Likelihood,
+        likelihood: TEELikelihood,
         space: Space,
         outcome: fitting.Outcome,
         subject: str = "The fit",
-    ) -> "Estimate":
+    ) -> "TEEEstimate":
         """Return where a fit ended, and warn unless that is a proper maximum."""
         theta, retvals, settings = outcome
         estimate = cls(likelihood, space, theta)
@@ -62,7 +62,7 @@ class Estimate:
         """The filter's and the smoother's paths, for the centred data."""
         return self.likelihood.paths(self.theta)
 
-    def moments(self, kind: str) -> Moments:
+    def moments(self, kind: str) -> PathMoments:
         """Return the "predicted", "filtered" or "smoothed" coefficients, as a user sees them."""
         return self.likelihood.uncentred(self.theta, getattr(self.paths, kind))
 
@@ -81,7 +81,7 @@ class Estimate:
         return maximize(likelihood.filter, likelihood.returns, self.space, self.theta).theta[0]
 
     @property
-    def gaussian(self) -> "Estimate":
+    def gaussian(self) -> "TEEEstimate":
         """This estimate if its errors are Gaussian, and else the fit of the model that has such.
 
         Tests of efficiency use it. The score of any other law is not linear in the error, so it
@@ -90,14 +90,14 @@ class Estimate:
         return self if self.likelihood.options.dist == "normal" else self._counterpart
 
     @cached_property
-    def _counterpart(self) -> "Estimate":
+    def _counterpart(self) -> "TEEEstimate":
         self.require_whole_sample()
         sample = replace(self.likelihood.sample, start=self.likelihood.start)
-        likelihood = Likelihood(sample, replace(self.likelihood.options, dist="normal"))
+        likelihood = TEELikelihood(sample, replace(self.likelihood.options, dist="normal"))
         fixed = {name: x for name, x in self.space.fixed.items() if name in likelihood.spec.names}
         space = Space(likelihood.spec, fixed)
         outcome = fitting.search(likelihood, space, None, None)
-        counterpart = Estimate.from_fit(likelihood, space, outcome, "The tests' Gaussian fit")
+        counterpart = TEEEstimate.from_fit(likelihood, space, outcome, "The tests' Gaussian fit")
         counterpart.seed = self.seed
         return counterpart
 

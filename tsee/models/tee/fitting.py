@@ -8,8 +8,8 @@ import numpy as np
 from tsee._arrays import Array
 from tsee.estimation.objective import Objective
 from tsee.estimation.optimize import maximize_with
-from tsee.models.tee.ascent import Status
-from tsee.models.tee.likelihood import Likelihood
+from tsee.estimation.scoring import Status
+from tsee.models.tee.likelihood import TEELikelihood
 from tsee.models.tee.search import MAXITER, maximize, usual_starts
 from tsee.models.tee.space import Space
 
@@ -39,7 +39,7 @@ class Outcome(NamedTuple):
 
 
 def search(
-    likelihood: Likelihood, space: Space, start: Array | None, maxiter: int | None
+    likelihood: TEELikelihood, space: Space, start: Array | None, maxiter: int | None
 ) -> Outcome:
     """Look for the global maximum."""
     maxiter = MAXITER if maxiter is None else int(maxiter)
@@ -58,7 +58,7 @@ def search(
 
 
 def optimize(
-    likelihood: Likelihood,
+    likelihood: TEELikelihood,
     space: Space,
     start: Array | None,
     method: str,
@@ -99,7 +99,7 @@ def optimize(
 class _Criterion(NamedTuple):
     """The likelihood as `tsee.estimation` takes it."""
 
-    likelihood: Likelihood
+    likelihood: TEELikelihood
 
     def value(self, params: Array) -> float:
         return self.likelihood.value(params)

@@ -11,8 +11,8 @@ from statsmodels.tsa.statespace.mlemodel import PredictionResults, PredictionRes
 
 from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee.models.tee.estimate import Estimate
-from tsee.models.tee.likelihood import Likelihood
+from tsee.models.tee.estimate import TEEEstimate
+from tsee.models.tee.likelihood import TEELikelihood
 from tsee.models.tee.sample import dating_table, further_rows, read_further
 from tsee.models.tee.specification import padded
 from tsee.models.tee.updating import with_data
@@ -34,7 +34,7 @@ class Prediction(NamedTuple):
 
 
 def future_regressors(
-    likelihood: Likelihood, given: Mapping[str, Any], first: int, stop: int
+    likelihood: TEELikelihood, given: Mapping[str, Any], first: int, stop: int
 ) -> dict[str, Array]:
     """Return the centred regressors of periods `first` to `stop`; `given` has the later ones."""
     nobs = likelihood.nobs
@@ -53,7 +53,7 @@ def future_dates(model: "TEEModel", given: Mapping[str, Any]) -> AbstractContext
     return Timeline(model).expecting(dating_table(tables), next(iter(tables), "exog"))
 
 
-def in_sample(estimate: Estimate, information_set: str) -> Prediction:
+def in_sample(estimate: TEEEstimate, information_set: str) -> Prediction:
     """Predict each return from its actual lags. It is NaN where a lag is missing."""
     likelihood, h = estimate.likelihood, estimate.paths.h[:-1]
     mean, cov = (part[: likelihood.nobs] for part in getattr(estimate.paths, information_set))
@@ -63,7 +63,7 @@ def in_sample(estimate: Estimate, information_set: str) -> Prediction:
     return Prediction((design * mean).sum(axis=1) + offset, variance, h)
 
 
-def look_ahead(estimate: Estimate, origin: int, regressors: Mapping[str, Array]) -> Prediction:
+def look_ahead(estimate: TEEEstimate, origin: int, regressors: Mapping[str, Array]) -> Prediction:
     """Predict a return for each row of the regressors from period `origin` on, given the earlier.
 
     The first step is exact. After it the lags are uncertain too, and multiply the uncertain

@@ -1,5 +1,6 @@
 """The likelihood of a TEE on a sample: a plain object, shared by the model and its results."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import NoReturn
@@ -9,14 +10,21 @@ import pandas as pd
 
 from tsee._arrays import Array
 from tsee.filters.drifting.filter import DriftingFilter
-from tsee.filters.drifting.parts import Columns, Derivatives, Moments, Paths, Recursion, Tangents
+from tsee.filters.drifting.parts import (
+    Columns,
+    Derivatives,
+    PathMoments,
+    Paths,
+    Recursion,
+    Tangents,
+)
 from tsee.models.tee.components.base import Setting
 from tsee.models.tee.sample import Sample
-from tsee.models.tee.specification import Options, Specification, padded
-from tsee.models.tee.start import Start, choose_start, column_spreads, regress_on_drifting
+from tsee.models.tee.specification import Specification, TEEOptions, padded
+from tsee.models.tee.start import TEEStart, choose_start, column_spreads, regress_on_drifting
 
 
-class Likelihood:
+class TEELikelihood:
     """The data, the start and the components, and what follows from them at a given θ.
 
     The data here are less the start's centres, and so are the forecasts and the intercept in its
@@ -32,7 +40,7 @@ class Likelihood:
         Where the slopes on lagged returns lie in the state.
     """
 
-    def __init__(self, sample: Sample, options: Options) -> None:
+    def __init__(self, sample: Sample, options: TEEOptions) -> None:
         self.sample = sample
         self.options = options
         self.lags = lags = options.lags
@@ -51,11 +59,14 @@ class Likelihood:
     def _specify(self) -> Specification:
         _, spreads, residuals = regress_on_drifting(self.sample)
         # A sample that continues another may be a single day.
-        variance = float(residuals.var()) or self.start.h or 1.0
-        of_lags = np.sqrt(np.nanvar(self.returns) if len(spreads) else variance) or 1.0
-        sizes = {role: column_spreads(x[self.observed]) for role, x in self.regressors.items()}
-        sizes["drifting"] = np.array([1.0, *[of_lags] * self.lags, *spreads])
+        variance = float(residuals @ residuals) / len(residuals) or self.start.h or 1.0
+        of_lags = math.sqrt(np.nanvar(self.returns) if len(spreads) else variance) or 1.0
         names = {role: each.names for role, each in self.sample.regressors.items()}
+        sizes = {
+            role: column_spreads(columns[self.observed]) if names[role] else np.zeros(0)
+            for role, columns in self.regressors.items()
+        }
+        sizes["drifting"] = np.array([1.0, *[of_lags] * self.lags, *spreads])
         setting = Setting(variance, self.start.centres.h, bool(names["exog_variance"]))
         return Specification(self.options, setting, names, sizes, self.nobs)
 
@@ -80,7 +91,7 @@ class Likelihood:
         """The filter of this sample. It takes any other returns of the same length as well."""
         return self.filter_from(self.start, self.regressors)
 
-    def filter_from(self, start: Start, regressors: Mapping[str, Array]) -> DriftingFilter:
+    def filter_from(self, start: TEEStart, regressors: Mapping[str, Array]) -> DriftingFilter:
         """Return the filter of other periods, which have these centred regressors."""
         spec = self.spec
         # The h after the last period is that for regressors at their centres; see `start_at`.
@@ -153,7 +164,7 @@ class Likelihood:
         premium = self.spec.premium.step().term(padded(theta), h)
         return premium + exog @ theta[self.spec.effects.places]
 
-    def start_at(self, theta: Array, paths: Paths, k: int, exog_variance: Array) -> Start:
+    def start_at(self, theta: Array, paths: Paths, k: int, exog_variance: Array) -> TEEStart:
         """Return the start of period k, up to `nobs`, given its centred row of `exog_variance`."""
         h = paths.h[k]
         if k == self.nobs and len(exog_variance):
@@ -162,7 +173,7 @@ class Likelihood:
             news = self.errors(paths)[-1], self.observed[-1]
             h = step.variance(step.advance(theta, step.begin(theta, last, 0.0), last, *news, shift))
         mean, cov = paths.predicted
-        return Start(mean[k].copy(), cov[k].copy(), float(h), self.start.centres)
+        return TEEStart(mean[k].copy(), cov[k].copy(), float(h), self.start.centres)
 
     @property
     def state_centres(self) -> Array:
@@ -178,7 +189,7 @@ class Likelihood:
         effects = centres.regressors["exog"] @ theta[self.spec.effects.places]
         return float(centres.returns - effects - self.spec.premium.centre(padded(theta)))
 
-    def uncentred(self, theta: Array, moments: Moments) -> Moments:
+    def uncentred(self, theta: Array, moments: PathMoments) -> PathMoments:
         """Return the moments of the coefficients on the data as they were given."""
         of_state, constant = self.state_centres, self.intercept_centre(theta)
         if not (constant or of_state.any()):
@@ -187,4 +198,4 @@ class Likelihood:
         mean[:, 0] += constant - mean @ of_state
         cov[:, 0, :] -= of_state @ cov
         cov[:, :, 0] -= cov @ of_state
-        return Moments(mean, cov)
+        return PathMoments(mean, cov)

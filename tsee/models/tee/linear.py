@@ -12,7 +12,7 @@ from tsee._arrays import Array
 from tsee.filters.backends import solve
 from tsee.filters.problem import Factors, Matrices, Moving, Problem
 from tsee.filters.runs import InformationMatrices
-from tsee.models.tee.likelihood import Likelihood
+from tsee.models.tee.likelihood import TEELikelihood
 from tsee.models.tee.specification import padded
 from tsee.statespace.representation import FactoredRepresentation
 
@@ -25,7 +25,7 @@ class _Frame(NamedTuple):
     selection: Array  # (m, m): from the state of the centred data to this one
 
 
-def _frame(likelihood: Likelihood) -> _Frame:
+def _frame(likelihood: TEELikelihood) -> _Frame:
     centres = likelihood.state_centres
     returns = likelihood.sample.returns[likelihood.lags : likelihood.sample.stop]
     selection = np.eye(len(centres))
@@ -34,7 +34,7 @@ def _frame(likelihood: Likelihood) -> _Frame:
     return _Frame(endog, np.nan_to_num(likelihood.design + centres), selection)
 
 
-def representation(likelihood: Likelihood) -> FactoredRepresentation:
+def representation(likelihood: TEELikelihood) -> FactoredRepresentation:
     """Return the model without the matrices that depend on θ."""
     endog, design, selection = _frame(likelihood)
     size, start = len(selection), likelihood.start
@@ -47,7 +47,7 @@ def representation(likelihood: Likelihood) -> FactoredRepresentation:
     return ssm
 
 
-def update(ssm: FactoredRepresentation, likelihood: Likelihood, theta: Array) -> None:
+def update(ssm: FactoredRepresentation, likelihood: TEELikelihood, theta: Array) -> None:
     """Run the filter, and set the matrices that depend on θ."""
     paths = likelihood.paths(theta)
     h, errors = paths.h[:-1], likelihood.errors(paths)
@@ -63,7 +63,9 @@ def update(ssm: FactoredRepresentation, likelihood: Likelihood, theta: Array) ->
     ssm.initialize_known(mean[0], cov[0])
 
 
-def state_information(likelihood: Likelihood, theta: Array, filtered: bool) -> InformationMatrices:
+def state_information(
+    likelihood: TEELikelihood, theta: Array, filtered: bool
+) -> InformationMatrices:
     """Return the information about the state, which depends on θ through the variances alone."""
     endog, design, selection = _frame(likelihood)
     (nobs, size), drifts = design.shape, likelihood.spec.drifts.places

@@ -1,4 +1,4 @@
-"""`TEEModel`: the options, and a `Likelihood` behind the interface of statsmodels' `MLEModel`."""
+"""`TEEModel`: the options, and a `TEELikelihood` behind the interface of `MLEModel`."""
 
 from dataclasses import asdict
 from functools import cached_property
@@ -15,15 +15,15 @@ from tsee.filters.runs import InformationMatrices
 from tsee.models.tee import fitting, linear
 from tsee.models.tee.checks import check_estimable
 from tsee.models.tee.covariance import curvature, withheld
-from tsee.models.tee.estimate import Estimate
-from tsee.models.tee.likelihood import Likelihood
+from tsee.models.tee.estimate import TEEEstimate
+from tsee.models.tee.likelihood import TEELikelihood
 from tsee.models.tee.refusals import refusal
 from tsee.models.tee.results import TEEResults, TEEResultsWrapper
 from tsee.models.tee.sample import Sample, read_sample
 from tsee.models.tee.search import usual_starts
 from tsee.models.tee.simulation import simulate
 from tsee.models.tee.space import Space
-from tsee.models.tee.specification import Options
+from tsee.models.tee.specification import TEEOptions
 from tsee.statespace.calendar import CalendarModelMixin
 
 # Options of `MLEModel.fit` that choose how to approximate or what to keep. Here derivatives are
@@ -106,10 +106,10 @@ class TEEModel(CalendarModelMixin, MLEModel):
         initial_h: float | None = None,
     ) -> None:
         start = initial_state, initial_state_cov, initial_h
-        self.options = options = Options(lags, volatility, dist, in_mean, backend, *start)
+        self.options = options = TEEOptions(lags, volatility, dist, in_mean, backend, *start)
         given = {"exog": exog, "exog_drift": exog_drift, "exog_variance": exog_variance}
         sample = endog if isinstance(endog, Sample) else read_sample(endog, given, options.lags)
-        self.likelihood = likelihood = Likelihood(sample, options)
+        self.likelihood = likelihood = TEELikelihood(sample, options)
         self.spec = likelihood.spec
         self.lags, self.volatility, self.dist = options.lags, volatility, dist
         self.in_mean = bool(self.spec.premium.parameters) and options.in_mean
@@ -225,7 +225,7 @@ class TEEModel(CalendarModelMixin, MLEModel):
             )
         else:
             outcome = fitting.search(likelihood, space, start, maxiter)
-        estimate = Estimate.from_fit(likelihood, space, outcome)
+        estimate = TEEEstimate.from_fit(likelihood, space, outcome)
         if disp and method == "scoring":
             print(estimate.provenance.retvals["message"])
         if return_params:
@@ -247,7 +247,7 @@ class TEEModel(CalendarModelMixin, MLEModel):
         """Return the `TEEResults` at `params`, or with `return_ssm` their `smoother_results`."""
         theta = self._theta(params, transformed, includes_fixed)
         results = TEEResults(
-            self, Estimate(self.likelihood, self._space, theta), cov_type, cov_kwds
+            self, TEEEstimate(self.likelihood, self._space, theta), cov_type, cov_kwds
         )
         return results.smoother_results if return_ssm else TEEResultsWrapper(results)
 

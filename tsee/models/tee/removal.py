@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 class Removed:
-    """Stands in for a `Likelihood` whose data were dropped."""
+    """Stands in for a `TEELikelihood` whose data were dropped."""
 
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("__"):

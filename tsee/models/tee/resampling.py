@@ -12,9 +12,9 @@ from tsee._arrays import Array
 from tsee.efficiency import uniform
 from tsee.efficiency.bands import distance, mixture
 from tsee.efficiency.regression import Regression, partial_out
-from tsee.filters.drifting.parts import Moments
-from tsee.models.tee.ascent import Status
-from tsee.models.tee.likelihood import Likelihood
+from tsee.estimation.scoring import Status
+from tsee.filters.drifting.parts import PathMoments
+from tsee.models.tee.likelihood import TEELikelihood
 from tsee.models.tee.search import Peaks, maximize, refit
 from tsee.models.tee.space import Space
 
@@ -31,7 +31,7 @@ class Null:
     The center is the rest of the smoothed fit at `theta`. The slopes are its last ones, or zero.
     """
 
-    def __init__(self, likelihood: Likelihood, theta: Array, with_slopes: bool) -> None:
+    def __init__(self, likelihood: TEELikelihood, theta: Array, with_slopes: bool) -> None:
         paths = likelihood.paths(theta)
         known = np.nan_to_num(likelihood.returns)
         self.lags = lags = likelihood.lags
@@ -60,7 +60,7 @@ class Null:
         return series
 
 
-def largest_distances(moments: Moments, slopes: slice) -> Array:
+def largest_distances(moments: PathMoments, slopes: slice) -> Array:
     """Return the greatest distance from zero on any date: of all slopes, then of each."""
     mean, cov = moments.mean[:, slopes], moments.cov[:, slopes, slopes]
     joint = distance(mean, cov).max()
@@ -73,7 +73,7 @@ def largest_distances(moments: Moments, slopes: slice) -> Array:
 class EfficiencyNull:
     """Markets like the data, but with every slope zero on every date."""
 
-    def __init__(self, likelihood: Likelihood, space: Space, theta: Array) -> None:
+    def __init__(self, likelihood: TEELikelihood, space: Space, theta: Array) -> None:
         self._filter = likelihood.filter
         self._slopes = likelihood.slopes
         self._space = space
@@ -94,7 +94,7 @@ class EfficiencyNull:
 class ConstancyNull:
     """Markets like the data, but with slopes that do not drift."""
 
-    def __init__(self, likelihood: Likelihood, space: Space, theta: Array) -> None:
+    def __init__(self, likelihood: TEELikelihood, space: Space, theta: Array) -> None:
         self._filter = likelihood.filter
         self._drifts = space.spec.slope_drifts
         if not space.is_free[self._drifts].any():
@@ -133,7 +133,7 @@ class DriftMixture:
     The prior on σi is flat. The other parameters stay at `theta`, and so does σi if it is fixed.
     """
 
-    def __init__(self, likelihood: Likelihood, space: Space, theta: Array, i: int) -> None:
+    def __init__(self, likelihood: TEELikelihood, space: Space, theta: Array, i: int) -> None:
         self._likelihood = likelihood
         self._i = i
         self._weights, self._thetas = np.ones(1), theta[None]
@@ -167,7 +167,7 @@ class DriftMixture:
         return uniform.Posterior(mean[:, i], loading, paths.predicted.cov, drifts)
 
 
-def _nodes(likelihood: Likelihood, theta: Array, place: int) -> tuple[Array, Array]:
+def _nodes(likelihood: TEELikelihood, theta: Array, place: int) -> tuple[Array, Array]:
     """Return the weights and the θ of a quadrature over the root of one drift variance."""
 
     def loglikes(sigmas: Array) -> tuple[Array, Array]:
@@ -184,7 +184,7 @@ def _nodes(likelihood: Likelihood, theta: Array, place: int) -> tuple[Array, Arr
     return np.exp(values[kept]), thetas[kept]
 
 
-def slope_regression(likelihood: Likelihood, theta: Array) -> Regression:
+def slope_regression(likelihood: TEELikelihood, theta: Array) -> Regression:
     """Return the returns and their lags, less the rest of the mean and weighted by h."""
     regressors, h = likelihood.regressors, likelihood.paths(theta).h[:-1]
     premium = likelihood.offset(theta, h, np.zeros_like(regressors["exog"]))

@@ -1,4 +1,4 @@
-"""`TEEResults`: an `Estimate` behind the interface of statsmodels' `MLEResults`."""
+"""`TEEResults`: a `TEEEstimate` behind the interface of statsmodels' `MLEResults`."""
 
 import copy
 from functools import cached_property
@@ -15,7 +15,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 from tsee._arrays import Array
 from tsee.models.tee import figures, forecasting, removal, simulation, updating, verdicts
 from tsee.models.tee.covariance import covariance, describe
-from tsee.models.tee.estimate import Estimate
+from tsee.models.tee.estimate import TEEEstimate
 from tsee.models.tee.refusals import refusal
 from tsee.models.tee.sample import Sample
 from tsee.models.tee.summary import TEESummary, summarize
@@ -57,7 +57,7 @@ class TEEResults(MLEResults):
     forecasts_error_diffuse_cov = predicted_diffuse_state_cov = None
 
     def __init__(
-        self, model: "TEEModel", estimate: Estimate, cov_type: str | None, cov_kwds: dict | None
+        self, model: "TEEModel", estimate: TEEEstimate, cov_type: str | None, cov_kwds: dict | None
     ) -> None:
         TimeSeriesModelResults.__init__(self, model, estimate.theta.copy(), None)
         self.estimate = estimate

@@ -28,7 +28,7 @@ from tsee.inputs.calendar import (
 from tsee.inputs.labels import read_labels, spell
 from tsee.inputs.returns import warn_of_prices
 from tsee.inputs.tables import check_aligned
-from tsee.models.tee.start import Start
+from tsee.models.tee.start import TEEStart
 
 _FEWEST = 10  # usable returns, for the default start to mean anything
 # The arguments that take regressors, and the letter for their columns when these have no names.
@@ -55,7 +55,7 @@ class Sample:
     index: pd.Index
     name: Hashable
     labelled: bool  # were the returns a pandas object?
-    start: Start | None = None  # carried over from another model
+    start: TEEStart | None = None  # carried over from another model
     continued: bool = False  # do earlier returns enter through `start`?
     earlier_dates: pd.DatetimeIndex | None = None  # and their last dates
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from tsee._arrays import Array, Indices
 from tsee.estimation.covariance import diagonal_scales
+from tsee.estimation.scoring import Rules, Status, climb_together
 from tsee.filters.drifting.filter import DriftingFilter
-from tsee.models.tee.ascent import Rules, Status, climb
 from tsee.models.tee.components.base import Guesses
 from tsee.models.tee.space import Space
 
@@ -23,8 +23,9 @@ _FIRST = np.zeros(1, np.int64)
 _ROUGH = 1e-3  # the tolerance, in log-likelihood, at which rival peaks are compared
 _SHORT = 1500  # returns; under it the wide search is both most needed and cheap
 _FEW, _MANY = 12, 40  # further starts
-_WIDE, _NARROW = 80_000, 16_000  # further starts times returns: in all, and at first
-_CLEAR = 12.0  # the Wald statistic from which volatility clusters so clearly that the first may do
+_WIDE = 80_000  # further starts times returns
+_FIRST_FEW = 16  # of them, which are enough unless there are signs of a rival peak
+_CLEAR = 12.0  # the Wald statistic from which volatility clusters so clearly that it has no rival
 _RIVAL = 5.0  # how far under the best a peak of a scan may lie and still be climbed
 
 # Drift variances are in units of `Space.scale`: at 10 a drift starts to show in the data.
@@ -91,15 +92,16 @@ def maximize(
     if start is not None:
         starts = np.vstack([space.admit(start), starts])
     if maxiter == 0:
-        return search.climb(starts[:1], _ROUGH)
-    peaks = search.climb(starts, _ROUGH)
-    best = peaks.highest()
-    if len(returns) < _SHORT or _in_doubt(peaks, space):
-        best = search.widen(best)
-    best = search.scan(best)
-    # As close as the rounding of a sum of this many terms allows.
-    polished = search.climb(best.theta, 1e-12 * max(len(returns), 1000))
-    return polished._replace(iterations=polished.iterations + best.iterations)
+        return search.race(starts[:1], -math.inf)
+    peaks = search.race(starts, -math.inf)
+    best, in_doubt = peaks.highest(), _in_doubt(peaks, space)
+    if len(returns) < _SHORT or in_doubt:
+        best = search.widen(best, in_doubt)
+    best = search.scan(best, racing=True)
+    if best.status[0] == Status.CONVERGED:
+        return best
+    again = search.race(best.theta, -math.inf)  # without the curvature that the climb gathered
+    return again._replace(iterations=again.iterations + best.iterations)
 
 
 def refit(engine: DriftingFilter, returns: Array, space: Space, theta: Array) -> Peaks:
@@ -108,11 +110,11 @@ def refit(engine: DriftingFilter, returns: Array, space: Space, theta: Array) ->
     start[space.spec.drifts.places] = _USUAL_DRIFT * space.scale[space.spec.drifts.places]
     search = _Search(engine, returns, space, MAXITER)
     starts = np.tile(space.admit(start), (len(returns), 1))
-    peaks = search.climb(starts, _ROUGH, np.arange(len(returns)))
+    peaks = search.climb(starts, np.arange(len(returns)))
     failed = np.flatnonzero(peaks.status != Status.CONVERGED)
     if len(failed):
         starts = np.tile(usual_starts(space)[0], (len(failed), 1))
-        peaks.keep_higher(search.climb(starts, _ROUGH, failed), failed)
+        peaks.keep_higher(search.climb(starts, failed), failed)
     return search.scan(peaks)
 
 
@@ -134,28 +136,30 @@ class _Search(NamedTuple):
     space: Space
     maxiter: int
 
-    def climb(
-        self, starts: Array, tolerance: float, rows: Indices | None = None, leader: float = math.nan
-    ) -> Peaks:
-        """Climb from each start, on the series that `rows` names for it, or on the first."""
-        rows = np.zeros(len(starts), np.int64) if rows is None else np.ascontiguousarray(rows)
-        differentiate = partial(self.engine.differentiate, self.returns, rows)
-        rules = Rules(tolerance, self.maxiter, self.space.spec.volatility.has_kinks, leader)
-        climbs = climb(differentiate, starts, self.space.region, rules)
+    def climb(self, starts: Array, rows: Indices, *race: float) -> Peaks:
+        """Climb from each start, on the series that `rows` names for it."""
+        differentiate = partial(self.engine.differentiate, self.returns, np.ascontiguousarray(rows))
+        rules = Rules(_ROUGH, self.maxiter, self.space.spec.volatility.has_kinks, *race)
+        climbs = climb_together(differentiate, starts, self.space.region, rules)
         return Peaks(climbs.point, climbs.value, climbs.status, climbs.iterations)
 
-    def widen(self, best: Peaks) -> Peaks:
+    def race(self, starts: Array, leader: float) -> Peaks:
+        """Climb on the first series. A climb that passes `leader` and the rest goes to the top."""
+        # As close as the rounding of a sum of this many terms allows.
+        finish = 1e-12 * max(self.engine.nobs, 1000)
+        return self.climb(starts, np.zeros(len(starts), np.int64), leader, finish)
+
+    def widen(self, best: Peaks, in_doubt: bool) -> Peaks:
         """Climb from many more starts, on the first series."""
-        total, first = (
-            min(max(work // self.engine.nobs, _FEW), _MANY) for work in (_WIDE, _NARROW)
-        )
-        if first < total and self._clustering(best.theta[0]) < _CLEAR:
-            first = total
-        starts = self.space.starts(Guesses(*_WIDE_STARTS[:total].T))
+        count = min(max(_WIDE // self.engine.nobs, _FEW), _MANY)
+        starts = self.space.starts(Guesses(*_WIDE_STARTS[:count].T))
+        is_clear = count > _FEW and self._clustering(best.theta[0]) > _CLEAR
+        first = _FEW if is_clear else count if in_doubt else _FIRST_FEW
         for batch in filter(len, (starts[:first], starts[first:])):
-            before = best.value[0]
-            best.keep_higher(self.climb(batch, _ROUGH, leader=before).highest(), _FIRST)
-            if best.value[0] < before + 10 * _ROUGH:
+            found = self.race(batch, best.value[0])
+            gaps = found.value[found.status == Status.CONVERGED] - best.value[0]
+            best.keep_higher(found.highest(), _FIRST)
+            if not ((np.abs(gaps) > 10 * _ROUGH) & (gaps > (0.0 if is_clear else -_RIVAL))).any():
                 break
         return best
 
@@ -171,7 +175,7 @@ class _Search(NamedTuple):
         effects = (theta * scales * is_free)[reactions]
         return float(effects @ np.linalg.solve(cov[reactions][:, reactions], effects))
 
-    def scan(self, best: Peaks) -> Peaks:
+    def scan(self, best: Peaks, racing: bool = False) -> Peaks:
         """Climb every rival peak along each drift variance, until none turns out higher."""
         drifts = self.space.spec.drifts.places[self.space.is_free[self.space.spec.drifts.places]]
         moved = np.flatnonzero(np.isfinite(best.value))
@@ -180,7 +184,8 @@ class _Search(NamedTuple):
             if not len(owners):
                 break
             before = best.value.copy()
-            best.keep_higher(self.climb(starts, _ROUGH, owners), owners)
+            found = self.race(starts, before[0]) if racing else self.climb(starts, owners)
+            best.keep_higher(found, owners)
             moved = np.flatnonzero(best.value > before + 10 * _ROUGH)
         return best
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tsee._arrays import Array, Indices
-from tsee.models.tee.ascent import Region
+from tsee.estimation.scoring import Region
 from tsee.models.tee.components.base import Box, Guesses
 from tsee.models.tee.specification import Specification, padded
 

@@ -23,7 +23,7 @@ from tsee.models.tee.components.regressors import Drifts, MeanEffects, VarianceE
 
 
 @dataclass(frozen=True)
-class Options:
+class TEEOptions:
     """The keywords of `TEEModel` other than data, checked, as values that JSON can hold."""
 
     lags: int = 1
@@ -82,7 +82,7 @@ class Specification:
 
     def __init__(
         self,
-        options: Options,
+        options: TEEOptions,
         setting: Setting,
         names: Mapping[str, Sequence[str]],
         spreads: Mapping[str, Array],

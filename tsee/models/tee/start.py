@@ -10,7 +10,6 @@ from tsee.filters.drifting.parts import Origin
 
 if TYPE_CHECKING:
     from tsee.models.tee.sample import Sample
-    from tsee.models.tee.specification import Options
 
 _BACKCAST = 0.94 ** np.arange(75)
 
@@ -27,7 +26,7 @@ class Centres(NamedTuple):
     h: float  # of a premium in log h
 
 
-class Start(NamedTuple):
+class TEEStart(NamedTuple):
     """The first modelled period, before its return is seen. The state is that of centred data."""
 
     mean: Array
@@ -46,16 +45,17 @@ def no_centres(sample: "Sample") -> Centres:
     return Centres(0.0, zeros, 1.0)
 
 
-def choose_start(sample: "Sample", options: "Options") -> Start:
+def choose_start(sample: "Sample", options: "TEEOptions") -> TEEStart:
     """Check the parts of the start that were given, and take the rest from the data."""
     lags, mean, cov, h = options.lags, options.initial_state, options.initial_state_cov, None
     known = sample.returns[~np.isnan(sample.returns)]
     effects, spreads, residuals = regress_on_drifting(sample)
-    variance = residuals.var()
-    if variance <= 1e-24 * known.var():
+    variance, average = residuals @ residuals / len(residuals), float(known.mean())
+    total = known.var() if len(effects) else variance
+    if variance <= 1e-24 * total:
         raise DataError("exog_drift explains the returns exactly, so there is nothing to fit.")
     # Returns have a mean well under their spread, and are measured from zero, as in the papers.
-    level = float(known.mean()) if abs(known.mean()) > known.std() else 0.0
+    level = average if average**2 > total else 0.0
     if mean is None and cov is None:
         centres = Centres(level, _means(sample, lags), float(variance))
     else:
@@ -73,6 +73,8 @@ def choose_start(sample: "Sample", options: "Options") -> Start:
         mean = np.concatenate([np.zeros(1 + lags), effects])
         if level and cov[0, 0] > 0 and (centres.returns or level**2 > cov[0, 0]):
             _warn_of_level(level, is_centred=bool(centres.returns))
+        if options.initial_state_cov is not None and cov[0, 0] > 0:
+            _warn_of_distant_regressors(sample, lags, cov[0, 0] / variance)
     else:
         mean = _array(mean, (size,), "initial_state", states)
 
@@ -83,10 +85,11 @@ def choose_start(sample: "Sample", options: "Options") -> Start:
             )
     elif options.initial_h is None:
         squares = residuals[: len(_BACKCAST)] ** 2
-        h = float(np.average(squares, weights=_BACKCAST[: len(squares)]) or variance)
+        weights = _BACKCAST[: len(squares)]
+        h = float(squares @ weights / weights.sum() or variance)
     elif not 0 < (h := float(options.initial_h)) < np.inf:
         raise ValueError(f"initial_h is a variance, so it must be positive and finite, not {h}.")
-    return Start(mean, cov, h, centres)
+    return TEEStart(mean, cov, h, centres)
 
 
 def _warn_of_level(level: float, is_centred: bool) -> None:
@@ -99,6 +102,20 @@ def _warn_of_level(level: float, is_centred: bool) -> None:
         f"The series has the level {level:.4g}, which is more than its spread. {outcome} "
         "For returns near zero, see tsee.log_returns."
     )
+
+
+def _warn_of_distant_regressors(sample: "Sample", lags: int, prior: float) -> None:
+    """`prior` is the variance of β0 beside that of the returns."""
+    for role in ("exog", "exog_drift"):
+        values, names = sample.regressors[role]
+        rows = values[lags : sample.stop][sample.observed(lags)]
+        distant = (column_means(rows) / column_spreads(rows)) ** 2 > 10 * max(prior, 1.0)
+        if distant.any():
+            warn_of_data(
+                f"{names[distant.argmax()]} lies far from zero, and this prior of beta0 cannot "
+                "absorb that, so its effect will be biased. Subtract its mean, or leave out "
+                "initial_state_cov."
+            )
 
 
 def regress_on_drifting(sample: "Sample") -> tuple[Array, Array, Array]:
@@ -129,10 +146,11 @@ def column_spreads(columns: Array) -> Array:
 
 
 def _means(sample: "Sample", lags: int) -> dict[str, Array]:
-    observed = lags + np.flatnonzero(sample.observed(lags))
     return {
-        role: column_means(each.values[observed]) if each.names else np.zeros(0)
-        for role, each in sample.regressors.items()
+        role: column_means(values[lags : sample.stop][sample.observed(lags)])
+        if names
+        else np.zeros(0)
+        for role, (values, names) in sample.regressors.items()
     }
 
 

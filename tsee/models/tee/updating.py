@@ -9,7 +9,7 @@ import pandas as pd
 
 from tsee._errors import DataError
 from tsee.inputs.calendar import recent_dates
-from tsee.models.tee.estimate import Estimate
+from tsee.models.tee.estimate import TEEEstimate
 from tsee.models.tee.sample import Sample, in_order_of, join
 
 if TYPE_CHECKING:
@@ -119,7 +119,7 @@ def last_period(results: "TEEResults") -> Sample:
     return sample
 
 
-def _from_period(estimate: Estimate, k: int) -> Sample:
+def _from_period(estimate: TEEEstimate, k: int) -> Sample:
     """Return a copy of the sample from period k on, with the start that the filter had there."""
     likelihood, paths = estimate.likelihood, estimate.paths
     sample, start, k = likelihood.sample, likelihood.start, k % likelihood.nobs

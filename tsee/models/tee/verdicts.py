@@ -14,7 +14,7 @@ from tsee.efficiency.bootstrap import BootstrapTest, Seed
 from tsee.efficiency.regression import Regression
 from tsee.efficiency.verdict import Verdict, judge
 from tsee.models.tee import resampling
-from tsee.models.tee.estimate import Estimate
+from tsee.models.tee.estimate import TEEEstimate
 from tsee.models.tee.resampling import KINDS
 
 if TYPE_CHECKING:
@@ -255,7 +255,7 @@ def cross_checks(
     return pd.concat([residuals, checks.variance_ratios(returns, horizons)])
 
 
-def _state(estimate: Estimate, i: Any) -> int:
+def _state(estimate: TEEEstimate, i: Any) -> int:
     """Return the position in the state of a coefficient given by its position or its name."""
     names = estimate.likelihood.spec.drifts.states
     if isinstance(i, str) and i in names:
@@ -267,7 +267,7 @@ def _state(estimate: Estimate, i: Any) -> int:
     return int(i)
 
 
-def slopes_of(estimate: Estimate, i: Any) -> list[int]:
+def slopes_of(estimate: TEEEstimate, i: Any) -> list[int]:
     """Return the positions of all the slopes on lagged returns, or of the one that `i` names."""
     slopes = list(range(1, estimate.likelihood.lags + 1))
     if not slopes:
@@ -286,11 +286,11 @@ def slopes_of(estimate: Estimate, i: Any) -> list[int]:
     return [position]
 
 
-def _slope_names(estimate: Estimate) -> str:
+def _slope_names(estimate: TEEEstimate) -> str:
     return ", ".join(estimate.likelihood.spec.drifts.states[j] for j in slopes_of(estimate, None))
 
 
-def _for_band(estimate: Estimate, i: int, kind: str, alpha: float, method: str) -> Estimate:
+def _for_band(estimate: TEEEstimate, i: int, kind: str, alpha: float, method: str) -> TEEEstimate:
     """Check a band's options, and return the estimate that it comes from."""
     bands.check_alpha(alpha)
     if kind not in KINDS:
@@ -307,7 +307,7 @@ def _for_band(estimate: Estimate, i: int, kind: str, alpha: float, method: str) 
     return estimate.gaussian
 
 
-def _path(estimate: Estimate, i: int, kind: str, method: str) -> tuple[Array, Array]:
+def _path(estimate: TEEEstimate, i: int, kind: str, method: str) -> tuple[Array, Array]:
     """Return the mean and variance of βi on each date."""
     is_free = estimate.space.is_free[estimate.likelihood.spec.drifts.places[i]]
     if method not in ("averaged", "uniform") or not is_free:
@@ -317,12 +317,12 @@ def _path(estimate: Estimate, i: int, kind: str, method: str) -> tuple[Array, Ar
     return _kept(estimate, ("averaged", i, kind), lambda: _mixture(estimate, i).moments(kind))
 
 
-def _mixture(estimate: Estimate, i: int) -> resampling.DriftMixture:
+def _mixture(estimate: TEEEstimate, i: int) -> resampling.DriftMixture:
     return resampling.DriftMixture(estimate.likelihood, estimate.space, estimate.theta, i)
 
 
 def _critical(
-    estimate: Estimate,
+    estimate: TEEEstimate,
     i: int | None,
     kind: str,
     alpha: float,
@@ -340,7 +340,7 @@ def _critical(
     return bands.pointwise_critical(alpha, estimate.likelihood.lags if i is None else 1)
 
 
-def _path_draws(estimate: Estimate, i: int, reps: int, rng: Seed) -> Array:
+def _path_draws(estimate: TEEEstimate, i: int, reps: int, rng: Seed) -> Array:
     bootstrap.check_reps(reps)
     estimate.require_whole_sample()
     seed = seed_for(estimate, rng)
@@ -352,19 +352,19 @@ def _path_draws(estimate: Estimate, i: int, reps: int, rng: Seed) -> Array:
     )
 
 
-def _regression(estimate: Estimate) -> Regression:
+def _regression(estimate: TEEEstimate) -> Regression:
     slopes_of(estimate, None)
     return resampling.slope_regression(estimate.gaussian.likelihood, estimate.gaussian.maximum)
 
 
-def _kept(estimate: Estimate, key: tuple, compute: Callable[[], Any]) -> Any:
+def _kept(estimate: TEEEstimate, key: tuple, compute: Callable[[], Any]) -> Any:
     if key not in estimate.memory:
         estimate.memory[key] = compute()
     return estimate.memory[key]
 
 
 def _efficiency_draws(
-    estimate: Estimate, reps: int, rng: Seed, n_jobs: int | None, progress: bool
+    estimate: TEEEstimate, reps: int, rng: Seed, n_jobs: int | None, progress: bool
 ) -> Array:
     seed = seed_for(estimate, rng)
 
@@ -376,12 +376,12 @@ def _efficiency_draws(
 
 
 def _replicate(
-    estimate: Estimate, null: Any, reps: int, seed: int, n_jobs: int | None, progress: bool
+    estimate: TEEEstimate, null: Any, reps: int, seed: int, n_jobs: int | None, progress: bool
 ) -> Array:
     nobs = estimate.likelihood.nobs
     return bootstrap.replicate(null.statistics, nobs, _BATCH, reps, seed, n_jobs, progress)
 
 
-def seed_for(estimate: Estimate, rng: Seed) -> int:
+def seed_for(estimate: TEEEstimate, rng: Seed) -> int:
     """Return the seed that `rng` stands for. Without one, an estimate keeps to its own."""
     return estimate.seed if rng is None else bootstrap.seed_of(rng)

@@ -64,7 +64,7 @@ class Guesses(NamedTuple):
     slope_drift: Array
 
 
-class Shocks(NamedTuple):
+class Quadrature(NamedTuple):
     """Nodes and weights for an expectation over a shock of variance one."""
 
     nodes: Array
@@ -145,7 +145,9 @@ class Volatility(Choice):
         """Return the places at which lying on a bound is no sign of rival maxima."""
         return []
 
-    def forecaster(self, theta: Array, shocks: Shocks) -> Callable[[float, float, float], float]:
+    def forecaster(
+        self, theta: Array, shocks: Quadrature
+    ) -> Callable[[float, float, float], float]:
         """Return a function from E h, E e² and the next shift to the next E h, to call in turn.
 
         This one is exact if h is linear in its last value and in the last squared error.
@@ -175,12 +177,12 @@ class Distribution(Choice):
     def draw(self, theta: Array, count: int, rng: Any) -> Array:
         """Return such shocks."""
 
-    def shocks(self, theta: Array) -> Shocks:
+    def shocks(self, theta: Array) -> Quadrature:
         """Return a quadrature over the shocks of up to ten standard deviations."""
         nodes, weights = np.polynomial.legendre.leggauss(64)
         nodes = np.r_[-5.0 * (nodes + 1.0), 5.0 * (nodes + 1.0)]
         weights = np.tile(weights, 2) * np.exp(self.step().log_kernel(theta, nodes, 1.0))
-        return Shocks(nodes, weights / weights.sum())
+        return Quadrature(nodes, weights / weights.sum())
 
 
 class Premium(Choice):

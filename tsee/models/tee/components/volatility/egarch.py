@@ -16,7 +16,7 @@ from tsee.models.tee.components.base import (
     Box,
     Guesses,
     Parameter,
-    Shocks,
+    Quadrature,
     Volatility,
 )
 
@@ -79,7 +79,9 @@ class Egarch(Volatility):
         thetas[:, b1] = guesses.persistence
         thetas[:, a0] = (1.0 - box.clip(thetas)[:, b1]) * math.log(self.setting.variance)
 
-    def forecaster(self, theta: Array, shocks: Shocks) -> Callable[[float, float, float], float]:
+    def forecaster(
+        self, theta: Array, shocks: Quadrature
+    ) -> Callable[[float, float, float], float]:
         """News from j periods before multiplies E h by E exp(b1^j news), independently."""
         step = EgarchStep(*self.places.tolist())
         weight, from_news = 1.0, 0.0

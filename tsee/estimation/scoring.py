@@ -54,6 +54,7 @@ class Rules(NamedTuple):
     maxiter: int
     kinked: bool = False  # may the gradient jump?
     leader: float = math.nan  # given a value to beat, the climbs race, and the outrun ones stop
+    finish: float = 0.0  # the tolerance for the climb that leads a race
 
 
 class Climbs(NamedTuple):
@@ -71,7 +72,7 @@ class Climbs(NamedTuple):
     status: Indices
 
 
-def climb(
+def climb_together(
     differentiate: Callable[[Array, Indices, Derivatives], None],
     starts: Array,
     region: Region,
@@ -132,7 +133,7 @@ def _advance(
                 _move(climbs, c, found, near)
             gain = _plan_step(climbs, c, region, tableau)
             hope = climbs.value[c] + _PATIENCE * climbs.pace[c]
-            if gain < rules.tolerance:
+            if gain < (rules.finish if climbs.value[c] >= leader else rules.tolerance):
                 climbs.status[c] = Status.CONVERGED.value
             elif climbs.iterations[c] >= rules.maxiter:
                 climbs.status[c] = Status.ITERATION_LIMIT.value
