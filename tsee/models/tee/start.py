@@ -10,6 +10,7 @@ from tsee.filters.drifting.parts import Origin
 
 if TYPE_CHECKING:
     from tsee.models.tee.sample import Sample
+    from tsee.models.tee.specification import TEEOptions
 
 _BACKCAST = 0.94 ** np.arange(75)
 
