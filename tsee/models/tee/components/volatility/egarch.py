@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsee._arrays import Array
-from tsee._compile.arithmetic import Number, absolute, exp, log, sqrt
+from tsee._compile.arithmetic import Number, absolute, exp, log
 from tsee._compile.blocks import Block
 from tsee._compile.methods import compiled_methods
 from tsee.filters.drifting.parts import VolatilityStep
@@ -45,7 +45,7 @@ class EgarchStep(NamedTuple):
         self, theta: Block, level: Number, h: Number, error: Number, observed: bool, shift: Number
     ) -> Number:
         carried = theta[self.a0] + shift + theta[self.b1] * level
-        return carried + self.news(theta, error / sqrt(h)) if observed else carried
+        return carried + self.news(theta, error * exp(-0.5 * level)) if observed else carried
 
 
 class Egarch(Volatility):
