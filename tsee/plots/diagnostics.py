@@ -58,4 +58,4 @@ def _draw_correlogram(ax: Axes, values: Array, lags: int) -> None:
     ax.vlines(np.arange(1, lags + 1), 0, heights, color=style.BLUE, linewidth=min(3, 70 / lags))
     ax.axhline(0, color=style.INK, linewidth=0.8)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set_xlabel("Lag (shaded: 95% range for white noise)")
+    ax.set_xlabel("Lag (shaded: white noise, 95%)", fontsize=9)

@@ -82,6 +82,7 @@ def plot_two_laws(bands: dict[str, pd.DataFrame], fig: Figure) -> Figure:
     fill = ax.fill_between(x, *edges, facecolor=_FILLS[0], linewidth=0, label=f"{first} band")
     [line] = ax.plot(x, under["estimate"].to_numpy(), color=style.BLUE, linewidth=1.1, label=first)
     [other] = ax.plot(x, over["estimate"].to_numpy(), color=style.RED, linewidth=1.8, label=second)
+    other.set_dashes([3, 1])  # for greyscale
     outline = over[["lower", "upper"]].to_numpy()
     edge, _ = ax.plot(x, outline, color=style.RED, linewidth=0.5, label=f"{second} band")
     _zero_line(ax, 1)
