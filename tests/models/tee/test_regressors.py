@@ -70,6 +70,13 @@ def test_a_prior_that_cannot_absorb_a_regressors_level_is_warned_of():
         TEEModel(Y, NOISE + np.array([0, 22, 1]), initial_state_cov=np.eye(2))
 
 
+@pytest.mark.parametrize("options", [{}, {"dist": "t"}, {"volatility": "egarch"}])
+def test_the_volatility_does_not_depend_on_how_much_a_strong_regressor_explains(options):
+    less, more = (TEEModel(Y + c * NOISE[:, 0], NOISE[:, 0], **options).fit() for c in (20, 100))
+    assert more.converged
+    assert_allclose(more.params[["a1", "b1"]], less.params[["a1", "b1"]], atol=0.005)
+
+
 def test_without_lags_or_garch_it_is_statsmodels_drifting_regression():
     x, drifts = NOISE[:, :2] + np.array([0, 3]), [1e-4, 1e-3, 2e-4]
     mean, cov = [0.1, 0.5, -0.2], np.eye(3) + 0.2

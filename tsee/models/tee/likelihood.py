@@ -21,7 +21,7 @@ from tsee.filters.drifting.parts import (
 from tsee.models.tee.components.base import Setting
 from tsee.models.tee.sample import Sample
 from tsee.models.tee.specification import Specification, TEEOptions, padded
-from tsee.models.tee.start import TEEStart, choose_start, column_spreads, regress_on_drifting
+from tsee.models.tee.start import TEEStart, choose_start, column_spreads, least_squares
 
 
 class TEELikelihood:
@@ -57,10 +57,10 @@ class TEELikelihood:
         self.spec = self._specify()
 
     def _specify(self) -> Specification:
-        _, spreads, residuals = regress_on_drifting(self.sample)
+        _, spreads, residuals, effects, total = least_squares(self.sample)
         # A sample that continues another may be a single day.
-        variance = float(residuals @ residuals) / len(residuals) or self.start.h or 1.0
-        of_lags = math.sqrt(np.nanvar(self.returns) if len(spreads) else variance) or 1.0
+        variance = float(residuals.var()) or self.start.h or 1.0
+        of_lags = math.sqrt(total or variance)
         names = {role: each.names for role, each in self.sample.regressors.items()}
         sizes = {
             role: column_spreads(columns[self.observed]) if names[role] else np.zeros(0)
@@ -68,7 +68,7 @@ class TEELikelihood:
         }
         sizes["drifting"] = np.array([1.0, *[of_lags] * self.lags, *spreads])
         setting = Setting(variance, self.start.centres.h, bool(names["exog_variance"]))
-        return Specification(self.options, setting, names, sizes, self.nobs)
+        return Specification(self.options, setting, names, sizes, effects, self.nobs)
 
     def centred(self, regressors: Mapping[str, Array]) -> dict[str, Array]:
         """Return rows of the regressors, for each role, less their centres."""

@@ -77,7 +77,7 @@ class Specification:
     """The components of one model, in the order of their parameters. It holds no data.
 
     `names` and `spreads` give the regressors' names and typical sizes for each role, and `spreads`
-    those of z under "drifting".
+    those of z under "drifting". The search starts from the `effects` of "exog".
     """
 
     def __init__(
@@ -86,9 +86,10 @@ class Specification:
         setting: Setting,
         names: Mapping[str, Sequence[str]],
         spreads: Mapping[str, Array],
+        effects: Array,
         nobs: int,
     ) -> None:
-        self._arguments = options, setting, names, spreads, nobs
+        self._arguments = options, setting, names, spreads, effects, nobs
         self.components: list[Component] = []
         volatility, premium, distribution = options.classes()
         deviation = np.sqrt(setting.variance)
@@ -100,7 +101,7 @@ class Specification:
         )
         self.premium: Premium = self._add(premium, setting)
         self.effects: MeanEffects = self._add(
-            MeanEffects, names["exog"], deviation / spreads["exog"]
+            MeanEffects, names["exog"], deviation / spreads["exog"], effects
         )
         self.drifts: Drifts = self._add(Drifts, options.lags, names["exog_drift"], drift_scales)
         self.distribution: Distribution = self._add(distribution, setting)

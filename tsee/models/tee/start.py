@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from tsee.models.tee.specification import TEEOptions
 
 _BACKCAST = 0.94 ** np.arange(75)
+_EXACT = 1e-24  # a share of the variance that is only rounding
+_MOSTLY_EXPLAINED = 0.2  # the share of the variance left, under which `exog` shapes the start
 
 
 class Centres(NamedTuple):
@@ -50,13 +52,12 @@ def choose_start(sample: "Sample", options: "TEEOptions") -> TEEStart:
     """Check the parts of the start that were given, and take the rest from the data."""
     lags, mean, cov, h = options.lags, options.initial_state, options.initial_state_cov, None
     known = sample.returns[~np.isnan(sample.returns)]
-    effects, spreads, residuals = regress_on_drifting(sample)
-    variance, average = residuals @ residuals / len(residuals), float(known.mean())
-    total = known.var() if len(effects) else variance
-    if variance <= 1e-24 * total:
+    effects, spreads, residuals, _, total = least_squares(sample)
+    if residuals.var() <= _EXACT * total:
         raise DataError("exog_drift explains the returns exactly, so there is nothing to fit.")
-    # Returns have a mean well under their spread, and are measured from zero, as in the papers.
-    level = average if average**2 > total else 0.0
+    variance, average = residuals.var(), float(known.mean())
+    # The prior of β0 absorbs the mean of ordinary returns, which are left as the papers have them.
+    level = average if average**2 > variance else 0.0
     if mean is None and cov is None:
         centres = Centres(level, _means(sample, lags), float(variance))
     else:
@@ -66,13 +67,13 @@ def choose_start(sample: "Sample", options: "TEEOptions") -> TEEStart:
     size = 1 + lags + len(effects)
     if cov is None:
         # As much as one return tells. Under a wider prior the first errors would swamp h.
-        cov = np.diag([variance, *[1.0] * lags, *(variance / spreads**2)])
+        cov = np.diag([variance, *[variance / total] * lags, *(variance / spreads**2)])
     else:
         cov = _array(cov, (size, size), "initial_state_cov", states)
         _check_covariance(cov)
     if mean is None:
         mean = np.concatenate([np.zeros(1 + lags), effects])
-        if level and cov[0, 0] > 0 and (centres.returns or level**2 > cov[0, 0]):
+        if level and cov[0, 0] > 0 and level**2 > (total if centres.returns else cov[0, 0]):
             _warn_of_level(level, is_centred=bool(centres.returns))
         if options.initial_state_cov is not None and cov[0, 0] > 0:
             _warn_of_distant_regressors(sample, lags, cov[0, 0] / variance)
@@ -100,7 +101,7 @@ def _warn_of_level(level: float, is_centred: bool) -> None:
         else "The slopes will absorb it, unless you subtract it or leave out initial_state_cov."
     )
     warn_of_data(
-        f"The series has the level {level:.4g}, which is more than its spread. {outcome} "
+        f"The series has the level {level:.4g}, far from zero. {outcome} "
         "For returns near zero, see tsee.log_returns."
     )
 
@@ -119,14 +120,38 @@ def _warn_of_distant_regressors(sample: "Sample", lags: int, prior: float) -> No
             )
 
 
-def regress_on_drifting(sample: "Sample") -> tuple[Array, Array, Array]:
-    """Return the least-squares effects of `exog_drift`, its columns' spreads, and the residuals."""
-    columns = sample.regressors["exog_drift"].values
+class LeastSquares(NamedTuple):
+    """A first fit of the returns, which sets the sizes of the start and of the search."""
+
+    effects: Array  # of `exog_drift`
+    spreads: Array  # of its columns
+    residuals: Array
+    constant_effects: Array  # of `exog`; zeros unless it took part
+    total: float  # the variance of the returns
+
+
+def least_squares(sample: "Sample") -> LeastSquares:
+    """Regress the returns on `exog_drift`, and on `exog` too if that explains most of the rest.
+
+    Otherwise the first h would be many times too large, and would distort the GARCH.
+    """
+    drifting, exog = (sample.regressors[role].values for role in ("exog_drift", "exog"))
+    effects, spreads, residuals = _regress(sample.returns, drifting)
+    total = float(np.nanvar(sample.returns) if drifting.size else residuals.var())
+    if exog.size:
+        both, _, rest = _regress(sample.returns, np.hstack([drifting, exog]))
+        if _EXACT * total < rest.var() < _MOSTLY_EXPLAINED * residuals.var():
+            return LeastSquares(both[: len(effects)], spreads, rest, both[len(effects) :], total)
+    return LeastSquares(effects, spreads, residuals, np.zeros(exog.shape[1]), total)
+
+
+def _regress(returns: Array, columns: Array) -> tuple[Array, Array, Array]:
+    """Return the effects, the columns' spreads and the residuals, over the complete rows."""
     if not columns.size:
-        known = sample.returns[~np.isnan(sample.returns)]
+        known = returns[~np.isnan(returns)]
         return np.zeros(0), np.zeros(0), known - known.mean()
-    rows = ~np.isnan(sample.returns + columns.sum(axis=1))
-    returns = sample.returns[rows] - sample.returns[rows].mean()
+    rows = ~np.isnan(returns + columns.sum(axis=1))
+    returns = returns[rows] - returns[rows].mean()
     columns = columns[rows] - column_means(columns[rows])
     spreads = column_spreads(columns)
     effects = np.linalg.lstsq(columns / spreads, returns)[0] / spreads

@@ -12,9 +12,11 @@ _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 class MeanEffects(Component):
     """`exog`: constant coefficients in the mean."""
 
-    def __init__(self, first: int, names: Sequence[str], scales: Array) -> None:
-        pairs = zip(names, scales, strict=True)
-        super().__init__(first, [Parameter(x, x, f"Effect of {x}", scale) for x, scale in pairs])
+    def __init__(self, first: int, names: Sequence[str], scales: Array, starts: Array) -> None:
+        columns = zip(names, scales, starts, strict=True)
+        super().__init__(
+            first, [Parameter(x, x, f"Effect of {x}", *sizes) for x, *sizes in columns]
+        )
 
 
 class VarianceEffects(Component):
