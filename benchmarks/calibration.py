@@ -139,7 +139,7 @@ TABLES = {
             "t(5), 3 lags": Market("t", lags=3),
             "t(5), 5% missing": Market("t", extra="gaps"),
             "t(5), a factor and its lag as `exog`": Market("t", extra="exog"),
-            "the same as `exog_drift`": Market("t", extra="exog_drift"),
+            "t(5), a factor and its lag as `exog_drift`": Market("t", extra="exog_drift"),
             "skewed GJR, fitted as EGARCH": Market("skewed", volatility="egarch"),
             "stochastic volatility, fitted as constant": Market(
                 "stochastic volatility", volatility="constant"
