@@ -50,7 +50,10 @@ def main():
         for seed in range(int(np.ceil(count * options.share)))
         if family.__name__ in options.families or not options.families
     ]
-    results = Parallel(options.jobs)(delayed(run_case)(*task) for task in tasks)
+    report(tasks, Parallel(options.jobs)(delayed(run_case)(*task) for task in tasks))
+
+
+def report(tasks, results):
     judged = sum(any(verdict.judged for verdict in result.values()) for result in results)
     print(f"\n{len(tasks):,} cases, of which {judged:,} needed the judge.")
     header = "taken", "warned (missed)", "silent misses", *TOLERANCES

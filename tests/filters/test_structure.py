@@ -113,6 +113,26 @@ def test_a_stationary_start_with_roots_close_together(roots):
         assert_close(model.score_obs(params)[:, i], judge.score_obs(i), 1e-6)
 
 
+@pytest.mark.parametrize("backend", [*FACTORED, "conventional"])
+def test_nothing_reads_memory_that_it_has_not_written(backend, monkeypatch):
+    """This start's weak columns are carried on the identity (see `linalg.compression`)."""
+    options = {"order": (1, 0, 1), "seasonal_order": (0, 1, 1, 52)}
+    endog, params = np.where(np.arange(220) % 7, WALK, np.nan), np.array([-0.49, 0.29, -0.22, 0.6])
+    expected = stock_scores(stock_model(SARIMAX, endog, **options), params)
+
+    def poisoned(shape, dtype=float):
+        array = np.zeros(shape, dtype)
+        array.reshape(-1).view(np.uint8)[:] = 0x7F
+        return array
+
+    model = tsee.factored(SARIMAX)(endog, backend=backend, **options)
+    model.score(params)
+    passes._BENCHES.reel.cache_clear()
+    monkeypatch.setattr(np, "empty", poisoned)
+    assert_close(model.score(params), expected.sum(axis=0), 1e-7)
+    assert_close(model.score_obs(params), expected, 1e-7)
+
+
 class Sensors(sm.tsa.statespace.MLEModel):
     """Bierman's example: three constants, and two precise sensors of almost the same sum."""
 

@@ -31,7 +31,7 @@ class Windows(NamedTuple):
         return running[self.starts + self.width] - running[self.starts]
 
 
-class Window(NamedTuple):
+class ScanWindow(NamedTuple):
     """A window that passed. They sort from the shortest, and then from the strongest."""
 
     width: int
@@ -67,13 +67,13 @@ class Scan:
             t /= windows.norms[:, None]
             yield windows, np.abs(t, out=t)
 
-    def passing(self, critical: float) -> list[Window]:
+    def passing(self, critical: float) -> list[ScanWindow]:
         """Return the windows whose |t| exceeds their allowance by more than `critical`."""
         found = []
         for windows, t in self.statistics(np.ones((len(self.scores), 1))):
             shortfall = critical - (t[:, 0] - windows.allowance)
             for row in np.flatnonzero(shortfall < 0):
-                found.append(Window(windows.width, shortfall[row], int(windows.starts[row])))
+                found.append(ScanWindow(windows.width, shortfall[row], int(windows.starts[row])))
         return found
 
 

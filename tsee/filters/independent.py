@@ -166,7 +166,7 @@ class IndependentForm:
         A lone shock cannot, as in an ARIMA model. See `linalg.compression`.
         """
         system = self.system
-        is_lone = system.shock_var.size == 1 and system.shock_var.all()
+        is_lone = system.shock_var.size == 1 and bool(system.shock_var.all())
         is_lone = is_lone and not (self.obs_var_moves or system.obs_var.any())
         start_moves = self._moving is not None and self._moving.start_cov
         return start_moves or ((self.obs_var_moves or self.shock_var_moves) and not is_lone)

@@ -31,7 +31,7 @@ class Memory(NamedTuple):
     scatter: Array  # (p, p) their sum of squares about it
 
 
-class Path(NamedTuple):
+class Trajectory(NamedTuple):
     """What a filter records for each of n observations."""
 
     state: Array  # (n, r) x̂
@@ -44,9 +44,9 @@ def empty_memory(r: int, p: int) -> Memory:
     return Memory(*(np.zeros(shape) for shape in (r, (r, r), 1, 1, p, (p, p))))
 
 
-def empty_path(n: int, r: int, p: int) -> Path:
+def empty_path(n: int, r: int, p: int) -> Trajectory:
     """Room for n observations."""
-    return Path(np.zeros((n, r)), np.zeros((n, r, p)), np.zeros((n, p)))
+    return Trajectory(np.zeros((n, r)), np.zeros((n, r, p)), np.zeros((n, p)))
 
 
 @step
@@ -79,7 +79,7 @@ def matching_gain(a: float, h: float, ratio: float) -> float:
 
 @kernel
 def match_variance(
-    y: Array, a: float, h: float, variance: float, memory: Memory, path: Path
+    y: Array, a: float, h: float, variance: float, memory: Memory, path: Trajectory
 ) -> None:
     """Filter y (n, 1) with the gain that gives x̂ the known variance of the state."""
     for t in range(len(y)):
@@ -220,7 +220,7 @@ def measurement_update(
 
 @allocating_kernel
 def minimise_variance(
-    y: Array, transition: Array, design: Array, memory: Memory, path: Path
+    y: Array, transition: Array, design: Array, memory: Memory, path: Trajectory
 ) -> None:
     """Filter y (n, p) by (37) to (40), whose gain minimises the covariance of x̂."""
     p, r = design.shape

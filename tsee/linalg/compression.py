@@ -78,7 +78,7 @@ def compress(
 ) -> int:
     """Factor `rows` (n, width), whose scales and sizes are in `arrays`. Returns a count.
 
-    That many `columns` and `weights`, zeros on entry, and rows of `mixing`, unless it has none,
+    That many `columns`, zeros on entry, `weights`, and rows of `mixing`, unless it has none,
     receive B, its weights and W, in the order of elimination. `work` is (WORK_ROWS, width).
     """
     n, width = arrays.rows.shape
@@ -107,7 +107,7 @@ def compress(
     for i in range(n):
         if count == columns.shape[1]:
             return NO_ROOM
-        columns[i, count] = 1.0
+        columns[i, count], weights[count] = 1.0, 0.0
         if mixing.shape[0]:
             weigh(mixing[count], rows[i], sound, width)
         count += 1

@@ -198,7 +198,7 @@ class KullbackLeiblerFilter:
             row = np.isinf(values).any(axis=1).argmax()
             raise DataError(f"y is infinite in row {row}. Mark a missing value with NaN.")
 
-    def _run(self, values: Array, memory: recursions.Memory) -> recursions.Path:
+    def _run(self, values: Array, memory: recursions.Memory) -> recursions.Trajectory:
         p, r = self._design.shape
         path = recursions.empty_path(len(values), r, p)
         was_running = bool(memory.started[0])
@@ -217,7 +217,9 @@ class KullbackLeiblerFilter:
         self._memory = memory
         return path
 
-    def _warn_of_collapse(self, values: Array, path: recursions.Path, was_running: bool) -> None:
+    def _warn_of_collapse(
+        self, values: Array, path: recursions.Trajectory, was_running: bool
+    ) -> None:
         weight = np.einsum("tij,ji->t", path.gain, self._design)
         running = np.logical_or.accumulate(weight > 0) | was_running
         collapsed = running & (weight < _COLLAPSED) & ~np.isnan(values).any(axis=1)
@@ -231,7 +233,7 @@ class KullbackLeiblerFilter:
                 stacklevel=4,
             )
 
-    def _label(self, path: recursions.Path, y: Observations) -> tuple[Any, Any, Any]:
+    def _label(self, path: recursions.Trajectory, y: Observations) -> tuple[Any, Any, Any]:
         """The path in the shapes, and with the labels, that suit the model and the input."""
         labelled = y.labelled
         if self._scalar:

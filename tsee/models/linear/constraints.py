@@ -14,10 +14,10 @@ from scipy.sparse.csgraph import connected_components
 
 from tsee._arrays import Array, Indices
 from tsee.linalg.ldl import factor_covariances
-from tsee.models.linear.entries import FIXED, Pattern
+from tsee.models.linear.entries import FIXED, EntryPattern
 
 
-def joint_covariance(patterns: Mapping[str, Pattern]) -> Pattern:
+def joint_covariance(patterns: Mapping[str, EntryPattern]) -> EntryPattern:
     """The covariance of (state shocks, observation shocks, first state), in the first period."""
     n, m = len(patterns["state_cov"].values), len(patterns["obs_cov"].values)
 
@@ -29,14 +29,14 @@ def joint_covariance(patterns: Mapping[str, Pattern]) -> Pattern:
         noise = np.block([[part("state_cov", (n, n)), cross], [cross.T, part("obs_cov", (m, m))]])
         return block_diag(noise, part("initial_state_cov", (n, n))) + blank
 
-    return Pattern(join(0, 0.0), join(1, FIXED).astype(np.int64))
+    return EntryPattern(join(0, 0.0), join(1, FIXED).astype(np.int64))
 
 
 class Constraints:
     """The transform for given patterns. `units` are the parameters' typical sizes."""
 
     def __init__(
-        self, patterns: Mapping[str, Pattern], units: Array, held: Collection[int]
+        self, patterns: Mapping[str, EntryPattern], units: Array, held: Collection[int]
     ) -> None:
         self._units = units
         values, index = joint_covariance(patterns)
@@ -53,7 +53,7 @@ class Constraints:
                 self._blocks.append(block)
             elif len(block) > 1:
                 tied |= members
-        self._tied = Pattern(values[np.ix_(tied, tied)], index[np.ix_(tied, tied)])
+        self._tied = EntryPattern(values[np.ix_(tied, tied)], index[np.ix_(tied, tied)])
         loose = np.setdiff1d(self._tied.params, [FIXED, *self._variances, *held])
         self._is_loose = np.isin(self._tied.params, loose)
         self._held = list(held)

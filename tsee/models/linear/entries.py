@@ -87,7 +87,7 @@ def _refuse_gaps(name: str, blank: np.ndarray) -> None:
         )
 
 
-class Pattern(NamedTuple):
+class EntryPattern(NamedTuple):
     """A matrix, with time last."""
 
     values: Array  # zero where free
@@ -118,7 +118,7 @@ class Entries:
             if (index != FIXED).any()
         }
 
-    def _read(self, name: str, array: Any) -> Pattern:
+    def _read(self, name: str, array: Any) -> EntryPattern:
         is_named = np.zeros(array.shape, dtype=bool)
         if array.dtype == object:
             is_named = np.vectorize(lambda entry: isinstance(entry, str))(array)
@@ -142,7 +142,7 @@ class Entries:
                 f"{name} is not symmetric in period {t}: entries [{i},{j}] and [{j},{i}] must both "
                 "be numbers, both NaN, or the same name."
             )
-        return Pattern(np.where(index == FIXED, values, 0.0), index)
+        return EntryPattern(np.where(index == FIXED, values, 0.0), index)
 
     def spelled(self, name: str) -> Any:
         """One matrix with time last, and the name of its parameter in each free entry."""

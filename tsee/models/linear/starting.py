@@ -7,10 +7,10 @@ import numpy as np
 from tsee._arrays import Array
 from tsee.linalg.ldl import factor_covariances
 from tsee.models.linear.constraints import joint_covariance
-from tsee.models.linear.entries import COVARIANCES, FIXED, Entries, Pattern
+from tsee.models.linear.entries import COVARIANCES, FIXED, Entries, EntryPattern
 
 
-def _regress(endog: Array, inputs: Array, pattern: Pattern | None) -> tuple[Array, Array]:
+def _regress(endog: Array, inputs: Array, pattern: EntryPattern | None) -> tuple[Array, Array]:
     """Least squares for the free entries of `obs_input`, and what is left of each series."""
     if pattern is None:
         return np.zeros((endog.shape[1], inputs.shape[1])), endog
@@ -31,7 +31,7 @@ def _describe(series: Array) -> tuple[float, float]:
     return min(series.std(), np.diff(series).std()) or series.std(), persistence
 
 
-def _state_sizes(patterns: Mapping[str, Pattern], sizes: Array) -> Array:
+def _state_sizes(patterns: Mapping[str, EntryPattern], sizes: Array) -> Array:
     """A fixed loading gives a state the units of its series. Else a fixed variance gives them."""
     design = np.sqrt((patterns["design"].values ** 2).mean(axis=2))
     implied = np.where(design > 0, sizes[:, None] / np.where(design > 0, design, 1.0), np.inf).min(

@@ -7,7 +7,7 @@ import numpy as np
 from tsee._errors import DataError
 from tsee.prices.files.glossary import is_code, is_shillers, is_variant
 from tsee.prices.files.layout import Layout
-from tsee.prices.files.table import Table
+from tsee.prices.files.table import PriceTable
 from tsee.prices.files.turnover import turnover_columns
 from tsee.prices.files.vocabulary import Meaning, Role, meaning
 from tsee.prices.record import Record, some
@@ -20,7 +20,7 @@ COLUMN_OPTION = "column= (--column)"
 class NoChoiceError(DataError):
     """No column of a table is plainly the one to read. Its reader knows the names to offer."""
 
-    def __init__(self, table: Table, columns: list[int], kind: str, advice: str) -> None:
+    def __init__(self, table: PriceTable, columns: list[int], kind: str, advice: str) -> None:
         super().__init__(f"no column looks like {kind}")
         self.table = table
         self.columns = columns
@@ -30,7 +30,7 @@ class NoChoiceError(DataError):
         return f"{self}; there are {offer}. {self._advice}."
 
 
-def choose_columns(table: Table, holds_returns: bool, record: Record) -> list[int]:
+def choose_columns(table: PriceTable, holds_returns: bool, record: Record) -> list[int]:
     """One column for each market in the table."""
     layout = table.layout
     columns = [i for i in layout.values if not _is_row_number(table, i)]
@@ -47,7 +47,7 @@ def choose_columns(table: Table, holds_returns: bool, record: Record) -> list[in
     raise NoChoiceError(table, numeric or columns, kind, advice)
 
 
-def find_columns(table: Table, wanted: str | int) -> list[int]:
+def find_columns(table: PriceTable, wanted: str | int) -> list[int]:
     """The columns that a label, several stacked labels, or a number from 1 refers to."""
     layout = table.layout
     text = " ".join(str(wanted).split())
@@ -89,7 +89,7 @@ def _role(layout: Layout, column: int) -> Role:
     return meaning(layout.labels[column]).role
 
 
-def _is_row_number(table: Table, column: int) -> bool:
+def _is_row_number(table: PriceTable, column: int) -> bool:
     """pandas and R write a counter to the left of the data."""
     layout = table.layout
     if column >= min(layout.dates, default=min(1, len(layout.values) - 1)):
@@ -105,7 +105,7 @@ def _is_row_number(table: Table, column: int) -> bool:
     return bool(runs_on and (not layout.labels[column] or (np.abs(steps) == 1).all()))
 
 
-def _prices(table: Table, columns: list[int], record: Record) -> list[int]:
+def _prices(table: PriceTable, columns: list[int], record: Record) -> list[int]:
     """The best column that is labelled simply as a price; failing that, one for each market."""
     layout = table.layout
     if is_shillers(layout.labels):
@@ -130,7 +130,7 @@ def _prices(table: Table, columns: list[int], record: Record) -> list[int]:
     return chosen
 
 
-def _meanings(table: Table, columns: list[int]) -> dict[int, Meaning]:
+def _meanings(table: PriceTable, columns: list[int]) -> dict[int, Meaning]:
     """What the labels mean. In a list of markets, LOW, NAV and Value are just three more names."""
     labels = table.layout.labels
     meanings = {i: meaning(labels[i]) for i in columns}
@@ -148,7 +148,7 @@ def _meanings(table: Table, columns: list[int]) -> dict[int, Meaning]:
     return meanings
 
 
-def _one_for_each_market(table: Table, meanings: dict[int, Meaning]) -> list[int]:
+def _one_for_each_market(table: PriceTable, meanings: dict[int, Meaning]) -> list[int]:
     """Among labels such as ``DAX``, ``AAPL.Close`` and ``AAPL.Volume``, each market's best."""
     numeric = {i: found for i, found in meanings.items() if table.is_numeric(i)}
     best: dict[tuple[str, ...], Role] = {}
@@ -168,7 +168,7 @@ def _one_for_each_market(table: Table, meanings: dict[int, Meaning]) -> list[int
     return [i for i in numeric if is_market(i)]
 
 
-def _returns(table: Table, columns: list[int]) -> list[int]:
+def _returns(table: PriceTable, columns: list[int]) -> list[int]:
     layout = table.layout
     numeric = [i for i in columns if table.is_numeric(i)]
     # A database's own column of returns counts even if it is empty, lest the market's be read.
@@ -187,7 +187,7 @@ def _returns(table: Table, columns: list[int]) -> list[int]:
     return _one_for_each_market(table, meanings | dict.fromkeys(sorts, Meaning(Role.UNKNOWN, ())))
 
 
-def _unlabelled(table: Table, numeric: list[int], record: Record) -> list[int]:
+def _unlabelled(table: PriceTable, numeric: list[int], record: Record) -> list[int]:
     """With no header there is the one column of numbers, or the close of a bar."""
     if len(numeric) == 1:
         return numeric
@@ -205,7 +205,7 @@ def _unlabelled(table: Table, numeric: list[int], record: Record) -> list[int]:
     )
 
 
-def _is_bar(table: Table, columns: list[int]) -> bool:
+def _is_bar(table: PriceTable, columns: list[int]) -> bool:
     values = np.array([table.numbers(i).values for i in columns])
     opening, high, low, close = values[:, ~np.isnan(values).any(axis=0)]
     if not close.size:
@@ -216,7 +216,7 @@ def _is_bar(table: Table, columns: list[int]) -> bool:
     return bool(ordered.mean() > 0.95 and np.median(high - low) <= 10 * moves)
 
 
-def _may_be_adjusted(table: Table, column: int, close: int) -> bool:
+def _may_be_adjusted(table: PriceTable, column: int, close: int) -> bool:
     """Whether a column differs from the close by a factor that hardly ever changes."""
     with np.errstate(all="ignore"):
         factor = table.numbers(column).values / table.numbers(close).values

@@ -15,7 +15,7 @@ from tsee.prices.files.layout import explain_no_table, find_layout
 from tsee.prices.files.periods import with_written_dates
 from tsee.prices.files.sentinels import declared_codes
 from tsee.prices.files.stacked import split_tables
-from tsee.prices.files.table import Table
+from tsee.prices.files.table import PriceTable
 from tsee.prices.files.unpack import unpack
 from tsee.prices.files.workbook import is_workbook, read_sheets
 from tsee.prices.record import Record, some
@@ -43,7 +43,7 @@ class _Sheet(NamedTuple):
 
 
 @dataclass(eq=False)
-class Section:
+class FileSection:
     """The rows of a sheet that may hold one table."""
 
     name: str
@@ -56,7 +56,7 @@ class Section:
     def grid(self) -> Grid:
         return self.load()
 
-    def find_table(self, dates: str) -> Table | None:
+    def find_table(self, dates: str) -> PriceTable | None:
         """The table, if its dates are "written", are "periods" such as years, or are "absent"."""
         grid = self.grid
         choices = self.sheet.choices | ({"table": self.title} if self.title else {})
@@ -68,7 +68,7 @@ class Section:
         if layout is None:
             return None
         codes = declared_codes(self.sheet.load())
-        return Table(grid, layout, self.options.dayfirst, self.options.decimal, choices, codes)
+        return PriceTable(grid, layout, self.options.dayfirst, self.options.decimal, choices, codes)
 
 
 class Contents:
@@ -76,7 +76,7 @@ class Contents:
 
     Attributes
     ----------
-    tables : list of (str, Table)
+    tables : list of (str, PriceTable)
         Each with its name, which is empty if it is the only one.
     record : Record
         What the user should know of the tables that were passed over.
@@ -97,7 +97,7 @@ class Contents:
         if dates != "written" and (hidden := self.hidden_sheets()):
             self.record.warnings.append(hidden.strip())
 
-    def table_in(self, section: Section) -> Table:
+    def table_in(self, section: FileSection) -> PriceTable:
         """The table of a section that was asked for."""
         found, _ = self._first_tables([section])
         return found[section]
@@ -108,13 +108,15 @@ class Contents:
         advice = f" Hidden sheets are read only if named with {TABLE_OPTION}: {some(names)}."
         return advice if names else ""
 
-    def _first_tables(self, sections: list[Section]) -> tuple[dict[Section, Table], str]:
+    def _first_tables(
+        self, sections: list[FileSection]
+    ) -> tuple[dict[FileSection, PriceTable], str]:
         """The first table of each sheet, and their kind of dates.
 
         A vaguer kind counts only if no table has a plainer one: notes hold numbers too.
         """
         for dates in ("written", "periods", "absent")[: 3 if self._options.holds_returns else 2]:
-            found: dict[Section, Table] = {}
+            found: dict[FileSection, PriceTable] = {}
             for section in sections:
                 is_first = all(section.sheet is not other.sheet for other in list(found)[-1:])
                 if is_first and (table := section.find_table(dates)):
@@ -124,7 +126,7 @@ class Contents:
         longest = max((section.grid for section in sections), key=len, default=Grid.of_rows([]))
         raise DataError(f"{explain_no_table(longest)}{self.hidden_sheets()}")
 
-    def _note_other_tables(self, read: Section) -> None:
+    def _note_other_tables(self, read: FileSection) -> None:
         others = [s for s in self.sections if s.sheet is read.sheet and s is not read]
         if others:
             place = quote(read.sheet.name) if read.sheet.name else "The file"
@@ -134,16 +136,16 @@ class Contents:
                 f"one by its number or title with {TABLE_OPTION}: {self._listed(others)}."
             )
 
-    def _section(self, wanted: str | int) -> Section:
+    def _section(self, wanted: str | int) -> FileSection:
         text = " ".join(str(wanted).split()).casefold()
-        tests: tuple[Callable[[int, Section], bool], ...] = (
+        tests: tuple[Callable[[int, FileSection], bool], ...] = (
             lambda _, s: (
                 isinstance(wanted, str) and text in (s.name.casefold(), s.title.casefold())
             ),
             lambda number, _: text == str(number),
             lambda _, s: not text.isdigit() and text in f"{s.name}\n{s.title}".casefold(),
         )
-        found: list[Section] = []
+        found: list[FileSection] = []
         for test in tests:
             found = found or [s for number, s in enumerate(self.sections, 1) if test(number, s)]
         if len(found) == 1:
@@ -154,7 +156,7 @@ class Contents:
             f"{self._listed(found or self.sections)}."
         )
 
-    def _listed(self, sections: list[Section]) -> str:
+    def _listed(self, sections: list[FileSection]) -> str:
         entries = [
             f"{number} {section.name or section.title or ''!r}".removesuffix(" ''")
             for number, section in enumerate(self.sections, 1)
@@ -163,16 +165,16 @@ class Contents:
         return some(entries, 12)
 
 
-def _sections(sheet: _Sheet, options: Options) -> Iterator[Section]:
+def _sections(sheet: _Sheet, options: Options) -> Iterator[FileSection]:
     if sheet.hidden:  # it may be large or broken, so it is opened only if it is asked for
-        yield Section(sheet.name, "", sheet, sheet.load, options)
+        yield FileSection(sheet.name, "", sheet, sheet.load, options)
         return
     tables = split_tables(sheet.load()) if sheet.load().widths.any() else []
     titles = [title if len(tables) > 1 else "" for title, _ in tables]
     for position, (title, (_, grid)) in enumerate(zip(titles, tables, strict=True)):
         own = title if title and titles.count(title) == 1 else f"{title} table {position + 1}"
         name = re.sub(r"\s+", " ", f"{sheet.name} {own}").strip() if position else sheet.name
-        yield Section(name or title, title, sheet, _given(grid), options)
+        yield FileSection(name or title, title, sheet, _given(grid), options)
 
 
 def _given(grid: Grid) -> Callable[[], Grid]:

@@ -14,7 +14,7 @@ from tsee.prices.record import Record, some, when
 from tsee.spelling.cells import Cells
 
 if TYPE_CHECKING:
-    from tsee.prices.files.table import Table
+    from tsee.prices.files.table import PriceTable
 
 # With no trade, CRSP gives the midpoint of bid and ask with a minus sign; with no quote either, 0.
 _CRSP_PRICES = re.compile(r"(dly|mth|open|alt|dl)?prc|bidlo|askhi")
@@ -99,7 +99,7 @@ class Adjustment(NamedTuple):
 
 
 def find_adjustment(
-    table: "Table", column: int, rows: np.ndarray | None, prices: pd.Series
+    table: "PriceTable", column: int, rows: np.ndarray | None, prices: pd.Series
 ) -> Adjustment | None:
     """The adjustment for the `prices` in a column, if they are a database's prices as quoted."""
     labels = table.layout.labels

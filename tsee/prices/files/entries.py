@@ -17,8 +17,8 @@ from tsee.prices.files.columns import (
     name_columns,
     ticker_above,
 )
-from tsee.prices.files.contents import Contents, Section
-from tsee.prices.files.table import Table
+from tsee.prices.files.contents import Contents, FileSection
+from tsee.prices.files.table import PriceTable
 from tsee.prices.files.vocabulary import Role, meaning
 from tsee.prices.record import Record, some
 from tsee.spelling.cells import quote
@@ -31,7 +31,7 @@ class Part:
     """A table, or one ticker's rows in it."""
 
     name: str  # empty if it is the only part
-    table: Table
+    table: PriceTable
     warnings: list[str]
     ticker: str = ""
     rows: np.ndarray | None = None
@@ -109,7 +109,7 @@ class Catalogue:
             entry.record.warnings.append(f"No prices were recognised in {names}; left out.")
         return entries
 
-    def _choose_columns(self, table: Table) -> tuple[list[int], Record]:
+    def _choose_columns(self, table: PriceTable) -> tuple[list[int], Record]:
         record = Record()
         return choose_columns(table, self._holds_returns, record), record
 
@@ -174,7 +174,7 @@ class Catalogue:
                 return found or [entry for part in parts for entry in self._within(part, rest)]
         return []
 
-    def _section_parts(self, section: Section) -> list[Part]:
+    def _section_parts(self, section: FileSection) -> list[Part]:
         return _parts(section.name, self._contents.table_in(section), [])
 
     def _column_matches(self, part: Part, wanted: str | int) -> list[Entry]:
@@ -223,7 +223,7 @@ class Catalogue:
         return names[-1]
 
 
-def _parts(name: str, table: Table, warnings: list[str]) -> list[Part]:
+def _parts(name: str, table: PriceTable, warnings: list[str]) -> list[Part]:
     return [
         Part(f"{name} {ticker}".strip(), table, warnings, ticker, rows)
         for ticker, rows in table.markets.rows.items()

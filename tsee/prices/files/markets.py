@@ -13,13 +13,13 @@ from tsee.spelling.cells import EXACT, quote
 from tsee.spelling.words import words
 
 if TYPE_CHECKING:
-    from tsee.prices.files.table import Table
+    from tsee.prices.files.table import PriceTable
 
 
 class Markets:
     """The tickers in a table's rows. `columns` are those labelled as such, the surest first."""
 
-    def __init__(self, table: "Table") -> None:
+    def __init__(self, table: "PriceTable") -> None:
         self._table = table
         self._labels = labels = table.layout.labels
         columns = table.layout.values if table.layout.dates else []

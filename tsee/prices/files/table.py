@@ -20,7 +20,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 _KEPT_COLUMNS = 4
 
 
-class Table:
+class PriceTable:
     """The rows of data in one text file or worksheet."""
 
     def __init__(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsee.prices.files.table import Table
+from tsee.prices.files.table import PriceTable
 from tsee.prices.files.vocabulary import Meaning, Role
 from tsee.spelling.words import word_set, words
 
@@ -14,7 +14,7 @@ _JUMP = 0.1
 _FAR = 0.5
 
 
-def turnover_columns(table: Table, meanings: dict[int, Meaning]) -> list[int]:
+def turnover_columns(table: PriceTable, meanings: dict[int, Meaning]) -> list[int]:
     """The columns labelled as a value that do not behave as prices."""
     said = {i: set(words(table.layout.labels[i])) for i in meanings}
     values = [i for i in meanings if said[i] & _VALUE and meanings[i].role in _VAGUE]
@@ -38,12 +38,12 @@ def turnover_columns(table: Table, meanings: dict[int, Meaning]) -> list[int]:
     return [i for i in values if i in numeric and len(numeric) > 1 and is_turnover(i)]
 
 
-def _logs(table: Table, column: int) -> np.ndarray:
+def _logs(table: PriceTable, column: int) -> np.ndarray:
     values = table.numbers(column).values
     return np.log(np.where(values > 0, values, np.nan))
 
 
-def _steps(table: Table, column: int) -> np.ndarray:
+def _steps(table: PriceTable, column: int) -> np.ndarray:
     """The changes of the logarithm from row to row; in a panel, within each market."""
     logs = _logs(table, column)
     return np.concatenate(
