@@ -133,6 +133,19 @@ def test_nothing_reads_memory_that_it_has_not_written(backend, monkeypatch):
     assert_close(model.score_obs(params), expected, 1e-7)
 
 
+@pytest.mark.parametrize("backend", FACTORED)
+def test_a_compression_under_a_vague_prior_costs_the_smoother_no_digits(backend):
+    options = {"level": "lltrend", "seasonal": 12, "autoregressive": 2, "cycle": True}
+    options |= {"damped_cycle": True, "stochastic_cycle": True}
+    endog, params = 1e-4 * WALK[:50], np.r_[np.full(6, 1e-8), 0.7, 0.9, 0.5, -0.1]
+    judge, model = (
+        Judge(UC(endog, **options), params),
+        tsee.factored(UC)(endog, backend=backend, **options),
+    )
+    assert_close(model.smooth(params, cov_type="none").smoothed_state, judge.smoothed_state(), 1e-7)
+    assert_close(model.score(params)[6], judge.score_obs(6).sum(), 1e-7)
+
+
 class Sensors(sm.tsa.statespace.MLEModel):
     """Bierman's example: three constants, and two precise sensors of almost the same sum."""
 

@@ -18,10 +18,9 @@ from tsee.filters.responses import without_diffuse
 from tsee.linalg.dispatch import Method
 from tsee.linalg.factorization import EPSILON
 
-# The error that is worth a warning: in a period's log-likelihood, and relative to a score's spread.
+# The error that is worth a warning: in a period's log-likelihood, and relative in the rest.
 _LIKELIHOOD_ERROR = 1e-9
-_SCORE_ERROR = 1e-7
-_FORECAST_ERROR = 1e-7
+_RELATIVE_ERROR = 1e-7
 # The cancellation from which a diffuse start is worth a second opinion.
 _HUGE_STATES = 1e10
 
@@ -34,7 +33,7 @@ def _about(error: float) -> str:
 def of_cancellation(tally: Any) -> str:
     """A forecast whose standard deviation is far below its terms carries their rounding errors."""
     ratio = math.sqrt(tally["cancellation"])
-    if EPSILON * ratio <= _FORECAST_ERROR:
+    if EPSILON * ratio <= _RELATIVE_ERROR:
         return ""
     return (
         f"A forecast is {ratio:.0e} times as precise as the states that it is made of, so the "
@@ -90,6 +89,18 @@ def of_likelihood(found: Array, witness: Array, backend: str) -> str:
     )
 
 
+def of_variances(found: Array, witness: Array) -> str:
+    """Compare the conventional backend's smoothed variances, (nobs, n)."""
+    scales = np.maximum(witness, np.median(witness.max(axis=1)) + 1e-300)
+    error = (abs(found - witness) / scales).max()
+    if error <= _RELATIVE_ERROR:
+        return ""
+    return (
+        f"The conventional backend loses digits on this model: its smoothed covariances "
+        f'{_about(error)}. Use backend="ud".'
+    )
+
+
 def of_sensitivities(found: Array, witness: Array, diffuse_periods: int) -> str:
     """Compare an information filter's derivatives of each period's terms, (directions, nobs)."""
     # The two filters share out the diffuse periods differently.
@@ -98,7 +109,7 @@ def of_sensitivities(found: Array, witness: Array, diffuse_periods: int) -> str:
     spread = np.linalg.norm(witness, axis=1)
     spread = np.maximum(spread, 1e-9 * spread.max(initial=0.0) + 1e-300)
     error = (abs(found - witness).sum(axis=1) / spread).max(initial=0.0)
-    if error <= _SCORE_ERROR:
+    if error <= _RELATIVE_ERROR:
         return ""
     return (
         f"The information matrix is singular or nearly so, and its derivatives {_about(error)}. "

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tsee._arrays import Array, Indices, Mask, Records
-from tsee.filters import memory
+from tsee.filters import doubts, memory
+from tsee.filters.backends import solve
 from tsee.filters.independent import smoothing_request, watch_for
 from tsee.filters.means import Smoothed, smooth_means
 from tsee.filters.passes import Law, Pass, Request
@@ -240,6 +241,10 @@ class Estimates:
         size = self._all + self._system.loading.shape[2]
         out = self._blank("smoothed_state_cov", self._nobs, size, self._all)
         self._smooth(0, out)
+        if self.run.method is ldl.factorize:
+            witness = Estimates(solve(self.run.problem, "ud")).smoothed_state_cov
+            variances = (cov.diagonal(0, 1, 2)[:, : self._n] for cov in (out, witness))
+            doubts.warn(doubts.of_variances(*variances))
         return out
 
     @property

@@ -10,6 +10,9 @@ from tsee.linalg.dense import set_identity
 from tsee.linalg.factorization import FACTORED_FLOOR, LARGEST_MULTIPLIER, Factorization, invert
 from tsee.linalg.rows import add, inner, weigh
 
+# A row whose variance has fallen to this share is orthogonalised twice.
+_CANCELLED = 1e-5
+
 
 @inner_loop
 def _length(rows: Array, i: int, width: int) -> int:
@@ -38,13 +41,28 @@ def _project(out: Array, rows: Array, later: Indices, weighted: Array, width: in
 
 
 @routine
+def _project_again(arrays: Factorization, position: int, weighted: Array, width: int) -> None:
+    """Take the earlier rows out of a pivot row once more.
+
+    A row that has cancelled keeps rounding errors along them. Those do not harm the factors, but
+    in the columns of a vague prior they would cost the smoother and the score the prior's variance.
+    """
+    rows, pivot = arrays.rows, arrays.order[position]
+    for earlier in arrays.order[:position]:
+        if arrays.weights[earlier] > 0.0:
+            multiplier = inner(weighted, rows[earlier], width) / arrays.weights[earlier]
+            arrays.factor[pivot, earlier] += multiplier
+            add(rows[pivot], -multiplier, rows[earlier], rows.shape[1])
+
+
+@routine
 def orthogonalize(arrays: Factorization, split: int, pivoting: bool) -> None:
     """Make the rows orthogonal in the weighted inner product, each against those before it."""
     rows, order, factor = arrays.rows, arrays.order, arrays.factor
     height = rows.shape[0]
     weighted, multipliers = arrays.scratch[0], arrays.scratch[1]
     set_identity(factor)
-    position = 0
+    position, repeated = 0, -1
     while position < height:
         pivot, later = order[position], order[position + 1 :]
         width = _length(rows, pivot, rows.shape[1])
@@ -53,6 +71,10 @@ def orthogonalize(arrays: Factorization, split: int, pivoting: bool) -> None:
         if weight <= FACTORED_FLOOR * arrays.sizes[pivot]:
             arrays.weights[pivot] = 0.0
             position += 1
+            continue
+        if weight < _CANCELLED * arrays.sizes[pivot] and pivot != repeated:
+            _project_again(arrays, position, weighted, width)
+            repeated = pivot
             continue
 
         _project(multipliers, rows, later, weighted, width)
