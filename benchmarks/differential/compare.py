@@ -23,6 +23,7 @@ class Answer(NamedTuple):
     score_obs: np.ndarray
     states: np.ndarray
     variances: np.ndarray
+    diffuse_periods: int
 
 
 class Verdict(NamedTuple):
@@ -34,7 +35,8 @@ class Verdict(NamedTuple):
 def _smoothed(model, params):
     model.update(params)
     results = model.ssm.smooth()
-    return results.llf, results.smoothed_state, np.einsum("iit->it", results.smoothed_state_cov)
+    variances = np.einsum("iit->it", results.smoothed_state_cov)
+    return results.llf, results.smoothed_state, variances, results.nobs_diffuse
 
 
 def _ours(case, backend, chosen):
@@ -91,13 +93,17 @@ class Reference:
             )
         errors["loglike"] = float(error)
 
+        def periods(scores):
+            # How the diffuse periods share their total jumps with the last bit of the matrices.
+            return np.add.reduceat(scores, np.r_[0, max(found.diffuse_periods, 1) : len(scores)])
+
         def score_errors(scores):
             spread = np.linalg.norm(found.score_obs, axis=0)
             spread = np.maximum(spread, 1e-9 * spread.max())
             total = against(
                 scores.sum(axis=0), found.score, np.maximum(abs(scores.sum(axis=0)), spread)
             )
-            return total, against(scores, found.score_obs, spread).max(axis=0)
+            return total, against(periods(scores), periods(found.score_obs), spread).max(axis=0)
 
         scores = stock.score_obs.copy()
         worst = np.maximum(*score_errors(scores))

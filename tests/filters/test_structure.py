@@ -146,6 +146,20 @@ def test_a_compression_under_a_vague_prior_costs_the_smoother_no_digits(backend)
     assert_close(model.score(params)[6], judge.score_obs(6).sum(), 1e-7)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_gram_schmidt_and_reflections_agree_on_singular_seasonal_models_with_gaps(seed):
+    rng, endog = np.random.default_rng(seed), WALK.copy()
+    endog[rng.integers(220, size=4)] = np.nan
+    options = {"order": (0, 1, 1), "seasonal_order": (0, 1, 1, 52), "measurement_error": True}
+    params = [*rng.uniform(-0.9, 0.9, 2), rng.choice([0, 1e-20, 1e-9]), 1]
+    found, expected = (
+        tsee.factored(SARIMAX)(endog, use_exact_diffuse=seed % 2, backend=backend, **options)
+        for backend in ("ud", "cholesky")
+    )
+    assert_close(found.loglikeobs(params), expected.loglikeobs(params), 1e-10)
+    assert_close(found.score_obs(params), expected.score_obs(params), 1e-8)
+
+
 class Sensors(sm.tsa.statespace.MLEModel):
     """Bierman's example: three constants, and two precise sensors of almost the same sum."""
 

@@ -87,6 +87,7 @@ def test_low_memory_keeps_nothing_that_grows_with_the_states():
 def test_what_cannot_fit_is_refused_by_name(monkeypatch):
     results = SARIMAX(HOURLY, **OPTIONS).smooth(PARAMS, cov_type="none")
     monkeypatch.setattr(memory, "_SMALL", 0)
+    monkeypatch.setattr(passes, "TAPE_BYTES", 2**22)
     monkeypatch.setattr(memory, "_available", lambda: 2**24)
     with pytest.raises(MemoryError, match=r"smoothed_state_cov, 1,500 × 51 × 50 numbers.*GB"):
         _ = results.smoothed_state_cov

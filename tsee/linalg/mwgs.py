@@ -12,6 +12,7 @@ from tsee.linalg.rows import add, inner, weigh
 
 # A row whose variance has fallen to this share is orthogonalised twice.
 _CANCELLED = 1e-5
+_ROUNDING = 64**2 * FACTORED_FLOOR
 
 
 @inner_loop
@@ -41,18 +42,23 @@ def _project(out: Array, rows: Array, later: Indices, weighted: Array, width: in
 
 
 @routine
-def _project_again(arrays: Factorization, position: int, weighted: Array, width: int) -> None:
-    """Take the earlier rows out of a pivot row once more.
+def _project_again(arrays: Factorization, position: int, weighted: Array, width: int) -> float:
+    """Take the earlier rows out of a pivot row once more. Returns its weight, with `weighted`.
 
     A row that has cancelled keeps rounding errors along them. Those do not harm the factors, but
     in the columns of a vague prior they would cost the smoother and the score the prior's variance.
+    Only shares of the size of rounding are taken out. A larger one means that the earlier rows have
+    lost their orthogonality, and the factors are then right only as they stand.
     """
     rows, pivot = arrays.rows, arrays.order[position]
     for earlier in arrays.order[:position]:
         if arrays.weights[earlier] > 0.0:
             multiplier = inner(weighted, rows[earlier], width) / arrays.weights[earlier]
-            arrays.factor[pivot, earlier] += multiplier
-            add(rows[pivot], -multiplier, rows[earlier], rows.shape[1])
+            if multiplier**2 * arrays.weights[earlier] <= _ROUNDING * arrays.sizes[pivot]:
+                arrays.factor[pivot, earlier] += multiplier
+                add(rows[pivot], -multiplier, rows[earlier], rows.shape[1])
+    weigh(weighted, rows[pivot], arrays.scales, rows.shape[1])
+    return inner(weighted, rows[pivot], rows.shape[1])
 
 
 @routine
@@ -62,19 +68,18 @@ def orthogonalize(arrays: Factorization, split: int, pivoting: bool) -> None:
     height = rows.shape[0]
     weighted, multipliers = arrays.scratch[0], arrays.scratch[1]
     set_identity(factor)
-    position, repeated = 0, -1
+    position = 0
     while position < height:
         pivot, later = order[position], order[position + 1 :]
         width = _length(rows, pivot, rows.shape[1])
         weigh(weighted, rows[pivot], arrays.scales, width)
         weight = inner(weighted, rows[pivot], width)
-        if weight <= FACTORED_FLOOR * arrays.sizes[pivot]:
+        floor = FACTORED_FLOOR * arrays.sizes[pivot]
+        if floor < weight < _CANCELLED * arrays.sizes[pivot]:
+            weight, width = _project_again(arrays, position, weighted, width), rows.shape[1]
+        if weight <= floor:
             arrays.weights[pivot] = 0.0
             position += 1
-            continue
-        if weight < _CANCELLED * arrays.sizes[pivot] and pivot != repeated:
-            _project_again(arrays, position, weighted, width)
-            repeated = pivot
             continue
 
         _project(multipliers, rows, later, weighted, width)

@@ -52,7 +52,9 @@ def test_no_evidence_has_no_stretch_and_no_change():
 
 def test_units_level_law_and_saving_change_nothing(tmp_path):
     returns, expected = market(3000, slope=STEP), stepped().verdict(reps=99, rng=1)
-    same(TEEModel(1 + returns / 100).fit().verdict(reps=99, rng=1), expected)
+    with pytest.warns(tsee.DataWarning, match="far from zero"):
+        gross = TEEModel(1 + returns / 100)
+    same(gross.fit().verdict(reps=99, rng=1), expected)
     same(TEEModel(returns, dist="t").fit().verdict(reps=99, rng=1), expected)
     stepped().save(tmp_path / "fit.json")
     same(tsee.load(tmp_path / "fit.json").verdict(reps=99, rng=1), expected)
@@ -115,7 +117,8 @@ def test_the_uniform_band_widens_the_averaged_one():
 @pytest.mark.parametrize("i", [0, 1])
 def test_without_drift_the_uniform_band_is_the_pointwise_one(i):
     # Far from zero, so that the intercept of the centred returns is not the user's.
-    model = TEEModel(50 + market(100))
+    with pytest.warns(tsee.DataWarning, match="far from zero"):
+        model = TEEModel(50 + market(100))
     with model.fix_params({"sigma2.beta0": 0.0, "sigma2.beta1": 0.0}):
         res = model.fit()
     band = res.beta_band(i, method="uniform", alpha=0.3, reps=1999, rng=0)
