@@ -88,7 +88,7 @@ def components():
 
 def likelihood():
     def rows():
-        for period, nobs in (168, 1000), (365, 800):
+        for period, nobs in (168, 500), (365, 400):
             endog, options = simulated_airline(period, nobs), airline(period)
             classes = tsee.factored(sm.tsa.SARIMAX), sm.tsa.SARIMAX
             found = []

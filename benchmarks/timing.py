@@ -9,7 +9,7 @@ def best_times(*functions, seconds=2.0, rounds=400):
     for function in functions:
         function()
         best.append(_time(function))
-    repeats = [max(1, int(seconds / rounds / first)) for first in best]
+    repeats = [max(1, int(seconds / max(rounds, 1) / first)) for first in best]
     for _ in range(min(rounds, 1 + int(4 / max(best)))):
         for i, function in enumerate(functions):
             best[i] = min(best[i], *(_time(function) for _ in range(repeats[i])))
