@@ -107,12 +107,14 @@ def likelihood():
 
 
 LARGE_FIT = """
-import resource, time
+import re, time
 from benchmarks.seasonal import *
 start = time.perf_counter()
 results = whole_fit(tsee.factored(sm.tsa.SARIMAX), simulated_airline(168, 2000), airline(168))
 assert results.mle_retvals["converged"]
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+# getrusage would count the peak of the process that started this one.
+status = open("/proc/self/status", encoding="ascii").read()
+print(time.perf_counter() - start, int(re.search("VmHWM:(.*)kB", status)[1]) / 1024)
 """
 
 

@@ -44,7 +44,7 @@ class _FirstCompilation(event.Listener):
     def on_start(self, _: Any) -> None:
         if not self._told:
             self._told = True
-            self._terminal.note("compiling the filter, which takes some seconds and happens once")
+            self._terminal.note("compiling the filter, which takes some seconds and is then cached")
 
     def on_end(self, _: Any) -> None:
         pass
