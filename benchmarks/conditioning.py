@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 import tsee
 from benchmarks import ill_conditioned as problem
 from benchmarks.timing import print_table
-from tsee.filters.backends import BACKENDS
+from tsee.kalman.backends import BACKENDS
 
 DELTAS = 10.0 ** -np.arange(15)
 NAMES = (*BACKENDS, "statsmodels")
@@ -78,7 +78,7 @@ def accuracy(options):
     """The likelihood and the score against 100 digits, as a plot."""
     from matplotlib.figure import Figure
 
-    from tsee.plots.style import tidy
+    from tsee.display.figures import tidy
 
     tasks = (delayed(errors_against_mpmath)(delta, seed) for delta in DELTAS for seed in range(9))
     errors = np.median(np.reshape(Parallel(options.jobs)(tasks), (len(DELTAS), 9, -1, 2)), axis=1)

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tsee.prices import read_prices
+from tsee.io.loading import read_prices
 
 REPEATS = 3
 

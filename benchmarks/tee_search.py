@@ -16,9 +16,9 @@ from arch.data import wti
 
 import tsee
 from benchmarks.calibration import Market, simulate
-from tsee.estimation.scoring import Rules, climb_together
-from tsee.models.tee.components.base import Guesses
-from tsee.models.tee.space import Space
+from tsee.tee.components.base import Guesses
+from tsee.tee.fit.constraints import Space
+from tsee.tee.fit.scoring import Rules, climb_together
 
 STARTS = 100
 SIGNED = ["gamma", "delta"]

@@ -26,7 +26,7 @@ MODELS = {
     "EGARCH": ({"volatility": "egarch"}, partial(EGARCH, o=1), Normal),
 }
 FIRST_USE = """
-import time, numpy, tsee.models.tee.model
+import time, numpy, tsee.tee.model
 returns = numpy.random.default_rng(0).normal(size=500)
 start = time.perf_counter()
 res = tsee.TEEModel(returns).fit()

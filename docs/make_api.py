@@ -7,12 +7,12 @@ from pathlib import Path
 
 import tsee
 from tsee.efficiency.bootstrap import BootstrapTest
+from tsee.efficiency.classical.table import RollingTests
 from tsee.efficiency.verdict import Verdict
-from tsee.models.adaptive import KullbackLeiblerResults
-from tsee.models.auxiliary import AuxiliaryResults
-from tsee.models.classical import RollingTests
-from tsee.models.linear.results import LinearResults
-from tsee.models.tee import TEEResults
+from tsee.linear.auxiliary.index import AuxiliaryResults
+from tsee.linear.kullback_leibler.filter import KullbackLeiblerResults
+from tsee.linear.results import LinearResults
+from tsee.tee.results import TEEResults
 
 INTRODUCTION = """\
 # API reference

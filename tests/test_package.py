@@ -7,7 +7,7 @@ from pathlib import Path
 
 import tsee
 from tsee.cli import arguments
-from tsee.filters.backends import BACKENDS
+from tsee.kalman.backends import BACKENDS
 
 DOCS = Path(__file__).parent.parent / "docs"
 

@@ -9,16 +9,19 @@ from typing import TYPE_CHECKING, Any
 from tsee._errors import DataError, DataWarning
 
 if TYPE_CHECKING:
-    from tsee.batch import fit_many
-    from tsee.models.adaptive import KullbackLeiblerFilter, symmetric_divergence
-    from tsee.models.auxiliary import AuxiliaryIndex
-    from tsee.models.classical import classical_tests
-    from tsee.models.linear import LTIMIMOModel, PairwiseMarkovModel
-    from tsee.models.saving import load
-    from tsee.models.tee import TEEModel
-    from tsee.prices import ServiceError, load_prices, load_returns, log_returns, read_prices
+    from tsee.efficiency.classical.table import classical_tests
+    from tsee.io.loading import load_prices, load_returns, read_prices
+    from tsee.io.returns import log_returns
+    from tsee.io.saved import load
+    from tsee.io.services.failures import ServiceError
+    from tsee.linear.auxiliary.index import AuxiliaryIndex
+    from tsee.linear.kullback_leibler.filter import KullbackLeiblerFilter, symmetric_divergence
+    from tsee.linear.mimo import LTIMIMOModel
+    from tsee.linear.pairwise import PairwiseMarkovModel
+    from tsee.report.batch import fit_many
     from tsee.statespace.model import FactoredMLEModel
-    from tsee.statespace.stock import factored
+    from tsee.statespace.stock.factory import factored
+    from tsee.tee.model import TEEModel
 
 __version__ = "0.1.0"
 
@@ -45,22 +48,22 @@ __all__ = [
 
 # Imported on first use: statsmodels and numba take a second, and `tsee --help` needs neither.
 _HOMES = {
-    "AuxiliaryIndex": "tsee.models.auxiliary",
+    "AuxiliaryIndex": "tsee.linear.auxiliary.index",
     "FactoredMLEModel": "tsee.statespace.model",
-    "KullbackLeiblerFilter": "tsee.models.adaptive",
-    "LTIMIMOModel": "tsee.models.linear",
-    "PairwiseMarkovModel": "tsee.models.linear",
-    "ServiceError": "tsee.prices",
-    "TEEModel": "tsee.models.tee",
-    "classical_tests": "tsee.models.classical",
-    "factored": "tsee.statespace.stock",
-    "fit_many": "tsee.batch",
-    "load": "tsee.models.saving",
-    "load_prices": "tsee.prices",
-    "load_returns": "tsee.prices",
-    "log_returns": "tsee.prices",
-    "read_prices": "tsee.prices",
-    "symmetric_divergence": "tsee.models.adaptive",
+    "KullbackLeiblerFilter": "tsee.linear.kullback_leibler.filter",
+    "LTIMIMOModel": "tsee.linear.mimo",
+    "PairwiseMarkovModel": "tsee.linear.pairwise",
+    "ServiceError": "tsee.io.services.failures",
+    "TEEModel": "tsee.tee.model",
+    "classical_tests": "tsee.efficiency.classical.table",
+    "factored": "tsee.statespace.stock.factory",
+    "fit_many": "tsee.report.batch",
+    "load": "tsee.io.saved",
+    "load_prices": "tsee.io.loading",
+    "load_returns": "tsee.io.loading",
+    "log_returns": "tsee.io.returns",
+    "read_prices": "tsee.io.loading",
+    "symmetric_divergence": "tsee.linear.kullback_leibler.filter",
 }
 
 

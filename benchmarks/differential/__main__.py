@@ -7,7 +7,7 @@ from joblib import Parallel, delayed
 from benchmarks.differential.compare import TOLERANCES, compare, misses
 from benchmarks.differential.families import FAMILIES
 from benchmarks.timing import print_table
-from tsee.filters.backends import BACKENDS
+from tsee.kalman.backends import BACKENDS
 
 
 def run_case(family, seed, backends=BACKENDS):

@@ -12,12 +12,13 @@ import pytest
 
 import tsee
 from tests.support.markets import simulated_returns, write_prices
-from tsee import prices
 from tsee.cli import arguments, commands, main
 from tsee.cli.terminal import Terminal
-from tsee.filters.backends import BACKENDS
-from tsee.report import comparison, drawings
-from tsee.report.painter import Picture
+from tsee.io.returns import FREQUENCIES
+from tsee.kalman.backends import BACKENDS
+from tsee.report import comparison
+from tsee.report.figures import market as drawings
+from tsee.report.figures.background import Picture
 
 
 @pytest.fixture(autouse=True)
@@ -60,7 +61,7 @@ def test_help_and_version_import_nothing_heavy(line, expected):
 
 def test_the_choices_are_those_of_the_library():
     assert set(arguments.BACKENDS) == set(BACKENDS)
-    assert arguments.FREQUENCIES == prices.FREQUENCIES
+    assert arguments.FREQUENCIES == FREQUENCIES
 
 
 def test_fit_prints_the_summary_and_on_request_the_tests(run):
@@ -78,7 +79,7 @@ def test_flags_reach_the_model_and_the_recorded_command_repeats_them(run):
         "--lags 2 --volatility gjr --no-in-mean --start 2010-02 --frequency weekly --column close"
     )
     record = json.loads(run(f"fit a.csv --json {flags}")[1])
-    returns = prices.load_returns("a.csv", start="2010-02", frequency="weekly")
+    returns = tsee.load_returns("a.csv", start="2010-02", frequency="weekly")
     assert (
         record["llf"] == tsee.TEEModel(returns, lags=2, volatility="gjr", in_mean=False).fit().llf
     )
@@ -104,9 +105,9 @@ def test_a_report_on_returns_without_dates_in_other_models(run, tmp_path, flags)
 
 def test_a_folder_and_other_sources_are_compared(run, tmp_path, monkeypatch):
     def offline(*_):
-        raise prices.ServiceError("Yahoo cannot be reached.")
+        raise tsee.ServiceError("Yahoo cannot be reached.")
 
-    monkeypatch.setattr("tsee.prices.loading.download", offline)
+    monkeypatch.setattr("tsee.io.loading.download", offline)
     (tmp_path / "more").mkdir()
     write_prices("more/a.csv", simulated_returns(2, 0.5))
     (tmp_path / "more/empty.csv").touch()

@@ -10,7 +10,8 @@ from scipy.special import logsumexp
 from scipy.stats import multivariate_normal
 
 from tsee import DataError
-from tsee.efficiency import uniform, verdict
+from tsee.efficiency import uniform_band as uniform
+from tsee.efficiency import verdict
 from tsee.efficiency.events import compare_periods
 from tsee.efficiency.regression import Regression, partial_out
 from tsee.efficiency.scan import Scan, shortest_disjoint

@@ -2,11 +2,15 @@
 
 import pytest
 
-from tests.models.tee.support import market, reference_returns
+from tests.tee.support import market, reference_returns
 from tsee import TEEModel
-from tsee.batch.assessment import Assessment, Settings
-from tsee.report import drawings, figures, findings, painter, wording
+from tsee.report import findings
+from tsee.report.batch.assessment import Assessment, Settings
+from tsee.report.figures import background as painter
+from tsee.report.figures import market as drawings
+from tsee.report.figures import rendering as figures
 from tsee.report.formats import plain
+from tsee.report.page import wording
 
 
 @pytest.mark.parametrize("width", [4.7, 7.5])

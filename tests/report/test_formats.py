@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tsee.display import Table
 from tsee.report.formats import to_csv, to_json, to_latex
-from tsee.text import Table
 
 NAMES = ["<script>", "=1+1", "S&P_500 $x$", r"\input{x} 5% #1 ~^", "[a]*", '"q" | é', "Индекс"]
 

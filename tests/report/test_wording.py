@@ -2,7 +2,7 @@
 
 import pytest
 
-from tsee.report import wording
+from tsee.report.page import wording
 
 OPTIONS = {"alpha": 0.05, "lags": 1, "reps": 499, "margin": 0.05}
 EARLY = [{"start": "2001-01-01", "end": "2001-12-31"}]

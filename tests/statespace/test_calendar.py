@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.statespace import sarimax, varmax
 
 from tsee import DataError
-from tsee.inputs.calendar import following_dates
-from tsee.statespace.calendar import CalendarModelMixin, CalendarResultsMixin
+from tsee.io.dates.future import following_dates
+from tsee.statespace.dates.calendar import CalendarModelMixin, CalendarResultsMixin
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,7 +9,7 @@ from scipy.linalg import solve_discrete_lyapunov
 
 import tsee
 from tests.support.dense import assert_close
-from tsee.statespace.diagnostics import portmanteau
+from tsee.statespace.results.diagnostics import portmanteau
 
 NOISE = np.random.default_rng(0).standard_t(6, size=300)
 GAPPY = np.where((np.arange(300) % 7 == 0) | (abs(np.arange(300) - 60) < 30), np.nan, NOISE)

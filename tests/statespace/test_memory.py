@@ -11,7 +11,8 @@ from statsmodels.tsa.statespace import kalman_filter
 
 import tsee
 from tests.support.dense import assert_close
-from tsee.filters import memory, passes
+from tsee.kalman import memory
+from tsee.kalman.covariance import passes
 
 SARIMAX = tsee.factored(sm.tsa.SARIMAX)
 RNG = np.random.default_rng(0)
@@ -33,8 +34,8 @@ def test_a_summary_a_forecast_and_an_extension_keep_no_covariances(monkeypatch):
 
     results = SARIMAX(pd.Series(HOURLY), **OPTIONS).smooth(PARAMS)
     with monkeypatch.context() as patch:
-        patch.setattr("tsee.filters.estimates.Estimates._state_cov", refuse)
-        patch.setattr("tsee.filters.estimates.smoothed_means", refuse)
+        patch.setattr("tsee.kalman.estimates.Estimates._state_cov", refuse)
+        patch.setattr("tsee.kalman.estimates.smoothed_means", refuse)
         results.summary()
         results.get_forecast(5).conf_int()
         results.extend(pd.Series([0.1], [1500])).forecast(1)

@@ -11,7 +11,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, PrecisionWarning
 
 import tsee
 from tests.support.dense import assert_close, random_cov
-from tsee.filters.backends import BACKENDS
+from tsee.kalman.backends import BACKENDS
 
 RNG = np.random.default_rng(0)
 LEVEL = RNG.normal(size=150).cumsum() + RNG.normal(size=150)

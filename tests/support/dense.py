@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from tsee.filters.problem import Matrices, Problem
+from tsee.kalman.problem import Matrices, Problem
 
 
 def assert_close(actual, expected, tolerance=1e-9):

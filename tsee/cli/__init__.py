@@ -13,7 +13,7 @@ from importlib import import_module
 
 from tsee._errors import DataError
 from tsee.cli.arguments import build_parser
-from tsee.report.painter import Painter, painter
+from tsee.report.figures.background import Painter, painter
 
 __all__ = ["main"]
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from tsee import __version__
-from tsee.models.tee.components import choices
+from tsee.tee.components import choices
 
 BACKENDS = ("ud", "svd", "cholesky", "conventional", "information-ud", "information-ld")
 FREQUENCIES = ("daily", "weekly", "monthly")

@@ -13,17 +13,18 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from tsee._errors import DataError, DataWarning
-from tsee.batch.assessment import Assessment, Settings
 from tsee.cli import shell
 from tsee.cli.arguments import repeating_words
 from tsee.cli.regressors import load_regressors
 from tsee.cli.sources import load_markets, reading_options
 from tsee.cli.terminal import Terminal
-from tsee.prices.loading import is_named_source
-from tsee.report import folder, wording
+from tsee.io.loading import is_named_source
+from tsee.report import folder
+from tsee.report.batch.assessment import Assessment, Settings
+from tsee.report.figures.background import Painter
 from tsee.report.formats import to_json
 from tsee.report.market import write_market
-from tsee.report.painter import Painter
+from tsee.report.page import wording
 from tsee.report.record import Record, market_record, run_record
 
 _CONNECT_SECONDS = 10

@@ -6,10 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from tsee._errors import DataError
-from tsee.batch.regressors import read_shared
-from tsee.models.tee.sample import ROLES
-from tsee.prices import load_all_returns
-from tsee.prices.loading import is_named_source
+from tsee.io.loading import is_named_source, load_all_returns
+from tsee.report.batch.regressors import read_shared
+from tsee.tee.sample import ROLES
 
 _RETURNS_OF = "returns:"
 

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterable
 
 from tsee._errors import DataError
-from tsee.prices.loading import is_named_source
+from tsee.io.loading import is_named_source
 
 _PLAIN = re.compile(r"[\w./\\:=+-]+")
 

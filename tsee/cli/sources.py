@@ -7,10 +7,9 @@ from typing import Any
 import pandas as pd
 
 from tsee._errors import DataError
-from tsee.batch.parallel import progress_bar
-from tsee.prices import load_all_returns, price_files
-from tsee.prices.loading import is_named_source
-from tsee.text import one_line
+from tsee.display import one_line
+from tsee.io.loading import is_named_source, load_all_returns, price_files
+from tsee.report.batch.parallel import progress_bar
 
 _READING = ("start", "end", "frequency", "holds_returns", "columns", "table", "dayfirst", "decimal")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from numba.core import event
 
-from tsee.text import one_line
+from tsee.display import one_line
 
 
 class Terminal:

@@ -12,9 +12,9 @@ from scipy import stats
 
 from tsee._arrays import Array
 from tsee._errors import DataError
+from tsee.display import index_labels
 from tsee.efficiency.regression import Regression
-from tsee.inputs import is_dated, read_date
-from tsee.text import index_labels
+from tsee.io.frames import is_dated, read_date
 
 _FEWEST = 30  # returns in a period, for a robust standard error to mean something
 _AMBIGUOUS = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d")

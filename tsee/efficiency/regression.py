@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from tsee._arrays import Array
-from tsee._compile import kernel, step
+from tsee._jit import kernel, step
 
 
 class Regression(NamedTuple):

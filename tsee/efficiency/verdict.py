@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from tsee._arrays import Array
+from tsee.display import Table, html_table, index_labels, text_table, wrap
 from tsee.efficiency import bootstrap
 from tsee.efficiency.regression import Regression
 from tsee.efficiency.scan import Scan, shortest_disjoint
-from tsee.text import Table, html_table, index_labels, text_table, wrap
 
 INEFFICIENT = "Evidence against efficiency"
 NO_EVIDENCE = "No evidence against efficiency"

@@ -9,18 +9,19 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from tsee._errors import DataError
-from tsee.batch.assessment import Assessment, Settings
-from tsee.batch.parallel import Failure, run_each
-from tsee.batch.ranking import rank_markets
-from tsee.plots.comparison import heat_map_height, plot_heat_map
-from tsee.report import folder, page
-from tsee.report.figures import render
+from tsee.display import one_line
+from tsee.report import folder
+from tsee.report.batch.assessment import Assessment, Settings
+from tsee.report.batch.parallel import Failure, run_each
+from tsee.report.batch.ranking import rank_markets
+from tsee.report.figures.background import Painter, Picture
+from tsee.report.figures.heat_map import heat_map_height, plot_heat_map
+from tsee.report.figures.rendering import render
 from tsee.report.formats import plain, to_csv, to_json, to_latex
 from tsee.report.market import MarketReport, market_report
-from tsee.report.painter import Painter, Picture
+from tsee.report.page import html as page
+from tsee.report.page.tables import ranking_table
 from tsee.report.record import Record
-from tsee.report.tables import ranking_table
-from tsee.text import one_line
 
 
 class _Outcome(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError
-from tsee.batch.assessment import Assessment, failure
-from tsee.inputs import is_dated
+from tsee.io.frames import is_dated
+from tsee.report.batch.assessment import Assessment, failure
 from tsee.report.record import Record
 
 LAWS = {"normal": "Gaussian", "t": "Student-t"}

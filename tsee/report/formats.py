@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsee.text import Table, csv_cell, latex_text
+from tsee.display import Table, csv_cell, latex_text
 
 _ROWS_ON_A_PAGE = 35
 _COLUMNS_ON_A_LINE = 6

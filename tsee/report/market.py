@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from tsee.batch.assessment import Assessment
-from tsee.report import findings, folder, page, tables
+from tsee.report import findings, folder
+from tsee.report.batch.assessment import Assessment
+from tsee.report.figures.background import Painter, Picture
 from tsee.report.formats import plain, to_csv, to_json, to_latex
-from tsee.report.painter import Painter, Picture
+from tsee.report.page import html as page
+from tsee.report.page import tables
 from tsee.report.record import Record, market_record
 
 _OF_AN_EVENT = ["event", "change", "change_pvalue"]

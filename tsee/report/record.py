@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from tsee import __version__
-from tsee.batch.assessment import Assessment, Settings
 from tsee.efficiency.bootstrap import BootstrapTest
 from tsee.efficiency.verdict import Verdict
+from tsee.report.batch.assessment import Assessment, Settings
 from tsee.report.formats import plain
 
 FORMAT = 1

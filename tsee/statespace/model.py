@@ -12,22 +12,26 @@ from statsmodels.tsa.statespace.kalman_filter import MEMORY_CONSERVE
 from statsmodels.tsa.statespace.mlemodel import MLEModel, _handle_args
 
 from tsee._arrays import Array
-from tsee.estimation.differences import Transform, difference_hessian
-from tsee.estimation.objective import Objective
-from tsee.estimation.optimize import maximize, maximize_with
-from tsee.filters.backends import check_backend, needs_witness
-from tsee.filters.problem import Breakdown
-from tsee.filters.runs import InformationMatrices
-from tsee.statespace.calendar import CalendarModelMixin
-from tsee.statespace.evaluation import Evaluation
-from tsee.statespace.jacobian import Jacobian, UpdateDifferentiator
-from tsee.statespace.likelihood import Likelihood
+from tsee.kalman.backends import check_backend, needs_witness
+from tsee.kalman.problem import Breakdown
+from tsee.kalman.run import InformationMatrices
+from tsee.optimize.differences import Transform, difference_hessian
+from tsee.optimize.maximize import maximize, maximize_with
+from tsee.optimize.objective import Objective
+from tsee.statespace.dates.calendar import CalendarModelMixin
+from tsee.statespace.likelihood.checks import (
+    require_observations,
+    warn_if_not_diffuse,
+    why_no_maximum,
+)
+from tsee.statespace.likelihood.criterion import Likelihood
+from tsee.statespace.likelihood.evaluation import Evaluation
+from tsee.statespace.likelihood.start_params import stabilized, start_position
+from tsee.statespace.matrices.jacobian import Jacobian, UpdateDifferentiator
+from tsee.statespace.matrices.snapshot import read_matrices
 from tsee.statespace.representation import FactoredRepresentation
-from tsee.statespace.results import factored_results
-from tsee.statespace.resuming import keeping_resumed_start
-from tsee.statespace.snapshot import read_matrices
-from tsee.statespace.soundness import require_observations, warn_if_not_diffuse, why_no_maximum
-from tsee.statespace.starting import stabilized, start_position
+from tsee.statespace.results.extending import keeping_resumed_start
+from tsee.statespace.results.mixin import factored_results
 
 _SCORE_METHODS = ("approx", "harvey")
 _MODEL_OPTIONS = ("concentrate_scale", "enforce_stationarity", "enforce_invertibility")

@@ -26,20 +26,20 @@ from statsmodels.tsa.statespace.simulation_smoother import (
 
 from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee.filters.backends import check_backend, factorization, needs_witness
-from tsee.filters.passes import LIKELIHOOD, Request
-from tsee.filters.plain import plain_loglike
-from tsee.statespace import weights
-from tsee.statespace.evaluation import Evaluation
-from tsee.statespace.filter_results import FactoredFilterResults
-from tsee.statespace.jacobian import Jacobian
-from tsee.statespace.simulation import simulate
-from tsee.statespace.simulation_smoother import (
+from tsee.kalman.backends import check_backend, factorization, needs_witness
+from tsee.kalman.covariance.passes import LIKELIHOOD, Request
+from tsee.kalman.covariance.small_models import plain_loglike
+from tsee.statespace.likelihood.evaluation import Evaluation
+from tsee.statespace.matrices.jacobian import Jacobian
+from tsee.statespace.matrices.snapshot import Snapshot, read_plain
+from tsee.statespace.results import state_weights as weights
+from tsee.statespace.results.filter_results import FactoredFilterResults
+from tsee.statespace.simulation.sampling import simulate
+from tsee.statespace.simulation.smoother import (
     BandedSimulationSmoother,
     Drawn,
     FactoredSimulationSmoother,
 )
-from tsee.statespace.snapshot import Snapshot, read_plain
 
 _EXTRA_MATRICES = ("cross_cov", "state_feedback", "obs_feedback")
 

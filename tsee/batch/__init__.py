@@ -1,5 +1,0 @@
-"""Many series at once, on all cores or on a cluster."""
-
-from tsee.batch.many import fit_many
-
-__all__ = ["fit_many"]

@@ -1,0 +1,1 @@
+"""Prices from files, services and bundled examples, and the returns made from them."""

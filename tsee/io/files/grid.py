@@ -1,0 +1,120 @@
+"""A sheet of text cells, stored by column."""
+
+from array import array
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from itertools import islice, zip_longest
+
+import numpy as np
+
+from tsee.io.files import limits
+from tsee.io.text.cells import Cells
+
+HEAD_ROWS = 250
+
+_JOINT = "\0"
+# Few enough that the rows are gone before the garbage collector comes to look at them.
+_CHUNK_ROWS = 200
+_BLANKS = [""] * _CHUNK_ROWS
+
+#: Gives the cells of a column, from one row up to another.
+Texts = Callable[[int, int, int], list[str]]
+
+
+class Grid:
+    """Rows of text, padded to one width.
+
+    Attributes
+    ----------
+    lines, widths : ndarray
+        For each row, its line in the file and its number of cells before padding; 0 if it is blank.
+    separator : str or None
+        What separated the cells; None for a worksheet.
+    """
+
+    def __init__(
+        self, texts: Texts, lines: np.ndarray, widths: np.ndarray, separator: str | None = None
+    ) -> None:
+        self.texts = texts
+        self.lines = lines
+        self.widths = widths
+        self.width = int(widths.max(initial=1))
+        self.separator = separator
+
+    @classmethod
+    def of_rows(cls, rows: Iterable[list[str]], separator: str | None = None) -> "Grid":
+        # One string for each column of a chunk: a string for each cell takes eight times the room.
+        chunks: list[list[str]] = []
+        rows = iter(rows)
+        widths = array("i")
+        width = characters = 0
+        while chunk := list(islice(rows, _CHUNK_ROWS)):
+            columns = [_JOINT.join(cells) for cells in _transposed(chunk, len(widths), width)]
+            if any(_is_full(column) for column in columns):
+                widths.extend(map(len, chunk))
+            else:
+                widths.extend(len(row) if any(row) else 0 for row in chunk)
+            width = max(width, len(columns))
+            # A workbook stores a repeated text once, so its size does not bound this.
+            characters += sum(map(len, columns))
+            limits.check(characters, "bytes when unpacked")
+            chunks.append(columns)
+
+        def texts(index: int, start: int, stop: int) -> list[str]:
+            first, skipped = divmod(start, _CHUNK_ROWS)
+            found: list[str] = []
+            for columns in chunks[first : -(-stop // _CHUNK_ROWS)]:
+                found += columns[index].split(_JOINT) if index < len(columns) else _BLANKS
+            del found[skipped + stop - start :], found[:skipped]
+            return found
+
+        return cls(texts, np.arange(1, len(widths) + 1), np.array(widths, np.int32), separator)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @cached_property
+    def head(self) -> list[list[str]]:
+        """The first rows, from which the layout is worked out."""
+        return self.rows(0, min(HEAD_ROWS, len(self)))
+
+    def rows(self, start: int, stop: int) -> list[list[str]]:
+        """Some rows, with their cells trimmed."""
+        columns = [map(str.strip, self.texts(i, start, stop)) for i in range(self.width)]
+        return [list(row) for row in zip(*columns, strict=True)]
+
+    def column(self, index: int, start: int) -> Cells:
+        """The cells of a column from row ``start`` down."""
+        return Cells(self.texts(index, start, len(self)), self.lines[start:])
+
+    def part(self, first: int, end: int) -> "Grid":
+        """The rows from `first` up to `end`."""
+
+        def texts(index: int, start: int, stop: int) -> list[str]:
+            return self.texts(index, first + start, first + stop)
+
+        return Grid(texts, self.lines[first:end], self.widths[first:end], self.separator)
+
+    def replacing(self, columns: Mapping[int, list[str]]) -> "Grid":
+        """This grid with other cells in some of its columns."""
+
+        def texts(index: int, start: int, stop: int) -> list[str]:
+            if index in columns:
+                return columns[index][start:stop]
+            return self.texts(index, start, stop)
+
+        return Grid(texts, self.lines, self.widths, self.separator)
+
+
+def _transposed(chunk: list[list[str]], height: int, width: int) -> Iterable[tuple[str, ...]]:
+    """The columns of a chunk, if they fit under `height` rows of `width` cells."""
+    width = max(width, *map(len, chunk))
+    limits.check(height + len(chunk), "rows")
+    limits.check(width, "columns")
+    limits.check((height + len(chunk)) * width, "cells")
+    return zip_longest(*chunk, fillvalue="")
+
+
+def _is_full(column: str) -> bool:
+    """Whether no cell of a chunk's column is empty."""
+    return 2 * _JOINT not in f"{_JOINT}{column}{_JOINT}"

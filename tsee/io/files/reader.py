@@ -1,0 +1,81 @@
+"""List the series that a file holds, and read those that are asked for."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from tsee._errors import DataError
+from tsee.io.files.formats.compression import read_bytes, stem
+from tsee.io.files.series.catalogue import Catalogue, Entry
+from tsee.io.files.series.columns import COLUMN_OPTION
+from tsee.io.files.tables.contents import Contents, Options
+from tsee.io.files.tables.databases import Adjustment, find_adjustment
+from tsee.io.files.tables.missing_codes import without_codes
+from tsee.io.provenance import Record
+from tsee.io.text.cells import quote
+
+
+class PriceFile:
+    """A file split into tables, from which any number of series can be read."""
+
+    def __init__(self, path: Path, options: Options) -> None:
+        if options.decimal not in (None, ".", ","):
+            raise DataError(f'decimal must be "." or ",", not {options.decimal!r}.')
+        if options.dayfirst not in (None, True, False):
+            raise DataError(f"dayfirst must be True or False, not {options.dayfirst!r}.")
+        self._path = path
+        self._holds_returns = options.holds_returns
+        with self._named_errors():
+            data = read_bytes(path.expanduser())
+            self._digest = hashlib.sha256(data).hexdigest()
+            self._catalogue = Catalogue(Contents(data, options), options.holds_returns, stem(path))
+
+    def entries(self, wanted: str | int | None = None) -> list[Entry]:
+        """Every market in the file, or those that ``wanted`` names."""
+        with self._named_errors():
+            return self._catalogue.entries(wanted)
+
+    def entry(self, wanted: str | int | None = None) -> Entry:
+        """The one series that is meant."""
+        with self._named_errors():
+            entries = self._catalogue.entries(wanted)
+            if len(entries) > 1:
+                raise DataError(
+                    f"there are {len(entries):,} series that could be meant: "
+                    f"{self._catalogue.offer(entries)}. Choose one with {COLUMN_OPTION}."
+                )
+        return entries[0]
+
+    def read(self, entry: Entry) -> tuple[pd.Series, Adjustment | None]:
+        """Convert an entry: oldest first, without missing rows. A date may still repeat."""
+        table, rows = entry.part.table, entry.part.rows
+        choices = {"column": entry.label, **table.choices, **entry.record.choices}
+        record = Record(choices, [*entry.part.warnings, *entry.record.warnings])
+        with self._named_errors():
+            series = table.series(entry.column, rows, record)
+            series = without_codes(series, self._holds_returns, table.missing_codes, record)
+            if series.empty:
+                raise DataError(
+                    f"column {quote(entry.label)} holds nothing but codes for no value. Choose "
+                    f"another with {COLUMN_OPTION}."
+                )
+            quoted = not self._holds_returns
+            adjustment = find_adjustment(table, entry.column, rows, series) if quoted else None
+        record.choices["sha256"] = self._digest
+        series.name = entry.name
+        return record.add_to(series), adjustment
+
+    @contextmanager
+    def _named_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except DataError as error:
+            raise DataError(f"{self._path}: {error}") from error.__cause__
+        except MemoryError:
+            raise DataError(
+                f"{self._path}: there is not enough memory to read the file. Export fewer rows or "
+                "columns, or close other programs."
+            ) from None

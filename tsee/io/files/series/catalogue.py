@@ -1,0 +1,237 @@
+"""The series in a file's tables, and the names by which they can be asked for."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import islice
+
+import numpy as np
+
+from tsee._errors import DataError
+from tsee.io.files.labels.vocabulary import Role, meaning
+from tsee.io.files.series.columns import (
+    COLUMN_OPTION,
+    NoChoiceError,
+    choose_columns,
+    find_columns,
+    name_columns,
+    ticker_above,
+)
+from tsee.io.files.tables.contents import Contents, FileSection
+from tsee.io.files.tables.table import PriceTable
+from tsee.io.provenance import Record, some
+from tsee.io.text.cells import quote
+
+_OFFERED = 20  # names in one message
+
+
+@dataclass(eq=False)
+class Part:
+    """A table, or one ticker's rows in it."""
+
+    name: str  # empty if it is the only part
+    table: PriceTable
+    warnings: list[str]
+    ticker: str = ""
+    rows: np.ndarray | None = None
+
+
+@dataclass
+class Entry:
+    """One series of a file, not yet converted."""
+
+    name: str
+    part: Part
+    column: int
+    by_default: bool  # the user did not name the column
+    record: Record = field(default_factory=Record)
+
+    @property
+    def label(self) -> str:
+        return self.part.table.layout.describe(self.column)
+
+
+class Catalogue:
+    """Finds the entries that a name stands for, and a name that stands for each entry."""
+
+    def __init__(self, contents: Contents, holds_returns: bool, file_name: str) -> None:
+        self._contents = contents
+        self._holds_returns = holds_returns
+        self._file_name = file_name
+        # A panel asks the same of one table for each of thousands of tickers.
+        self._choose = cache(self._choose_columns)
+        self._find = cache(find_columns)
+        self._parts_of = cache(self._section_parts)
+        warnings = contents.record.warnings
+        self._parts = [p for name, table in contents.tables for p in _parts(name, table, warnings)]
+
+    def entries(self, wanted: str | int | None) -> list[Entry]:
+        """Every market in the file, or those that ``wanted`` names."""
+        try:
+            found = self._defaults(self._parts) if wanted is None else self._matches(wanted)
+        except NoChoiceError as error:
+            part = next(part for part in self._known_parts() if part.table is error.table)
+            offer = self.offer([Entry("", part, column, False) for column in error.columns])
+            raise DataError(error.message(offer) + self._contents.hidden_sheets()) from None
+        if not found:
+            raise DataError(
+                f"there is no column {quote(str(wanted))}. Choose from "
+                f"{self.offer(self._on_offer())} with {COLUMN_OPTION}."
+                f"{self._contents.hidden_sheets()}"
+            )
+        return found
+
+    def offer(self, entries: list[Entry]) -> str:
+        """List entries for a message, each by a name that gives it alone."""
+        names = [repr(self._name_for(entry)) for entry in entries[:_OFFERED]]
+        return some(names + [""] * (len(entries) - len(names)), _OFFERED)
+
+    def _known_parts(self) -> Iterator[Part]:
+        yield from self._parts
+        for section in self._contents.sections:
+            with suppress(DataError):
+                yield from self._parts_of(section)
+
+    def _defaults(self, parts: list[Part]) -> list[Entry]:
+        """The prices of every part. A sheet of volumes or dividends does not stand in the way."""
+        entries: list[Entry] = []
+        refusals: dict[str, DataError] = {}
+        for part in parts:
+            try:
+                entries += self._chosen(part)
+            except DataError as error:
+                refusals[part.name] = error
+        if not entries:
+            raise next(iter(refusals.values()))
+        names = some([quote(name) for name in refusals])
+        for entry in entries if refusals else []:
+            entry.record.warnings.append(f"No prices were recognised in {names}; left out.")
+        return entries
+
+    def _choose_columns(self, table: PriceTable) -> tuple[list[int], Record]:
+        record = Record()
+        return choose_columns(table, self._holds_returns, record), record
+
+    def _chosen(self, part: Part) -> list[Entry]:
+        columns, record = self._choose(part.table)
+        return self._entries(part, columns, True, Record({**record.choices}, [*record.warnings]))
+
+    def _entries(
+        self, part: Part, columns: list[int], by_default: bool, record: Record
+    ) -> list[Entry]:
+        layout = part.table.layout
+        if len(columns) > 1:
+            names = [f"{part.name} {name}".strip() for name in name_columns(layout, columns)]
+        else:
+            name = part.name or ticker_above(layout, columns[0])
+            names = [name or part.table.markets.sole_ticker(columns[0], record) or self._file_name]
+        pairs = zip(names, columns, strict=True)
+        return [Entry(name, part, column, by_default, record) for name, column in pairs]
+
+    def _matches(self, wanted: str | int) -> list[Entry]:
+        """Try a name as that of a part, of a column, of a security, and of another table."""
+        text = str(wanted).strip()
+        if isinstance(wanted, str) and (found := self._in_named_parts(self._parts, text)):
+            return found
+        found = [entry for part in self._parts for entry in self._column_matches(part, wanted)]
+        # In a panel, LOW is more likely a ticker than every ticker's low; 3 is always a column.
+        if len(found) == 1 or (found and text.isdigit()):
+            return found
+        return self._by_ticker(text) or found or self._in_other_tables(text)
+
+    def _in_named_parts(self, parts: Iterable[Part], text: str) -> list[Entry]:
+        """The entries of the parts that `text` names, alone or followed by a column."""
+        found = []
+        for part in parts:
+            if (rest := _after(part.name, text)) is not None:
+                found += self._within(part, rest)
+        return found
+
+    def _within(self, part: Part, column: str) -> list[Entry]:
+        return self._column_matches(part, column) if column else self._chosen(part)
+
+    def _by_ticker(self, text: str) -> list[Entry]:
+        """The entries of a security that is named by any of its tickers, names or codes."""
+        first_word, _, rest = text.partition(" ")
+        for ticker, column in dict.fromkeys([(text, ""), (first_word, rest)]):
+            known = {table: table.markets.known_as(ticker) for _, table in self._contents.tables}
+            parts = [part for part in self._parts if ticker and part.ticker in known[part.table]]
+            if found := [entry for part in parts for entry in self._within(part, column)]:
+                if len(found) == 1:
+                    found[0].name = ticker
+                return found
+        return []
+
+    def _in_other_tables(self, text: str) -> list[Entry]:
+        """The entries of a hidden sheet, or of a table that is not read by default."""
+        for section in sorted(self._contents.sections, key=lambda section: -len(section.name)):
+            if (rest := _after(section.name, text)) is not None:
+                parts = self._parts_of(section)
+                if not rest:
+                    return self._defaults(parts)
+                found = self._in_named_parts(parts, text)
+                return found or [entry for part in parts for entry in self._within(part, rest)]
+        return []
+
+    def _section_parts(self, section: FileSection) -> list[Part]:
+        return _parts(section.name, self._contents.table_in(section), [])
+
+    def _column_matches(self, part: Part, wanted: str | int) -> list[Entry]:
+        layout = part.table.layout
+        columns = self._find(part.table, wanted)
+        entries = self._entries(part, columns, False, Record()) if columns else []
+        if len(entries) == 1:
+            # Asked for by the name of a market, and not as "Open" or "3": keep that name.
+            labels = [text for text in layout.stack(columns[0]) if _after(text, str(wanted)) == ""]
+            label = labels[0] if labels else layout.labels[columns[0]]
+            role, market = meaning(label)
+            if label and (market or role is Role.UNKNOWN):
+                entries[0].name = f"{part.name} {' '.join(label.split())}".strip()
+                entries[0].record.choices["column"] = " ".join(layout.stack(columns[0]))
+        return entries
+
+    def _on_offer(self) -> list[Entry]:
+        """The markets, and then every column of numbers in the first part of each table."""
+        found: dict[tuple[Part, int], Entry] = {}
+        if len(self._parts) > 1:
+            with suppress(DataError):
+                found = {(entry.part, entry.column): entry for entry in self._defaults(self._parts)}
+        for table, part in reversed({part.table: part for part in reversed(self._parts)}.items()):
+            # Past those that will be shown, a column is not worth converting just to be counted.
+            columns = (i for i in table.layout.values if i not in table.markets.columns)
+            numeric = [*islice(filter(table.is_numeric, columns), _OFFERED), *columns]
+            for column in numeric:
+                found.setdefault((part, column), Entry("", part, column, False))
+        return list(found.values())
+
+    def _name_for(self, entry: Entry) -> str:
+        """The plainest name that is short, can be typed, and gives this entry alone."""
+        part, layout = entry.part, entry.part.table.layout
+        stack = [" ".join(label.split()) for label in reversed(layout.stack(entry.column))]
+        labels = [entry.label, *stack[:1]] if layout.labels[entry.column] else []
+        labels += [" ".join(reversed(stack[:count])) for count in range(2, len(stack) + 1)]
+        number = f"(column {entry.column + 1})"
+        labels += [f"{label} {number}" for label in stack[:1]] + [str(entry.column + 1), number]
+        names = [entry.name, part.name, *(f"{part.name} {label}".strip() for label in labels)]
+        for name in filter(None, names):
+            if len(name) < 150 and repr(name) == f"'{name}'":
+                with suppress(DataError):
+                    found = self._matches(name)
+                    if [(e.part, e.column) for e in found] == [(part, entry.column)]:
+                        return name
+        return names[-1]
+
+
+def _parts(name: str, table: PriceTable, warnings: list[str]) -> list[Part]:
+    return [
+        Part(f"{name} {ticker}".strip(), table, warnings, ticker, rows)
+        for ticker, rows in table.markets.rows.items()
+    ] or [Part(name, table, warnings)]
+
+
+def _after(name: str, text: str) -> str | None:
+    """What follows `name` in `text`, or None if `text` does not begin with it."""
+    name, text = name.strip(), text.strip()
+    begins = name and f"{text} ".casefold().startswith(f"{name} ".casefold())
+    return text[len(name) :].strip() if begins else None

@@ -1,0 +1,56 @@
+"""Tell the value that was traded from the value of an index, when both are labelled "Value"."""
+
+import numpy as np
+
+from tsee.io.files.labels.vocabulary import Meaning, Role
+from tsee.io.files.tables.table import PriceTable
+from tsee.io.text.words import word_set, words
+
+_VALUE = word_set("value val amount wert valor valore wartość")
+_VOLUME = word_set("volume vol shares quantity qty volumen volumi wolumen")
+_VAGUE = (Role.PRICE, Role.UNKNOWN)
+# In logarithms: a typical step that hardly any price has, and a distance from its own bar.
+_JUMP = 0.1
+_FAR = 0.5
+
+
+def turnover_columns(table: PriceTable, meanings: dict[int, Meaning]) -> list[int]:
+    """The columns labelled as a value that do not behave as prices."""
+    said = {i: set(words(table.layout.labels[i])) for i in meanings}
+    values = [i for i in meanings if said[i] & _VALUE and meanings[i].role in _VAGUE]
+    closes = (i for i, (role, market) in meanings.items() if role < Role.PRICE and not market)
+    if not values or any(map(table.is_numeric, closes)):  # a close is preferred anyway
+        return []
+    numeric = [i for i in meanings if table.is_numeric(i)]
+    bars = [i for i in numeric if meanings[i].role is Role.BAR]
+    volumes = [i for i in numeric if said[i] & _VOLUME]
+
+    def is_turnover(column: int) -> bool:
+        if bars and _median_size(_logs(table, column) - _logs(table, bars[0])) > _FAR:
+            return True
+        steps = _steps(table, column)
+        size = _median_size(steps)
+        if any(_median_size(steps - _steps(table, i)) < size / 2 for i in volumes):
+            return True
+        to_and_fro = np.nansum(steps[1:] * steps[:-1]) < -0.2 * np.nansum(steps**2)
+        return size > _JUMP and bool(to_and_fro)
+
+    return [i for i in values if i in numeric and len(numeric) > 1 and is_turnover(i)]
+
+
+def _logs(table: PriceTable, column: int) -> np.ndarray:
+    values = table.numbers(column).values
+    return np.log(np.where(values > 0, values, np.nan))
+
+
+def _steps(table: PriceTable, column: int) -> np.ndarray:
+    """The changes of the logarithm from row to row; in a panel, within each market."""
+    logs = _logs(table, column)
+    return np.concatenate(
+        [np.diff(logs[rows]) for rows in table.markets.rows.values()] or [np.diff(logs)]
+    )
+
+
+def _median_size(values: np.ndarray) -> float:
+    known = np.abs(values[~np.isnan(values)])
+    return float(np.median(known)) if known.size else np.nan

@@ -1,0 +1,157 @@
+"""Cut a grid into the tables that stand one under another, as in Kenneth French's files."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from tsee.io.dates.formats import spelling
+from tsee.io.files.grid import Grid
+from tsee.io.files.labels.vocabulary import Role, meaning
+from tsee.io.files.numbers import notation
+from tsee.io.text.cells import is_missing, shape_of
+
+_YEAR = "9999"  # its shape
+_KEY_COLUMNS = 10  # the dates are sought in so many
+_LONGEST_TITLE = 100
+_GAP_ROWS = 12  # of those above a table's data, so many may hold its title and header
+
+
+class _Block(NamedTuple):
+    """Rows of data under a heading, which is the rows of text since the previous block."""
+
+    start: int
+    end: int
+    heading: list[list[str]]
+
+    @property
+    def labels(self) -> list[str]:
+        return self.heading[-1] if self.heading else []
+
+
+def split_tables(grid: Grid) -> list[tuple[str, Grid]]:
+    """Each table with its title, which may be empty. Pages of one table stay together."""
+    filled = np.flatnonzero(grid.widths)
+    if not filled.size or grid.widths[filled[0] : filled[-1]].all():
+        return [("", grid)]
+    key, first = _first_date(grid)
+    blanks = first + np.flatnonzero(grid.widths[first : filled[-1]] == 0)
+    if not blanks.size or not _data_rows(grid, key, blanks[0]).any():
+        return [("", grid)]
+    blocks = list(_blocks(grid, key, first))
+    tables = blocks[:1]
+    rows = _rows_by_key(grid, key, blocks[0])
+    for block in blocks[1:]:
+        new_rows = _rows_by_key(grid, key, block)
+        if _continues(grid, key, tables[-1], rows, block, new_rows):
+            tables[-1] = tables[-1]._replace(end=block.end)
+            rows |= new_rows
+        else:
+            tables.append(block)
+            rows = new_rows
+    cuts = [0, *(table.end for table in tables[:-1]), len(grid)]
+    return [
+        (_title(table, grid.separator), grid.part(start, end))
+        for table, (start, end) in zip(tables, pairwise(cuts), strict=True)
+    ]
+
+
+def _first_date(grid: Grid) -> tuple[int, int]:
+    """The column with most dates, or else years, and where its first three stand; or the end."""
+    shapes = [[shape_of(cell) for cell in row[:_KEY_COLUMNS]] for row in grid.head]
+    # A code such as CRSP's 10001 has the shape of a date.
+    codes = [_is_ticker(cell) for cell in grid.head[0][:_KEY_COLUMNS]]
+    for is_date in (spelling, _YEAR.__eq__):
+        dated = np.array([[bool(is_date(shape)) for shape in row] for row in shapes])
+        runs = dated[:-2] & dated[1:-1] & dated[2:] & np.logical_not(codes)
+        if runs.any():
+            # A column of volumes may have a few more than the dates, among which stand years.
+            key = int((2 * runs.sum(axis=0) > runs.sum(axis=0).max()).argmax())
+            return key, int(runs[:, key].argmax())
+    return 0, len(grid)
+
+
+def _data_rows(grid: Grid, key: int, start: int) -> np.ndarray:
+    """Which rows from `start` down have a date, or a year, and something beside it."""
+    found = np.zeros(len(grid) - start, bool)
+    for shape, rows in grid.column(key, start).by_shape():
+        found[rows] = spelling(shape) is not None or shape.strip() == _YEAR
+    return found & (grid.widths[start:] > 1)
+
+
+def _blocks(grid: Grid, key: int, first: int) -> Iterator[_Block]:
+    """The runs of data that a blank line and some text set apart."""
+    data = first + np.flatnonzero(_data_rows(grid, key, first))
+    blank = np.cumsum(grid.widths == 0)
+    blanks, skipped = np.diff(blank[data]), np.diff(data) - 1
+    breaks = 1 + np.flatnonzero((blanks > 0) & (skipped > blanks))
+    end = 0
+    for rows in np.split(data, breaks) if data.size else ():
+        heading = grid.rows(max(end, rows[0] - _GAP_ROWS), rows[0])
+        end = rows[-1] + 1
+        yield _Block(rows[0], end, [row for row in heading if any(row)])
+
+
+def _rows_by_key(grid: Grid, key: int, block: _Block) -> dict[str, int]:
+    texts = map(str.strip, grid.texts(key, block.start, block.end))
+    return {text: row for row, text in enumerate(texts, block.start) if text}
+
+
+def _continues(
+    grid: Grid,
+    key: int,
+    table: _Block,
+    rows: dict[str, int],
+    block: _Block,
+    new_rows: dict[str, int],
+) -> bool:
+    """Whether a block is more of a table: later dates, the same rows again, or another ticker."""
+    before, after = _row(grid, table.start), _row(grid, block.start)
+    if not any(notation(shape_of(cell)) for i, cell in enumerate(after) if i != key):
+        return True  # a note that begins with a date
+    if (len(before[key]) == 4) != (len(after[key]) == 4):
+        return False  # years under months, or the reverse
+    labels = [
+        (old, new)
+        for i, (old, new) in enumerate(zip(table.labels, block.labels, strict=False))
+        if old and new and i != key
+    ]
+    if labels and not any(old.casefold() == new.casefold() for old, new in labels):
+        return False
+    shared = [text for text in new_rows if text in rows]
+    if 2 * len(shared) <= min(len(rows), len(new_rows)):
+        return True
+    differences = 0
+    for text in (shared[0], shared[len(shared) // 2], shared[-1]):
+        before, after = _row(grid, rows[text]), _row(grid, new_rows[text])
+        changed = [i for i in range(grid.width) if before[i] != after[i]]
+        if any(_names_market(table, i, after[i]) for i in changed):
+            return True
+        differences += bool(changed)
+    return differences < 2
+
+
+def _row(grid: Grid, row: int) -> list[str]:
+    return grid.rows(row, row + 1)[0]
+
+
+def _is_ticker(label: str) -> bool:
+    return len(label.split()) < 3 and meaning(label).role is Role.TICKER
+
+
+def _names_market(table: _Block, column: int, cell: str) -> bool:
+    labelled = bool(table.labels) and _is_ticker(table.labels[column])
+    return labelled or (cell[:1].isalpha() and not is_missing(cell))
+
+
+def _title(table: _Block, separator: str | None) -> str:
+    """The lines of text between the last full sentence and the labels."""
+    lines: list[str] = []
+    for row in reversed(table.heading[:-1] or table.heading):
+        cells = [cell for cell in row if cell]
+        if cells[-1].endswith("."):
+            break
+        if row[0] and (len(cells) == 1 or (separator == " " and row is not table.labels)):
+            lines[:0] = cells
+    return " ".join(" ".join(lines).split())[:_LONGEST_TITLE].strip()

@@ -1,0 +1,172 @@
+"""Tell a frame's dates and tickers from its numbers, be they in its index or in its columns."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tsee._errors import DataError
+from tsee.io.dates.index import check_known, holds_years, is_dated, names_dates, read_labels
+
+_TICKER_NAME = re.compile(
+    r"ticker|tic|symbol|permno|permco|gvkey|n?cusip|isin|sedol|secid|stkcd|ric"
+    r"|(ts_|unique_)?(id|code)"
+)
+_OTHER_KEY_NAME = re.compile(r"name|firm|company|stock|asset|market|country|series|variable")
+_UNMISTAKABLE = 20  # this many numbers are not all valid dates by chance
+
+
+class Dated(NamedTuple):
+    """A Series or DataFrame with any dates as its index, and the ticker of each row of a panel."""
+
+    data: Any
+    tickers: pd.Index | None
+
+
+def find_dates(data: Any, what: str, *, regressors: bool = False) -> Dated:
+    """Move the dates to the index and set the tickers aside.
+
+    Among `regressors`, a year or an identifier that is a number stays a column.
+    """
+    labels, keys = _read_index(data.index, what)
+    if isinstance(data, pd.DataFrame) and data.shape[1] > 1:
+        labels, taken = _read_date_columns(data, labels, what, regressors)
+        for position, name, column in _candidates(data, _TICKER_NAME.fullmatch):
+            if position not in taken and _holds_tickers(name, column, labels, regressors):
+                taken.append(position)
+                keys.append(pd.Index(column))
+        if 0 < len(taken) < data.shape[1]:
+            data = data.iloc[:, np.delete(np.arange(data.shape[1]), taken)]
+    check_known(labels, what)
+    keys = [key for key in keys if key.nunique(dropna=False) > 1]
+    # A firm keeps its number when its ticker or its name changes.
+    tickers = max(
+        keys, key=lambda key: (key.dtype.kind in "iuf", _is_identifier(key)), default=None
+    )
+    return Dated(data if labels is data.index else data.set_axis(labels), tickers)
+
+
+def _candidates(
+    frame: pd.DataFrame, is_telling: Callable[[str], Any]
+) -> Iterator[tuple[int, Any, pd.Series]]:
+    """Yield each column with its position and name, except floats whose name is not telling."""
+    for position, (name, dtype) in enumerate(zip(frame.columns, frame.dtypes, strict=True)):
+        if dtype.kind != "f" or is_telling(str(name).lower()):
+            yield position, name, frame.iloc[:, position]
+
+
+def _is_identifier(key: pd.Index) -> bool:
+    return bool(_TICKER_NAME.fullmatch(str(key.name).lower()))
+
+
+def _read_index(index: pd.Index, what: str) -> tuple[pd.Index, list[pd.Index]]:
+    """Return the labels of the rows, and the other levels of a `MultiIndex`."""
+    if not isinstance(index, pd.MultiIndex):
+        return read_labels(index, what), []
+    levels = [index.get_level_values(i) for i in range(index.nlevels)]
+    read = [level if _is_identifier(level) else read_labels(level, what) for level in levels]
+    dated = [i for i, level in enumerate(read) if is_dated(level)]
+    if not dated:
+        parts = all(level.dtype.kind in "iu" and level.max() <= 366 for level in levels[1:])
+        if holds_years(levels[0]) and parts:  # such as (year, quarter)
+            return index, []
+        time = next((level for level in levels if holds_years(level)), levels[-1])
+        return time, [level for level in levels if level is not time]
+    finest = max(dated, key=lambda i: read[i].nunique())
+    labels, others = read[finest], levels[:finest] + levels[finest + 1 :]
+    for level in others:
+        if _holds_times(level):
+            return _at_times(labels, level), [other for other in others if other is not level]
+    return labels, others
+
+
+def _holds_times(values: Any) -> bool:
+    if values.dtype.kind == "m" or pd.api.types.infer_dtype(values, skipna=True) == "time":
+        return True
+    first = next(iter(values), None)
+    return isinstance(first, str) and bool(re.fullmatch(r"\d\d?:\d\d(:[\d.]+)?", first))
+
+
+def _at_times(days: pd.Index, times: Any) -> pd.Index:
+    if times.dtype.kind != "m":
+        times = [text if text.count(":") == 2 else f"{text}:00" for text in map(str, times)]
+    elapsed = pd.to_timedelta(np.asarray(times), errors="coerce")
+    return (days + elapsed).rename(days.name)
+
+
+def _read_date_columns(
+    frame: pd.DataFrame, labels: pd.Index, what: str, regressors: bool
+) -> tuple[pd.Index, list[int]]:
+    """Return the labels of the rows, and the positions of the columns that only repeat them."""
+    found = {}
+    for position, name, column in _candidates(
+        frame, lambda n: names_dates(n) or not is_dated(labels)
+    ):
+        dates = _as_dates(name, column, what)
+        if dates is not None and (not is_dated(labels) or dates.equals(labels)):
+            found[position] = dates
+    if not found:
+        for position, name in enumerate(frame.columns):
+            years = pd.Index(frame.iloc[:, position]) if str(name).lower() == "year" else None
+            if years is not None and holds_years(years) and not (regressors or is_dated(labels)):
+                steps = pd.RangeIndex(int(years[0]), int(years[0]) + len(years), name=name)
+                return steps if steps.equals(years) else years, [position]
+        return labels, []
+    first, *rest = found.values()
+    if not all(map(first.equals, rest)):
+        raise DataError(
+            f"{what}: the columns {[dates.name for dates in found.values()]} all hold dates. "
+            "Keep the one that dates the rows."
+        )
+    if is_dated(labels):
+        return labels, list(found)
+    for position, (_, column) in enumerate(frame.items()):
+        if position not in found and _holds_times(column):
+            return _at_times(first, column), [*found, position]
+    return first, list(found)
+
+
+def _as_dates(name: Any, column: pd.Series, what: str) -> pd.Index | None:
+    if column.empty or _TICKER_NAME.fullmatch(str(name).lower()):
+        return None
+    if not names_dates(name) and _first_is_number(column):
+        # A volume may pass for Unix time, so with no name to go by only YYYYMMDD counts.
+        first = float(column.iloc[0])
+        if len(column) < _UNMISTAKABLE or not 16e6 < first < 22e6 or column.nunique() < 10:
+            return None
+    dates = read_labels(pd.Index(column), f"{what} ({name})")
+    return dates if is_dated(dates) else None
+
+
+def _first_is_number(column: pd.Series) -> bool:
+    try:
+        return column.dtype.kind != "M" and isinstance(float(column.iloc[0]), float)
+    except (TypeError, ValueError):
+        return False
+
+
+def _holds_tickers(name: Any, column: pd.Series, labels: pd.Index, regressors: bool) -> bool:
+    """Other text, such as a weekday or a stray word among prices, is left to be refused."""
+    name = str(name).lower()
+    if pd.api.types.is_numeric_dtype(column.dtype):
+        if regressors or not _TICKER_NAME.fullmatch(name) or (column.dropna() % 1 != 0).any():
+            return False
+        # A market may be called ID or RIC, but its prices do not come in one run for each value.
+        runs = int((column != column.shift()).sum())
+        return _tells_apart(column, labels) or runs == column.nunique() <= len(column) / 2
+    if _TICKER_NAME.fullmatch(name):
+        return True
+    words = list(column.dropna().unique())
+    is_text = len(words) > 0 and all(isinstance(word, str) for word in words)
+    if not is_text or pd.to_numeric(pd.Series(words), errors="coerce").notna().any():
+        return False
+    return _tells_apart(column, labels) or bool(_OTHER_KEY_NAME.fullmatch(name))
+
+
+def _tells_apart(column: pd.Series, labels: pd.Index) -> bool:
+    """Whether rows with the same label differ in this column."""
+    if labels.is_unique:
+        return False
+    return bool(column.groupby(labels.factorize()[0]).nunique().max() > 1)

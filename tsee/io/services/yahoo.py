@@ -1,0 +1,126 @@
+"""Daily prices from Yahoo Finance, through yfinance."""
+
+import logging
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+
+from tsee.io.provenance import Record, when
+from tsee.io.services import failures
+from tsee.io.window import Window
+
+NAME = "Yahoo Finance"
+COLUMNS = ("Adj Close", "Close")
+
+_SETTINGS_LOCK = threading.Lock()
+# What Yahoo says when the request, and not the service, is at fault.
+_NO_DATA = re.compile("No data found|delisted|Data doesn't exist|not found", re.IGNORECASE)
+
+
+def fetch(symbol: str, window: Window, column: str | None) -> pd.Series:
+    """The whole history, whatever the window: it is one request, and then serves any other."""
+    history = failures.with_retries(lambda: _history(symbol))
+    for label in [column] if column else COLUMNS:
+        if label in history and history[label].notna().any():
+            prices = history[label].dropna().astype(float)
+            # The exchange's own dates: converting to UTC would move European ones back a day.
+            prices.index = prices.index.tz_localize(None).normalize()
+            record = Record({"column": label})
+            if label == "Adj Close" and (prices <= 0).any():
+                record.warnings.append(
+                    "The adjusted close is zero or negative, last on "
+                    f"{when(prices.index[prices <= 0][-1])}, so its adjustment cannot be trusted. "
+                    'Take the plain close with column="Close" (--column Close).'
+                )
+            return record.add_to(prices)
+    raise failures.empty_reply(NAME, symbol)
+
+
+def _history(symbol: str) -> pd.DataFrame:
+    import yfinance
+
+    try:
+        with _errors_raised(), _replies_checked():
+            # Not download(), which swallows every error.
+            return yfinance.Ticker(symbol).history(
+                period="max", auto_adjust=False, actions=False, timeout=failures.TIMEOUT
+            )
+    except Exception as error:  # a malformed reply surfaces as whatever it breaks first
+        # yfinance remembers replies, even failed ones, and would answer a retry from memory.
+        yfinance.data.YfData.cache_get.cache_clear()
+        if isinstance(error, failures.ServiceError):
+            raise
+        raise _translate(error, symbol) from error
+
+
+@contextmanager
+def _replies_checked() -> Iterator[None]:
+    """yfinance ignores a reply's status, and takes any error in JSON for a fault of the symbol."""
+    import yfinance
+
+    client = yfinance.data.YfData()
+    get, thread = client.get, threading.get_ident()
+
+    def checked_get(url: str, *arguments: Any, **options: Any) -> Any:
+        response = get(url, *arguments, **options)
+        if "/chart/" in url and threading.get_ident() == thread:
+            _check_reply(response)
+        return response
+
+    client.get = checked_get
+    try:
+        yield
+    finally:
+        del client.get
+
+
+def _check_reply(response: Any) -> None:
+    """Raise if the service is at fault."""
+    status, text = response.status_code, response.text
+    if status in (200, 400, 404) and _NO_DATA.search(text[:1000]):
+        return
+    if status >= 400:
+        raise failures.refused(NAME, status, response.headers)
+    if '"meta"' not in text and not re.search(r'"chart".*"error":\s*null', text):
+        raise failures.bad_reply(NAME, text)
+
+
+@contextmanager
+def _errors_raised() -> Iterator[None]:
+    """By default yfinance logs an error and returns an empty frame, which hides the cause."""
+    import yfinance
+
+    logger = logging.getLogger("yfinance")
+    with _SETTINGS_LOCK:
+        saved = yfinance.config.debug.hide_exceptions, logger.disabled
+        yfinance.config.debug.hide_exceptions = False
+        logger.disabled = True
+        try:
+            yield
+        finally:
+            yfinance.config.debug.hide_exceptions, logger.disabled = saved
+
+
+def _translate(error: Exception, symbol: str) -> Exception:
+    from yfinance import exceptions
+
+    if isinstance(error, exceptions.YFRateLimitError):
+        return failures.rate_limited(NAME)
+    reason = getattr(error, "yahoo_reason", None) or ""
+    if isinstance(error, exceptions.YFTzMissingError) or "delisted" in reason:
+        return failures.unknown_symbol(NAME, symbol, "finance.yahoo.com")
+    if isinstance(error, exceptions.YFPricesMissingError):
+        return failures.empty_reply(NAME, symbol)
+    # By name, because yfinance runs on either of two HTTP libraries.
+    kinds = " ".join(kind.__name__ for kind in type(error).__mro__)
+    if "Timeout" in kinds:
+        return failures.timed_out(NAME)
+    if "SSLError" in kinds:
+        return failures.insecure(NAME)
+    if "ConnectionError" in kinds or "ProxyError" in kinds:
+        return failures.offline(NAME)
+    return failures.bad_reply(NAME, f"{type(error).__name__}: {error}")

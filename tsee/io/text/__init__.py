@@ -1,0 +1,1 @@
+"""Cells and labels of text."""

@@ -1,0 +1,155 @@
+"""A short cut to the likelihood of a small, plain model, where Python would take most of the time.
+
+It runs the same filter. What it saves is the setting up: one kernel copies the matrices into
+arrays that are kept from call to call. Plain means constant, but for the design; uncorrelated
+observation noise; and a known start. Whatever else it meets, and any fault, it leaves to `Run`.
+"""
+
+import math
+import threading
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tsee._arrays import Array, Indices
+from tsee._jit import routine, sweep
+from tsee.kalman import accuracy as doubts
+from tsee.kalman.covariance.passes import SMALL, blank_path, new_bench, schedule
+from tsee.kalman.covariance.recursion import PAUSED, filter_periods
+from tsee.kalman.covariance.tape import System
+from tsee.kalman.covariance.updates import Factor, Plan, begin
+from tsee.kalman.linalg.dense import multiply
+from tsee.kalman.linalg.dispatch import Method, address
+from tsee.kalman.linalg.factorization import FACTORED_FLOOR, Factorization, allocate
+from tsee.kalman.linalg.ldl import VALID, factor_each
+from tsee.kalman.linalg.sparse import blank_pattern, fill_pattern
+
+# The most numbers that the kept arrays may hold.
+_LARGEST = 2**18
+
+
+class Given(NamedTuple):
+    """The data and the matrices as statsmodels holds them, transposed, so time comes first."""
+
+    endog: Array
+    design: Array
+    obs_intercept: Array
+    obs_cov: Array
+    transition: Array
+    state_intercept: Array
+    selection: Array
+    state_cov: Array
+    cross_cov: Array
+    start_mean: Array
+    start_cov: Array
+
+
+class _Covariance(NamedTuple):
+    arrays: Factorization
+    basis: Array
+    weights: Array
+
+
+@routine
+def _transpose_each(out: Array, source: Array) -> None:
+    for t in range(out.shape[0]):
+        for i in range(out.shape[1]):
+            for j in range(out.shape[2]):
+                out[t, i, j] = source[t, j, i]
+
+
+@routine
+def _is_valid(cov: Array, out: _Covariance) -> bool:
+    order = out.arrays.order
+    for i in range(order.shape[0]):
+        order[i] = order.shape[0] - 1 - i
+    return factor_each(cov, 0, out.arrays, out.basis, out.weights)[0] == VALID
+
+
+@sweep
+def _set_up(
+    given: Given,
+    system: System,
+    shocks: _Covariance,
+    start: _Covariance,
+    factor: Factor,
+    order: Indices,
+    patience: int,
+) -> bool:
+    """Fill the system and the factor. Returns whether the model is plain and valid."""
+    m, n = system.design.shape[1:]
+    is_plain = _is_valid(given.state_cov, shocks) and _is_valid(given.start_cov, start)
+    for i in range(m):
+        system.intercept[0, i] = given.obs_intercept[0, i]
+        system.obs_var[0, i] = given.obs_cov[0, i, i]
+        is_plain &= 0.0 < given.obs_cov[0, i, i] < math.inf
+        for j in range(m):
+            is_plain &= i == j or given.obs_cov[0, i, j] == 0.0
+        for j in range(given.cross_cov.shape[2]):
+            is_plain &= given.cross_cov[0, i, j] == 0.0
+    if not is_plain:
+        return False
+    for i in range(n):
+        system.intercept[0, m + i] = given.state_intercept[0, i]
+    for t in range(given.endog.shape[0]):
+        for i in range(m):
+            system.endog[t, i] = given.endog[t, i]
+    _transpose_each(system.design, given.design)
+    _transpose_each(system.transition, given.transition)
+    fill_pattern(system.design, system.design_pattern)
+    fill_pattern(system.transition, system.transition_pattern)
+    multiply(system.loading[0], given.selection[0].T, shocks.basis[0])
+    begin(factor, order, given.start_mean, start.basis[0], start.weights[0], 0, patience)
+    return True
+
+
+def _blank_covariance(size: int) -> _Covariance:
+    return _Covariance(allocate(size, size), np.empty((1, size, size)), np.empty((1, size)))
+
+
+class _Setting:
+    """The arrays for models of one size, scheduled as if they were dense."""
+
+    def __init__(self, nobs: int, designs: int, m: int, n: int, q: int) -> None:
+        self.times = times = schedule(m, n, q, (m + n) * n, 0, n, False, False)
+        self.plan = Plan(
+            times.slack, times.patience, FACTORED_FLOOR, False, False, False, False, 0.0
+        )
+        self.bench, self.path = new_bench(times.shape), blank_path(nobs, m, n)
+        self.shocks, self.start = _blank_covariance(q), _blank_covariance(n)
+        shapes = (nobs, m), (designs, m, n), (1, n, n), (1, m + n), (1, m), (1, n, q)
+        patterns = blank_pattern(m, n), blank_pattern(n, n)
+        self.system = System._make([*map(np.empty, shapes), self.shocks.weights, *patterns])
+
+
+class _Settings(threading.local):
+    def __init__(self) -> None:
+        self.of_size = lru_cache(maxsize=4)(_Setting)
+
+
+_SETTINGS = _Settings()
+
+
+def plain_loglike(given: Given, method: Method, burn: int) -> float | None:
+    """The log-likelihood by a factored covariance backend, or None if this is no way to it."""
+    (designs, n, m), nobs, q = given.design.shape, len(given.endog), given.state_cov.shape[1]
+    if max(m, n) > SMALL or (nobs + designs * n) * (m + 1) > _LARGEST:
+        return None
+    kept = _SETTINGS.of_size(nobs, designs, m, n, q)
+    (factor, work, tape), path, plan = kept.bench, kept.path, kept.plan
+    if not _set_up(
+        given, kept.system, kept.shocks, kept.start, factor, work.arrays.order, plan.patience
+    ):
+        return None
+    status, t, callback = PAUSED, 0, address(method)
+    while status == PAUSED and t < nobs:
+        stop = min(t + kept.times.span, nobs)
+        status, t = filter_periods(
+            callback, kept.system, plan, factor, tape, path, work, t, stop, nobs
+        )
+    loglike = -0.5 * path.terms[:2, burn:].sum()
+    is_sound = (
+        status == PAUSED and math.isfinite(loglike) and not doubts.of_cancellation(factor.tally[0])
+    )
+    return loglike if is_sound else None

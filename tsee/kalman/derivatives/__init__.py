@@ -1,0 +1,1 @@
+"""The exact score: forward sensitivities and the reverse sweep."""

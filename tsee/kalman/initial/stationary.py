@@ -1,0 +1,265 @@
+"""The stationary start, in factored form, and its derivatives.
+
+``P = Σ Tʲ Ω Tʲᵀ`` is summed by doubling: the columns B become ``[B, A B]``, and ``A ← A²``. Each
+doubling is one compression, so P is never formed, and derivatives retrace the same steps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import matrix_balance, schur
+
+from tsee._arrays import Array, Indices
+from tsee._jit import sweep
+from tsee.kalman import memory
+from tsee.kalman.linalg.compression import NO_ROOM, WORK_ROWS, compress
+from tsee.kalman.linalg.dense import clear, copy, multiply
+from tsee.kalman.linalg.factorization import EPSILON, WORKSHOP, Factorization
+from tsee.kalman.linalg.rows import padded, row_variances, zero
+from tsee.kalman.problem import Breakdown
+
+# Enough for a root of 0.995, and then for one within 2e-12 of the unit circle.
+_FEW_DOUBLINGS, _MAX_DOUBLINGS = 14, 46
+_GOING = 0
+# How far the powers may grow, for each state, before they are taken in another basis.
+_GROWTH = 300.0
+
+
+class _Doublings(NamedTuple):
+    """Level l sums the first 2ˡ terms."""
+
+    powers: Array  # (levels + 1, k, k): T, T², T⁴, ...
+    columns: Array  # (levels, k, room)
+    weights: Array  # (levels, room)
+    mixing: Array  # (levels, room or 0, width)
+    kept: Indices  # (levels,)
+
+
+@sweep
+def _double(
+    method: int,
+    arrays: Factorization,
+    stack: Array,
+    work: Array,
+    out: _Doublings,
+    first: int,
+    stop: int,
+) -> int:
+    """Returns the number of levels once the sum is complete, `NO_ROOM`, or else `_GOING`."""
+    k, width = stack.shape
+    for level in range(first, stop):
+        columns, weights, power = out.columns[level], out.weights[level], out.powers[level]
+        row_variances(arrays.sizes, stack, arrays.scales, width)
+        clear(columns)
+        mixing = out.mixing[level]
+        kept = compress(method, arrays, stack, columns, weights, mixing, mixing.shape[0] > 0, work)
+        if kept == NO_ROOM:
+            return NO_ROOM
+        out.kept[level] = kept
+        extent = 0.0
+        for i in range(k):
+            for j in range(k):
+                extent += abs(power[i, j])
+        if extent <= EPSILON:
+            return level + 1
+        clear(stack)
+        copy(stack[:, :kept], columns)
+        multiply(stack[:, kept : 2 * kept], power, columns)
+        zero(arrays.scales, width)
+        for j in range(kept):
+            arrays.scales[j] = arrays.scales[kept + j] = weights[j]
+        multiply(out.powers[level + 1], power, power)
+    return _GOING
+
+
+def _sum(
+    method: int,
+    transition: Array,
+    source: Array,
+    scales: Array,
+    room: int,
+    levels: int,
+    differentiable: bool,
+) -> tuple[int, _Doublings]:
+    k, q = source.shape
+    width = padded(max(2 * room, q))
+    memory.require(
+        (levels * (k * k + k * room + differentiable * room * width)) + 6 * k * width,
+        f"A stationary start for {k:,} states",
+        memory.FEWER_STATES,
+    )
+    out = _Doublings(
+        np.empty((levels + 1, k, k)),
+        np.empty((levels, k, room)),
+        np.empty((levels, room)),
+        np.empty((levels, room * differentiable, width)),
+        np.empty(levels, np.int64),
+    )
+    arrays, scratch = WORKSHOP.factorization(k, width, 0), WORKSHOP.zeros(k + WORK_ROWS, width)
+    out.powers[0], scratch[:k, :q], arrays.scales[:q] = transition, source, scales
+    # A level of a large model takes long enough for Python to look for Ctrl-C after it.
+    stride = levels if k < 200 else 1
+    for first in range(0, levels, stride):
+        count = _double(method, arrays, scratch[:k], scratch[k:], out, first, first + stride)
+        if count != _GOING:
+            break
+    return count, out
+
+
+def _steady(transition: Array, forcing: Array) -> Array:
+    """``(I − transition)⁻¹ forcing``."""
+    if not forcing.any():
+        return forcing
+    return np.asarray(np.linalg.solve(np.eye(len(transition)) - transition, forcing), float)
+
+
+class StationaryLaw:
+    """The law that ``α ← transition α + intercept + source ξ`` leaves α in, run for ever.
+
+    Derivatives of `source` and of `columns` are the X of `tape.Derivative`.
+    """
+
+    def __init__(
+        self,
+        method: int,
+        transition: Array,
+        intercept: Array,
+        source: Array,
+        scales: Array,
+        differentiable: bool,
+    ) -> None:
+        k, self._shocks = source.shape
+        room, levels = k, _FEW_DOUBLINGS
+        while True:
+            count, self._steps = _sum(
+                method, transition, source, scales, room, levels, differentiable
+            )
+            if count > 0:
+                break
+            if (count == _GOING and levels == _MAX_DOUBLINGS) or (count == NO_ROOM and room > k):
+                raise Breakdown(
+                    "A stationary start needs every eigenvalue of transition inside the unit "
+                    'circle in period 0. Use initialization="diffuse" or a known start for states '
+                    "that wander."
+                )
+            room, levels = (2 * k, levels) if count == NO_ROOM else (room, _MAX_DOUBLINGS)
+        self._kept = self._steps.kept[:count].tolist()
+        self.columns, self.weights = self._level(count - 1)
+        self.mean = _steady(transition, intercept)
+
+    def growth(self) -> float:
+        """The largest squared size of a power, whatever the states' units."""
+        powers = self._steps.powers[: len(self._kept)]
+        return float(abs(powers * powers.mT).sum(axis=(1, 2)).max())
+
+    def _level(self, level: int) -> tuple[Array, Array]:
+        kept = self._kept[level]
+        return self._steps.columns[level, :, :kept], self._steps.weights[level, :kept]
+
+    def _mixing(self, level: int) -> Array:
+        width = 2 * self._kept[level - 1] if level else self._shocks
+        return self._steps.mixing[level, : self._kept[level], :width]
+
+    def tangent(
+        self, d_transition: Array, d_intercept: Array, d_source: Array
+    ) -> tuple[Array, Array]:
+        """The tangents of the mean and of the columns, behind an axis of directions."""
+        d_columns, d_power = d_source @ self._mixing(0).T, d_transition
+        moves = d_transition.any()
+        for level, power in enumerate(self._steps.powers[: len(self._kept) - 1]):
+            d_moved = power @ d_columns
+            if moves:
+                d_moved += d_power @ np.multiply(*self._level(level))
+                d_power = d_power @ power + power @ d_power
+            d_columns = np.concatenate([d_columns, d_moved], axis=-1) @ self._mixing(level + 1).T
+        d_mean = d_intercept + d_transition @ self.mean
+        return _steady(self._steps.powers[0], d_mean.T).T, d_columns
+
+    def adjoint(
+        self, mean_bar: Array, columns_bar: Array, moves: bool
+    ) -> tuple[Array, Array, Array]:
+        """The adjoints of the transition (if it `moves`), the intercept and the source."""
+        power_bar = np.zeros(self._steps.powers.shape[1:])
+        for level in reversed(range(len(self._kept) - 1)):
+            power, kept = self._steps.powers[level], self._kept[level]
+            both = columns_bar @ self._mixing(level + 1)
+            columns_bar = both[:, :kept] + power.T @ both[:, kept:]
+            if moves:
+                power_bar = power_bar @ power.T + power.T @ power_bar
+                power_bar += both[:, kept:] @ np.multiply(*self._level(level)).T
+        intercept_bar = _steady(self._steps.powers[0].T, mean_bar)
+        transition_bar = power_bar + intercept_bar[:, None] * self.mean
+        return transition_bar, intercept_bar, columns_bar @ self._mixing(0)
+
+
+class RotatedLaw:
+    """The same law, summed in the transition's Schur basis.
+
+    With several roots close together near the unit circle, the powers of a transition grow by
+    orders of magnitude before they die away, and squaring them loses the square of that. The powers
+    of a triangular matrix keep their roots.
+    """
+
+    def __init__(
+        self,
+        method: int,
+        transition: Array,
+        intercept: Array,
+        source: Array,
+        scales: Array,
+        differentiable: bool,
+    ) -> None:
+        balanced, (units, _) = matrix_balance(transition, permute=False, separate=True)
+        triangle, rotation = schur(balanced)
+        self._basis, self._inverse = units[:, None] * rotation, rotation.T / units
+        self._rotated = StationaryLaw(
+            method,
+            triangle,
+            self._inverse @ intercept,
+            self._inverse @ source,
+            scales,
+            differentiable,
+        )
+        self.mean, self.columns = (
+            self._basis @ self._rotated.mean,
+            self._basis @ self._rotated.columns,
+        )
+        self.weights = self._rotated.weights
+
+    def tangent(
+        self, d_transition: Array, d_intercept: Array, d_source: Array
+    ) -> tuple[Array, Array]:
+        basis, inverse = self._basis, self._inverse
+        d_mean, d_columns = self._rotated.tangent(
+            inverse @ d_transition @ basis, d_intercept @ inverse.T, inverse @ d_source
+        )
+        return d_mean @ basis.T, basis @ d_columns
+
+    def adjoint(
+        self, mean_bar: Array, columns_bar: Array, moves: bool
+    ) -> tuple[Array, Array, Array]:
+        basis, inverse = self._basis, self._inverse
+        transition_bar, intercept_bar, source_bar = self._rotated.adjoint(
+            mean_bar @ basis, basis.T @ columns_bar, moves
+        )
+        return inverse.T @ transition_bar @ basis.T, intercept_bar @ inverse, inverse.T @ source_bar
+
+
+def stationary_law(
+    method: int,
+    transition: Array,
+    intercept: Array,
+    source: Array,
+    scales: Array,
+    differentiable: bool,
+) -> StationaryLaw | RotatedLaw:
+    """The law, summed in whichever basis keeps its digits."""
+    arguments = method, transition, intercept, source, scales, differentiable
+    try:
+        law = StationaryLaw(*arguments)
+    except Breakdown:
+        if not np.isfinite(transition).all():
+            raise
+        # Rounding alone may have pushed a root of the powers outside the circle.
+        return RotatedLaw(*arguments)
+    return RotatedLaw(*arguments) if law.growth() > _GROWTH * len(transition) else law

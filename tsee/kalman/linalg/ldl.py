@@ -1,0 +1,107 @@
+"""Elimination on a covariance itself: for the model's own covariances, and the classic filter."""
+
+import math
+
+import numpy as np
+
+from tsee._arrays import Array
+from tsee._jit import routine, sweep
+from tsee.kalman.linalg.dense import add_row, copy, set_identity, weighted_dot
+from tsee.kalman.linalg.factorization import (
+    COVARIANCE_FLOOR,
+    WORKSHOP,
+    Factorization,
+    invert,
+    promote_pivot,
+    substitute,
+)
+
+# How far, as a correlation, rounding may have taken a covariance from symmetric and semi-definite.
+_SLACK = 1e-9
+
+VALID, NOT_FINITE, NOT_SYMMETRIC, INDEFINITE = range(4)
+
+
+@routine
+def _eliminate(arrays: Factorization, split: int) -> None:
+    """Factor the covariance held in `scratch`, and leave there what the factors fail to explain."""
+    height = arrays.factor.shape[0]
+    cov = arrays.scratch
+    set_identity(arrays.factor)
+    for position in range(height):
+        block_end = split if position < split else height
+        for later in range(position, block_end):
+            row = arrays.order[later]
+            negligible = cov[row, row] <= COVARIANCE_FLOOR * arrays.sizes[row]
+            arrays.weights[row] = 0.0 if negligible else cov[row, row]
+        promote_pivot(arrays.order, position, block_end, arrays.weights)
+        pivot = arrays.order[position]
+        if arrays.weights[pivot] > 0.0:
+            for later in range(position + 1, height):
+                row = arrays.order[later]
+                arrays.factor[row, pivot] = cov[row, pivot] / arrays.weights[pivot]
+                if arrays.factor[row, pivot] != 0.0:
+                    add_row(cov, row, -arrays.factor[row, pivot], cov, pivot, height)
+
+
+def factorize(arrays: Factorization, split: int, inverted: int) -> None:
+    """The `conventional` backend: form F, P Zᵀ and P, then ``K = P Zᵀ F⁻¹`` and ``P − K F Kᵀ``."""
+    height, width = arrays.rows.shape
+    for i in range(height):
+        for j in range(i + 1):
+            arrays.scratch[i, j] = weighted_dot(arrays.rows, i, j, arrays.scales, width)
+            arrays.scratch[j, i] = arrays.scratch[i, j]
+    _eliminate(arrays, split)
+    substitute(arrays.rows, arrays.factor, arrays.order)
+    invert(arrays.inverse[:inverted, :inverted], arrays.factor, arrays.order)
+
+
+@routine
+def _inspect(cov: Array) -> int:
+    for i in range(cov.shape[0]):
+        if cov[i, i] < 0.0:
+            return INDEFINITE
+        for j in range(i + 1):
+            if not math.isfinite(cov[i, j] + cov[j, i]):
+                return NOT_FINITE
+            if abs(cov[i, j] - cov[j, i]) > _SLACK * math.sqrt(cov[i, i]) * math.sqrt(cov[j, j]):
+                return NOT_SYMMETRIC
+    return VALID
+
+
+@sweep
+def factor_each(
+    covs: Array, split: int, arrays: Factorization, bases: Array, weights: Array
+) -> tuple[int, int]:
+    """`factor_covariances`, in place."""
+    size = covs.shape[1]
+    for t in range(covs.shape[0]):
+        fault = _inspect(covs[t])
+        if fault != VALID:
+            return fault, t
+        copy(arrays.scratch[:size, :size], covs[t])
+        for i in range(size):
+            # A given covariance comes with rounding errors of its own, and each pivot adds more.
+            arrays.sizes[i] = size * covs[t, i, i]
+        _eliminate(arrays, split)
+        copy(bases[t], arrays.factor)
+        for i in range(size):
+            weights[t, i] = arrays.weights[i]
+            for j in range(size if arrays.weights[i] == 0.0 else 0):
+                slack = _SLACK * math.sqrt(covs[t, i, i]) * math.sqrt(covs[t, j, j])
+                if abs(arrays.scratch[i, j]) > slack:
+                    return INDEFINITE, t
+    return VALID, 0
+
+
+def factor_covariances(covs: Array, split: int = 0) -> tuple[Array, Array, int, int]:
+    """Write each of (k, s, s) covariances as ``basis diag(weights) basisᵀ``.
+
+    Returns the bases, the weights, a fault or `VALID`, and which covariance has the fault.
+    """
+    covs = np.ascontiguousarray(covs)
+    bases = np.empty(covs.shape)
+    weights = np.empty(covs.shape[:2])
+    size = covs.shape[1]
+    arrays = WORKSHOP.factorization(size, size, split)
+    return bases, weights, *factor_each(covs, split, arrays, bases, weights)

@@ -1,0 +1,1 @@
+"""Smoothed means and covariances."""

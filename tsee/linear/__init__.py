@@ -1,0 +1,1 @@
+"""Linear models given by their matrices: LTI MIMO and pairwise Markov."""

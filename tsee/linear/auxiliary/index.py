@@ -1,0 +1,271 @@
+"""Identification by the auxiliary performance index: Tsyganov and Tsyganova's Algorithm 5.
+
+In the standard observable form the state is ``W α``, where W stacks independent rows of Z, Z T,
+Z T², ... It is then a list of coming observations without their noise. So the paper's auxiliary
+process, those observations less the predicted state, is a list of multi-step forecast errors, and
+is computed here as such: W is applied, never inverted, and known inputs are taken out on the way.
+"""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+from statsmodels.tools.sm_exceptions import EstimationWarning
+
+from tsee._arrays import Array
+from tsee._errors import DataError
+from tsee.kalman.problem import Matrices, at_periods
+from tsee.optimize.covariance import unidentified
+from tsee.optimize.maximize import maximize
+from tsee.optimize.objective import Objective
+from tsee.statespace.likelihood.start_params import free_index, start_position
+from tsee.statespace.model import FactoredMLEModel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DEPENDENT = 1e-13
+
+
+def _observable_rows(dynamics: Array, m: int) -> Array:
+    """(leads, m) booleans: the first rows of Z, Z T, ... that are independent."""
+    design, transition = dynamics[:m], dynamics[m:]
+    n = len(transition)
+    rows = np.concatenate([design @ np.linalg.matrix_power(transition, j) for j in range(n)])
+    for axis in 0, 1:
+        norms = np.linalg.norm(rows, axis=axis, keepdims=True)
+        rows = rows / np.where(norms > 0, norms, 1.0)
+    chosen = np.zeros(len(rows), dtype=bool)
+    for i in range(len(rows)):
+        chosen[i] = True
+        chosen[i] = np.linalg.matrix_rank(rows[chosen], tol=_DEPENDENT) == chosen.sum()
+    if chosen.sum() < n:
+        raise DataError(
+            f"The model is not observable: design and transition reveal only {chosen.sum()} of its "
+            f"{n} states. Drop the hidden states, try other parameters, or use fit()."
+        )
+    by_lead = chosen.reshape(n, m)
+    return by_lead[by_lead.any(axis=1)]
+
+
+def _forecast(dynamics: Array, intercept: Array, states: Array, rows: Array) -> list[Array]:
+    """The joint rows [y; next state], 0, 1, ... periods ahead of each predicted state."""
+    joints = []
+    for lead in range(len(rows)):
+        joints.append(states @ dynamics.T + intercept[lead : lead + len(states)])
+        states = joints[-1][:, rows.shape[1] :]
+    return joints
+
+
+def _forecast_tangent(
+    dynamics: Array, d: Matrices, states: Array, d_states: Array, joints: list[Array], rows: Array
+) -> Array:
+    """(directions, periods, n): the tangent of the chosen forecasts."""
+    periods, m = len(states), rows.shape[1]
+    d_intercept = at_periods(d.intercept, periods + len(rows), axis=1)
+    parts = []
+    for lead, (joint, chosen) in enumerate(zip(joints, rows, strict=True)):
+        d_joint = d_states @ dynamics.T + states @ d.dynamics[:, 0].mT
+        d_joint += d_intercept[:, lead : lead + periods]
+        parts.append(d_joint[..., :m][..., chosen])
+        states, d_states = joint[:, m:], d_joint[..., m:]
+    return np.concatenate(parts, axis=2)
+
+
+def _auxiliary_process(
+    model: FactoredMLEModel, params: Any, rows: Array | None = None
+) -> tuple[Array, Array, Array]:
+    """The process (windows, n), its tangents, and the rows of W."""
+    evaluation, jacobian = model.linearize(model.handle_params(params, includes_fixed=True))
+    run = evaluation.run
+    endog, matrices = run.problem.endog, run.problem.matrices
+    if max(map(len, (*matrices[:2], matrices.loading, matrices.noise_cov))) > 1:
+        raise DataError("The auxiliary index needs matrices that do not vary in time. Use fit().")
+    dynamics, m = matrices.dynamics[0], endog.shape[1]
+    rows = _observable_rows(dynamics, m) if rows is None else rows
+    periods = max(len(endog) - len(rows) + 1, 0)
+    states = run.first_pass.path.predicted[:periods, : dynamics.shape[1]]
+    joints = _forecast(dynamics, at_periods(matrices.intercept, len(endog)), states, rows)
+    errors = np.hstack(
+        [(endog[j : j + periods] - joints[j][:, :m])[:, rows[j]] for j in range(len(rows))]
+    )
+    usable = np.isfinite(errors.sum(axis=1))
+    usable[: max(evaluation.burn, run.diffuse_periods)] = False
+    if not usable.any():
+        raise DataError(f"The auxiliary index needs {len(rows)} observed periods in a row.")
+    d_forecasts = [
+        _forecast_tangent(
+            dynamics, d, states, run.sensitivity(d, states=True).mean[:, :periods], joints, rows
+        )
+        for d in evaluation.directions(jacobian)
+    ]
+    return errors[usable], -np.concatenate(d_forecasts)[:, usable], rows
+
+
+class AuxiliaryIndex:
+    """The auxiliary performance index of a model: a second criterion for estimating it.
+
+    The index is half the mean squared distance between the coming observations and the predicted
+    state in standard observable form. It differs from the state's own mean squared error by a
+    constant, so it needs no Gaussian assumption. It does not change when all variances are scaled
+    together: hold one of them fixed, in the model or with `model.fix_params`.
+
+    Parameters
+    ----------
+    model : FactoredMLEModel
+        Observable, and time-invariant apart from its intercepts. The change to the observable
+        form is made for you. Its backend does the filtering.
+    """
+
+    def __init__(self, model: FactoredMLEModel) -> None:
+        if not isinstance(model, FactoredMLEModel):
+            raise TypeError(
+                "The auxiliary index needs a linear model on a tsee backend: an LTIMIMOModel, a "
+                "FactoredMLEModel, or a statsmodels class passed through tsee.factored."
+            )
+        self.model = model
+
+    def evaluate(self, params: Any) -> tuple[float, Array]:
+        """The index and its analytic gradient, at a value of all the parameters."""
+        return _index(*_auxiliary_process(self.model, params)[:2])
+
+    def fit(self, start_params: Any = None, *, maxiter: int = 2000) -> "AuxiliaryResults":
+        """Minimise the index within the model's constraints, from `start_params` (all of them)."""
+        model = self.model
+        start = start_position(model, start_params)
+        if not len(start):
+            raise DataError("The model has no free parameters to estimate.")
+        constrain = partial(model.handle_params, transformed=False)
+        # Held throughout, so that the criterion stays one smooth function.
+        _, _, rows = _auxiliary_process(model, constrain(start))
+        criterion = _Criterion(model, rows)
+        fitted = maximize(Objective(criterion, constrain, start), model.nobs, maxiter)
+        fitted.warn()
+        params = constrain(fitted.position)
+        free = np.arange(len(params))[free_index(model)]
+        names = [model.param_names[i] for i in free]
+        _, curvature = criterion.gradient_and_curvature(params)
+        lost = unidentified(curvature[np.ix_(free, free)], names)
+        if lost:
+            warnings.warn(
+                f"The auxiliary index does not identify: {', '.join(lost)}. It sees only the "
+                "ratios of variances, so hold one fixed.",
+                EstimationWarning,
+                stacklevel=2,
+            )
+        return AuxiliaryResults(model, params, rows, names, fitted.retvals)
+
+
+def _index(errors: Array, d_errors: Array) -> tuple[float, Array]:
+    return (errors**2).sum() / (2 * len(errors)), np.tensordot(d_errors, errors) / len(errors)
+
+
+class _Criterion:
+    """The index in units like a log-likelihood's, which the optimiser's tolerances are set in."""
+
+    def __init__(self, model: FactoredMLEModel, rows: Array) -> None:
+        self.model, self._rows = model, rows
+
+    def value(self, params: Array) -> float:
+        return self.value_and_gradient(params)[0]
+
+    def value_and_gradient(self, params: Array) -> tuple[float, Callable[[], Array]]:
+        errors, d_errors, _ = _auxiliary_process(self.model, params, self._rows)
+        value, gradient = _index(errors, d_errors)
+        return -len(errors) / 2 * np.log(value), lambda: -len(errors) / 2 * gradient / value
+
+    def gradient_and_curvature(self, params: Array) -> tuple[Array, Array]:
+        errors, d_errors, _ = _auxiliary_process(self.model, params, self._rows)
+        weighted = d_errors * len(errors) / (errors**2).sum()
+        return -np.tensordot(weighted, errors), np.tensordot(weighted, d_errors, ((1, 2), (1, 2)))
+
+
+class AuxiliaryResults:
+    """An estimate by the auxiliary performance index.
+
+    Attributes
+    ----------
+    params, gradient : Series
+        The estimate, and the index's gradient there. Pass `params` to `model.smooth` for states.
+    value : float
+        The index at the estimate.
+    converged : bool
+    """
+
+    def __init__(
+        self, model: FactoredMLEModel, params: Array, rows: Array, free: list[str], retvals: Any
+    ) -> None:
+        self.model, self._rows, self._free = model, rows, free
+        errors, d_errors, _ = _auxiliary_process(model, params, rows)
+        self.value, gradient = _index(errors, d_errors)
+        self.params = pd.Series(params, self.model.param_names)
+        self.gradient = pd.Series(gradient, self.model.param_names)
+        self.converged: bool = retvals["converged"]
+        self._windows, self._iterations = len(errors), retvals["iterations"]
+
+    def summary(self) -> Summary:
+        """The estimate and how it was reached, as text, HTML or LaTeX."""
+        facts = {
+            "Model:": type(self.model).__name__,
+            "Backend:": self.model.backend,
+            "Windows:": str(self._windows),
+            "Observability indices:": ", ".join(map(str, self._rows.sum(axis=0))),
+            "Index:": f"{self.value:.6g}",
+            "Converged:": f"{'yes' if self.converged else 'no'}, {self._iterations} iterations",
+        }
+        names = [name if name in self._free else f"{name} (fixed)" for name in self.params.index]
+        rows = [[f"{x:.6g}" for x in row] for row in zip(self.params, self.gradient, strict=True)]
+        summary = Summary()
+        summary.tables += [
+            SimpleTable(
+                [[fact] for fact in facts.values()],
+                stubs=list(facts),
+                title="Auxiliary Index Results",
+            ),
+            SimpleTable(rows, ["estimate", "gradient"], names),
+        ]
+        summary.add_extra_txt(["The index gives no standard errors; model.fit() does."])
+        return summary
+
+    def plot_criterion(
+        self, param: str | None = None, values: Any = None, *, fig: Any = None, figsize: Any = None
+    ) -> "Figure":
+        """Plot the index and its gradient along one parameter, the others held at the estimate.
+
+        Parameters
+        ----------
+        param : str, optional
+            The default is the first free parameter.
+        values : array_like, optional
+            Where to evaluate. The default runs from half the estimate to one and a half times it,
+            as far as the model is valid.
+        fig, figsize : optional
+            A figure to draw in, or the size of a new one.
+        """
+        from tsee.linear.auxiliary.figures import plot_criterion
+
+        param = self._free[0] if param is None else param
+        if param not in self.params:
+            raise ValueError(
+                f"There is no parameter {param!r}. Choose from {list(self.params.index)}."
+            )
+        estimate, position = self.params[param], self.params.index.get_loc(param)
+        grid = estimate + (abs(estimate) or 1.0) * np.linspace(-0.5, 0.5, 41)
+        points = []
+        for value in grid if values is None else np.sort(values):
+            params = self.params.to_numpy(copy=True)
+            params[position] = value
+            try:
+                index, gradient = _index(*_auxiliary_process(self.model, params, self._rows)[:2])
+            except DataError:
+                if values is not None:
+                    raise
+                continue
+            points.append((value, index, gradient[position]))
+        grid, indexes, slopes = np.transpose(points)
+        return plot_criterion(grid, indexes, slopes, param, estimate, fig, figsize)

@@ -1,1 +1,0 @@
-"""The models, each with its results."""

@@ -1,1 +1,0 @@
-"""Figures. Imported only when one is drawn, since matplotlib is slow to load."""

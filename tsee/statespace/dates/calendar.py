@@ -1,0 +1,301 @@
+"""State-space models on any container of data, and on a trading calendar.
+
+statsmodels ignores dates that have holidays and so no frequency, warns, and then refuses to
+forecast or to take new data. It also ignores the dates and names of future regressors. The two
+mixins here keep and check them.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial, wraps
+from typing import Any
+
+import pandas as pd
+from statsmodels.tsa.base.tsa_model import get_prediction_index
+from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults, MLEResultsWrapper
+
+from tsee.io.dates.future import has_holidays, recent_dates
+from tsee.io.dates.index import check_ascending, check_known, read_labels
+from tsee.io.frames import Observations, is_dated
+from tsee.io.frames.tables import check_aligned
+from tsee.statespace.dates.arguments import (
+    Call,
+    given_exog,
+    in_form_of,
+    in_order_of,
+    read_new_rows,
+    read_sample,
+    spread_matrices,
+    unmasked,
+)
+from tsee.statespace.dates.timeline import Timeline
+
+
+@contextmanager
+def _no_frequency_warning() -> Iterator[None]:
+    """SARIMAX checks its index in a second model of its own, which `_init_dates` cannot reach."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*frequency information (and so|was provided, so)")
+        yield
+
+
+def initialize_stock(model: Any, model_class: type, *args: Any, **kwargs: Any) -> None:
+    """Run the constructor of `model_class`, which comes before `CalendarModelMixin`'s.
+
+    statsmodels' models look at the data before they pass them on, so they are read first. A
+    user's own constructor gets what it was given.
+    """
+    call = Call(model_class, "__init__", args, kwargs)
+    models = [base for base in model_class.__mro__ if issubclass(base, MLEModel)]
+    if any(base.__module__.startswith("statsmodels.") for base in models[:-1]):
+        read_sample(call)
+        call["dates"] = _read_dates(call["dates"])
+    with _no_frequency_warning():
+        call.to(partial(model_class.__init__, model))  # type: ignore[misc]
+
+
+def _read_dates(dates: Any) -> Any:
+    """Read a constructor's `dates`. If they are none, statsmodels will say so."""
+    if dates is None:
+        return None
+    index = read_labels(pd.Index(dates), "dates")
+    check_known(index, "dates")
+    check_ascending(index, "dates")
+    return index if is_dated(index) else dates
+
+
+def with_future(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a model's `simulate` or `impulse_responses`, to read what it is told of the future."""
+
+    @wraps(method)
+    def wrapper(self: Any, *args: Any, **kwargs: Any) -> Any:
+        call = Call(type(self), method.__name__, args, kwargs)
+        with _simulating(self, call):
+            return call.to(partial(method, self))
+
+    return wrapper
+
+
+class CalendarModelMixin:
+    """Read an `MLEModel`'s data and keep their dates. Put it first in the bases.
+
+    Regular dates get their frequency, and statsmodels' treatment. Other dates go on as
+    `following_dates` has it; a `start` on a day without trading moves forward and an `end` moves
+    back, as in a pandas slice.
+    """
+
+    data: Any
+    ssm: Any
+    _index_inferred_freq: bool
+    earlier_dates: pd.DatetimeIndex | None = None  # of the sample that this one extends
+    announced_dates: pd.Index | None = None  # of the data being appended or forecast
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        call = Call(MLEModel, "__init__", args, kwargs)
+        read_sample(call)
+        kwargs |= {name: unmasked(value) for name, value in kwargs.items()}
+        with _no_frequency_warning():
+            call.to(super().__init__)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        self.ssm[key] = unmasked(value)
+
+    @with_future
+    def simulate(self, *args: Any, **kwargs: Any) -> Any:
+        """Simulate a new series from the model; see `MLEModel.simulate`."""
+        return super().simulate(*args, **kwargs)  # type: ignore[misc]
+
+    @with_future
+    def impulse_responses(self, *args: Any, **kwargs: Any) -> Any:
+        """Return the responses to a shock; see `MLEModel.impulse_responses`."""
+        return super().impulse_responses(*args, **kwargs)  # type: ignore[misc]
+
+    def _init_dates(self, dates: Any = None, freq: Any = None) -> None:
+        dates = _read_dates(dates)
+        index = self.data.row_labels if dates is None else dates
+        is_bare = isinstance(index, pd.DatetimeIndex) and freq is None and index.freq is None
+        if not (is_bare and index.is_unique):
+            super()._init_dates(dates, freq)  # type: ignore[misc]
+            return
+        self._index, self._index_dates = index, True
+        self._index_generated = self._index_none = self._index_int64 = False
+        Timeline(self).set_dates(index)
+
+    def _stock_first(self, stock: Callable[[], Any]) -> Any:
+        """Return statsmodels' answer on a regular index, or None if it is ours to give."""
+        if not Timeline(self).is_regular:
+            return None
+        try:
+            return stock()
+        except KeyError:
+            if self._index_dates and (self._index_inferred_freq or has_holidays(self._index.freq)):
+                return None  # perhaps a day without trading
+            raise
+
+    def _get_index_loc(self, key: Any, base_index: Any = None) -> tuple[Any, pd.Index, bool]:
+        stock, timeline = super()._get_index_loc, Timeline(self)  # type: ignore[misc]
+        if base_index is not None:
+            return stock(key, base_index)
+        key = timeline.read_key(key)
+        if found := self._stock_first(partial(stock, key)):
+            return found
+        position = timeline.position(key, "left")
+        return position, timeline.through(position)[: position + 1], position >= len(self._index)
+
+    def _get_prediction_index(
+        self, start: Any, end: Any, index: Any = None, silent: bool = False
+    ) -> tuple[int, int, int, pd.Index | None]:
+        stock = super()._get_prediction_index  # type: ignore[misc]
+        if found := self._stock_first(partial(stock, start, end, index, silent)):
+            return found
+        timeline, nobs = Timeline(self), len(self._index)
+        first = timeline.position(start, "left")
+        last = max(first, nobs - 1) if end is None else timeline.position(end, "right")
+        dates = timeline.through(max(first, last))
+        return get_prediction_index(first, last, nobs, dates, index, silent, data=self.data)
+
+    def _get_index_with_final_state(self) -> pd.Index:
+        timeline, nobs = Timeline(self), len(self._index)
+        if timeline.is_regular:
+            return super()._get_index_with_final_state()  # type: ignore[misc]
+        return timeline.through(nobs)[: nobs + 1]
+
+
+def periods_ahead(model: Any, call: Call) -> int:
+    """Return how far a prediction goes beyond the sample, on the dates that its exog may have."""
+    timeline = Timeline(model)
+    start, end = timeline.read_span(call["start"], call["end"])
+    if not timeline.goes_beyond(start, end):
+        return 0
+    with _future_exog(model, call):
+        return model._get_prediction_index(start or 0, end, silent=True)[2]
+
+
+@contextmanager
+def _future_exog(model: Any, call: Call, is_needed: bool = True) -> Iterator[None]:
+    """Put the call's regressors in the model's order, and date the future by them."""
+    earlier = given_exog(model)
+    rows = read_new_rows(call["exog"], earlier, "exog")
+    index = rows.index if isinstance(rows, Observations) and rows.indexed else None
+    call["exog"] = in_form_of(earlier, rows, index)
+    is_used = is_dated(index) and is_needed
+    with Timeline(model).expecting(rows if is_used else None, "exog"):
+        yield
+
+
+@contextmanager
+def _simulating(model: Any, call: Call) -> Iterator[None]:
+    steps = call["nsimulations"] or (call["steps"] or 1) + 2
+    spread_matrices(call, model.ssm.shapes, steps)
+    with _future_exog(model, call, call["anchor"] is not None or steps > model.nobs):
+        yield
+
+
+class CalendarResultsMixin:
+    """Read the new data of a `CalendarModelMixin`'s results. Put it first in the bases."""
+
+    model: Any
+
+    def get_prediction(self, *args: Any, **kwargs: Any) -> Any:
+        """In-sample predictions and forecasts; see `MLEResults.get_prediction`."""
+        model, call = self.model, Call(type(self), "get_prediction", args, kwargs)
+        timeline = Timeline(model)
+        call["start"], call["end"] = start, end = timeline.read_span(call["start"], call["end"])
+        call["dynamic"] = timeline.read_key(call["dynamic"])
+        if any(name in kwargs for name in model.ssm.shapes):
+            spread_matrices(call, model.ssm.shapes, periods_ahead(model, call))
+        is_needed = call["exog"] is not None and timeline.goes_beyond(start, end)
+        with _future_exog(model, call, is_needed):
+            return call.to(super().get_prediction)  # type: ignore[misc]
+
+    def get_forecast(self, steps: Any = 1, *args: Any, **kwargs: Any) -> Any:
+        """Forecasts with their intervals; see `MLEResults.get_forecast`."""
+        steps = Timeline(self.model).read_key(steps)
+        return super().get_forecast(steps, *args, **kwargs)  # type: ignore[misc]
+
+    def forecast(self, steps: Any = 1, *args: Any, **kwargs: Any) -> Any:
+        """The forecasts for `steps` periods, or up to a date; see `MLEResults.forecast`."""
+        steps = Timeline(self.model).read_key(steps)
+        return super().forecast(steps, *args, **kwargs)  # type: ignore[misc]
+
+    def simulate(self, *args: Any, **kwargs: Any) -> Any:
+        """Simulate from the fitted model; see `MLEResults.simulate`."""
+        call = Call(type(self), "simulate", args, kwargs)
+        with _simulating(self.model, call):
+            return call.to(super().simulate)  # type: ignore[misc]
+
+    def append(self, *args: Any, **kwargs: Any) -> Any:
+        """Return results for the sample followed by `endog`; see `MLEResults.append`."""
+        call = Call(type(self), "append", args, kwargs)
+        with _new_data(self.model, call):
+            appended = call.to(super().append)  # type: ignore[misc]
+        return _following(appended, self.model.earlier_dates)
+
+    def extend(self, *args: Any, **kwargs: Any) -> Any:
+        """Return results for `endog` alone, filtered on from here; see `MLEResults.extend`."""
+        call = Call(type(self), "extend", args, kwargs)
+        with _new_data(self.model, call):
+            extended = call.to(super().extend)  # type: ignore[misc]
+        has_dates = isinstance(self.model._index, pd.DatetimeIndex)
+        return _following(extended, recent_dates(Timeline(self.model).known) if has_dates else None)
+
+    def apply(self, *args: Any, **kwargs: Any) -> Any:
+        """Return results for other data, at these parameters; see `MLEResults.apply`."""
+        call = Call(type(self), "apply", args, kwargs)
+        _other_data(self.model, call)
+        return call.to(super().apply)  # type: ignore[misc]
+
+    def news(self, *args: Any, **kwargs: Any) -> Any:
+        """Return the impact of new and revised data; see `MLEResults.news`."""
+        call = Call(type(self), "news", args, kwargs)
+        for name in ("impact_date", "start", "end"):
+            call[name] = Timeline(self.model).read_span(call[name], None)[0]
+        # The regressors may run on beyond the data, so each is read by itself.
+        for name in ("comparison", "exog"):
+            if not isinstance(call[name], MLEResults | MLEResultsWrapper):
+                alone = Call(MLEModel, "__init__", (call[name],), {})
+                read_sample(alone)
+                call[name] = alone["endog"]
+        return call.to(super().news)  # type: ignore[misc]
+
+
+def _other_data(model: Any, call: Call) -> None:
+    read_sample(call)
+    call["endog"] = in_order_of(model.data.orig_endog, call["endog"])
+    call["exog"] = in_order_of(given_exog(model), call["exog"])
+
+
+@contextmanager
+def _new_data(model: Any, call: Call) -> Iterator[None]:
+    """Put the call's data in the model's form, and make their dates the calendar's next ones."""
+    if call["endog_quarterly"] is not None:
+        read_sample(call)
+        yield
+        return
+    earlier = {"endog": model.data.orig_endog, "exog": given_exog(model)}
+    rows = {name: read_new_rows(call[name], earlier[name], name) for name in earlier}
+    indexed = [new for new in rows.values() if isinstance(new, Observations) and new.indexed]
+    if len(indexed) == 2 and is_dated(model._index):
+        check_aligned(rows["exog"], rows["endog"])
+    with Timeline(model).expecting(next(iter(indexed), None), "endog") as dates:
+        for name, new in rows.items():
+            # Labels that are not dates are left for statsmodels to check.
+            is_own = not is_dated(model._index) and any(new is table for table in indexed)
+            call[name] = in_form_of(earlier[name], new, new.index if is_own else dates)
+        yield
+
+
+def _following(results: Any, earlier_dates: pd.DatetimeIndex | None) -> Any:
+    """Give `results` the dates that came before theirs, and mend the one date guessed without."""
+    model = results.model
+    if earlier_dates is None or not isinstance(model._index, pd.DatetimeIndex):
+        return results
+    guessed = model._get_index_with_final_state()[-1]
+    Timeline(model).follow(earlier_dates)
+    correction = {guessed: model._get_index_with_final_state()[-1]}
+    for name in ("predicted", "predicted_cov"):
+        frame = getattr(results.states, name)
+        if isinstance(frame, pd.DataFrame):
+            setattr(results.states, name, frame.rename(index=correction))
+    return results

@@ -1,0 +1,1 @@
+"""A model's likelihood, as a fit uses it."""

@@ -1,0 +1,1 @@
+"""A model's matrices, as the engine reads them."""

@@ -1,0 +1,1 @@
+"""What factored results add to those of statsmodels."""

@@ -1,0 +1,212 @@
+"""Draws of the states and the shocks given the data, with statsmodels' interface."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from statsmodels.compat.pandas import deprecate_kwarg
+from statsmodels.tools.rng_qrng import check_random_state
+from statsmodels.tsa.statespace.cfa_simulation_smoother import CFASimulationSmoother
+from statsmodels.tsa.statespace.simulation_smoother import (
+    SimulationSmoother,
+    SimulationSmoothResults,
+)
+
+from tsee._arrays import Array
+from tsee._errors import DataError
+from tsee.kalman import accuracy as doubts
+from tsee.kalman import simulation
+from tsee.kalman.backends import factorization
+from tsee.kalman.decorrelation import IndependentForm
+from tsee.kalman.linalg.dispatch import address
+from tsee.kalman.problem import Breakdown, Problem, at_periods
+from tsee.kalman.shocks import factor_noise
+from tsee.kalman.smoothing.means import draw
+from tsee.statespace.matrices.snapshot import SYSTEM_MATRICES, Snapshot
+
+
+def _lower_root(columns: Array, weights: Array) -> Array:
+    """The Cholesky factor, singular or not, so that a variate means what it does in statsmodels."""
+    roots = columns * np.sqrt(weights)[..., None, :]
+    *leading, size, count = roots.shape
+    if size == count and not np.triu(roots, 1).any():
+        lower = roots
+    else:
+        lower = np.zeros((*leading, size, size))
+        lower[..., : min(size, count)] = (
+            np.asarray(np.linalg.qr(roots.mT, mode="r")).mT if count else 0.0
+        )
+    return lower * np.where(lower.diagonal(0, -2, -1) < 0, -1.0, 1.0)[..., None, :]
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    """Each period's matrix, or the only one, times each period's vector."""
+    if len(matrices) == 1:
+        return vectors @ matrices[0].T
+    return np.einsum("tij,tj->ti", matrices[: len(vectors)], vectors)
+
+
+def _variates(given: Any, shape: tuple[int, ...], name: str, rng: Any) -> Array:
+    if given is None:
+        return rng.normal(size=shape)
+    if np.size(given) != np.prod(shape):
+        raise DataError(
+            f"{name} needs {' × '.join(map(str, shape))} values, not {np.shape(given)}."
+        )
+    return np.array(given, dtype=float).reshape(shape)
+
+
+class Drawn:
+    """The last draw, under the names that `SimulationSmoothResults` reads from its own."""
+
+    simulated_state: Array
+    simulated_measurement_disturbance: Array
+    simulated_state_disturbance: Array
+
+    def __init__(self, simulation_output: int, nobs: int) -> None:
+        self.simulation_output, self.nobs = simulation_output, nobs
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"There is no {name} until simulate() has drawn it.")
+
+    def begin(self, problem: Problem, states: int, shocks: Array, start: Array) -> Array:
+        """Take the shocks and the start that were drawn. Returns the shocks' forcing."""
+        self._matrices, self._states, self._start = problem.matrices, states, start
+        self._forcing = _times(problem.matrices.loading, shocks)
+        split = np.hsplit(shocks, [problem.endog.shape[1]])
+        self.measurement_disturbance_variates, self.state_disturbance_variates = split
+        return self._forcing
+
+    @cached_property
+    def _unconditional(self) -> tuple[Array, Array]:
+        design, transition, intercept = self._matrices[:3]
+        forcing = self._forcing + at_periods(intercept, len(self._forcing))
+        return simulation.simulate(design, transition, forcing, self._start)
+
+    @property
+    def generated_obs(self) -> Array:
+        return self._unconditional[0].T
+
+    @property
+    def generated_state(self) -> Array:
+        return self._unconditional[1].T[: self._states]
+
+
+class FactoredSimulationSmoother(SimulationSmoothResults):
+    """Each `simulate()` draws from the model's matrices as they stand then."""
+
+    @deprecate_kwarg("random_state", "rng")
+    def simulate(
+        self,
+        simulation_output: int = -1,
+        measurement_disturbance_variates: Any = None,
+        state_disturbance_variates: Any = None,
+        initial_state_variates: Any = None,
+        pretransformed_measurement_disturbance_variates: bool | None = None,
+        pretransformed_state_disturbance_variates: bool | None = None,
+        pretransformed_initial_state_variates: bool = False,
+        rng: Any = None,
+    ) -> None:
+        """Draw once; see `SimulationSmoothResults.simulate`."""
+        ssm, rng = self.model, self.rng if rng is None else check_random_state(rng)
+        m, n, method = ssm.k_endog, ssm.k_states, factorization(ssm.backend)
+        drawn = Drawn(self.simulation_output, self._simulation_smoother.nobs)
+        nobs = ssm.nobs if drawn.nobs == -1 else drawn.nobs
+        output = self.simulation_output if simulation_output == -1 else simulation_output
+        if nobs != ssm.nobs and (output or (nobs > ssm.nobs and not ssm.time_invariant)):
+            raise DataError(f"The simulation smoother has {ssm.nobs} periods to draw, not {nobs}.")
+        snapshot = Snapshot(ssm, lag_in_state=True)
+        problem = snapshot.problem
+        if ssm.filter_concentrated:
+            problem = problem.scaled(ssm.evaluate().scale)
+        try:
+            form = IndependentForm(problem, address(method), None)
+            measurement = _variates(
+                measurement_disturbance_variates, (nobs, m), "measurement_disturbance_variates", rng
+            )
+            state = _variates(
+                state_disturbance_variates, (nobs, ssm.k_posdef), "state_disturbance_variates", rng
+            )
+            are_scaled = (
+                measurement_disturbance_variates is not None
+                and pretransformed_measurement_disturbance_variates,
+                state_disturbance_variates is not None
+                and pretransformed_state_disturbance_variates,
+            )
+            shocks = _shocks(problem, measurement, state, *map(bool, are_scaled))
+            start = _first_state(
+                form, n, initial_state_variates, pretransformed_initial_state_variates, rng
+            )
+            forcing = drawn.begin(problem, n, shocks, start)
+            found = draw(form, method, forcing, start) if output else None
+        except (Breakdown, np.linalg.LinAlgError):
+            snapshot.check_finite()
+            raise
+        if found is not None:
+            if not np.isfinite(found.state).all():
+                snapshot.check_finite()
+                raise Breakdown(
+                    "The drawn states overflow. Check that transition is not explosive."
+                )
+            doubts.warn(doubts.of_cancellation(found.run.tally))
+            drawn.simulated_state = found.state.T[:n]
+            noise = (shocks + found.noise).T
+            drawn.simulated_measurement_disturbance, drawn.simulated_state_disturbance = (
+                noise[:m],
+                noise[m:],
+            )
+        # This also forgets the arrays that were read from the draw before.
+        SimulationSmoothResults.__init__(self, ssm, drawn, rng=self.rng)
+
+
+def _shocks(
+    problem: Problem,
+    measurement: Array,
+    state: Array,
+    measurement_is_scaled: bool,
+    state_is_scaled: bool,
+) -> Array:
+    """(nobs, g): the shocks (ε, η), from variates that are standard normal or already scaled."""
+    m, noise_cov = measurement.shape[1], problem.matrices.noise_cov
+    if measurement_is_scaled != state_is_scaled and noise_cov[:, :m, m:].any():
+        raise DataError(
+            "With a cross_cov the two kinds of shock are drawn together. Give both or neither as "
+            "pretransformed."
+        )
+    shocks = _times(_lower_root(*factor_noise(noise_cov, m)), np.hstack([measurement, state]))
+    if measurement_is_scaled:
+        shocks[:, :m] = measurement
+    if state_is_scaled:
+        shocks[:, m:] = state
+    return shocks
+
+
+def _first_state(form: IndependentForm, n: int, given: Any, is_scaled: bool, rng: Any) -> Array:
+    """The n states, and after them a pairwise model's lag. A diffuse state starts at its mean."""
+    mean, columns, weights, _, _ = form.start.law
+    variates = _variates(given, (n,), "initial_state_variates", rng)
+    start = mean + _lower_root(columns, weights) @ np.r_[variates, rng.normal(size=len(mean) - n)]
+    if given is not None and is_scaled:
+        start[:n] = variates
+    return start
+
+
+class BandedSimulationSmoother(CFASimulationSmoother):
+    """statsmodels' "cfa" method. It factors the states' joint precision, and runs no filter."""
+
+    def __init__(self, source: Any) -> None:
+        self._source = source
+        twin = SimulationSmoother(source.k_endog, source.k_states, source.k_posdef)
+        twin.bind(source.endog)
+        super().__init__(twin)
+
+    def simulate(self, *args: Any, **kwargs: Any) -> None:
+        if self._source.initial_lag is not None or self._source.cross_cov.any():
+            raise NotImplementedError(
+                'simulation_smoother(method="cfa") is not available with a cross_cov or for a '
+                "pairwise model. Leave out method."
+            )
+        for name in SYSTEM_MATRICES[:7]:
+            self.model[name] = getattr(self._source, name)
+        self.model.initialization = self._source.initialization
+        super().simulate(*args, **kwargs)

@@ -1,0 +1,1 @@
+"""statsmodels' own model classes on the engine."""

@@ -1,0 +1,223 @@
+"""What a component says about itself, and what it may leave to these defaults.
+
+A `theta` here has one more entry than the model has parameters: the zero at `ABSENT`.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from tsee._arrays import Array, Indices
+from tsee._jit.arithmetic import Number, log, sqrt
+from tsee._jit.methods import compiled_methods
+from tsee._jit.stack_arrays import Block
+from tsee.tee.filter.protocols import ABSENT, DistributionStep, PremiumStep, VolatilityStep
+
+MAX_PERSISTENCE = 1.0 - 1e-6
+
+
+class Parameter(NamedTuple):
+    """One entry of θ."""
+
+    name: str
+    symbol: str  # for a report
+    meaning: str
+    scale: float = 1.0  # a typical size
+    start: float = 0.0
+    lower: float = -math.inf  # the bounds of a fit
+    upper: float = math.inf
+    is_variance: bool = False  # if so, the filter cannot run on a negative value
+    has_test: bool = True  # does a z-test of zero make sense?
+
+
+class Setting(NamedTuple):
+    """What a component needs to know of the data and of the rest of the model."""
+
+    variance: float  # of the returns, less what the drifting regressors explain
+    usual_h: float  # the h from which a premium in log h is measured
+    shifted: bool  # has the variance equation regressors?
+
+
+class Box(NamedTuple):
+    """The range of each entry of θ in a fit."""
+
+    is_free: np.ndarray
+    lower: Array  # −inf where the entry is fixed
+    upper: Array
+    corner: Array  # an admissible θ. Its fixed entries are those of every θ.
+
+    def clip(self, thetas: Array) -> Array:
+        """Return the nearest points of the box."""
+        inside = np.minimum(np.maximum(thetas, self.lower), self.upper)
+        return np.where(self.is_free, inside, self.corner)
+
+
+class Guesses(NamedTuple):
+    """Starts for the search, in terms that suit any component. Each field has one for each."""
+
+    reaction: Array  # the weight of the last squared error in h
+    persistence: Array
+    intercept_drift: Array  # in units of a drift variance's `scale`
+    slope_drift: Array
+
+
+class Quadrature(NamedTuple):
+    """Nodes and weights for an expectation over a shock of variance one."""
+
+    nodes: Array
+    weights: Array
+
+
+class Component:
+    """Some parameters, which lie together in θ from `first` on."""
+
+    def __init__(self, first: int, parameters: list[Parameter]) -> None:
+        self.parameters = parameters
+        self.first = first
+        self.places = np.arange(first, first + len(parameters))
+        self._places = {parameter.name: first + j for j, parameter in enumerate(parameters)}
+
+    def place(self, name: str) -> int:
+        """Return the place in θ of one of this component's parameters, or `ABSENT`."""
+        return self._places.get(name, ABSENT)
+
+    def check(self, theta: Array) -> None:
+        """Raise a `ValueError` if the filter cannot run on `theta`."""
+
+    def restrict(self, box: Box) -> list[tuple[Array, float]]:
+        """Return each constraint n'θ ≥ floor that ties parameters together. It may narrow `box`."""
+        return []
+
+    def admit(self, thetas: Array, box: Box) -> None:
+        """Move points of the box so that they meet those constraints."""
+
+    def interval(self, place: int, theta: Array, box: Box) -> tuple[Any, Any]:
+        """Return the range of an entry under those constraints, given the entries before it."""
+        return box.lower[place], box.upper[place]
+
+    def guess(self, thetas: Array, guesses: Guesses, box: Box) -> None:
+        """Turn the guesses into starts. Each entry holds its parameter's `start` until then."""
+
+    def degeneracy(self, theta: Array) -> str | None:
+        """Return why an estimate cannot be trusted, if it cannot."""
+        return None
+
+
+class Choice(Component, ABC):
+    """A component that an option selects by name."""
+
+    label: ClassVar[str]  # in a summary
+    formula: ClassVar[str]  # in a report. What follows an underscore, in braces, is a subscript.
+
+    def __init__(self, first: int, setting: Setting) -> None:
+        self.setting = setting
+        super().__init__(first, self.describe())
+
+    @abstractmethod
+    def describe(self) -> list[Parameter]:
+        """Return the parameters, in order."""
+
+
+class Volatility(Choice):
+    """How the errors set h. The first parameter is the intercept, and the rest are pure numbers."""
+
+    has_memory: ClassVar[bool] = True  # does h depend on the past?
+    has_kinks: ClassVar[bool] = False  # does the score jump where an error changes its sign?
+    shift_formula: ClassVar[str]  # what stands for a_{0} when there are regressors
+
+    @abstractmethod
+    def step(self) -> VolatilityStep:
+        """Return the part of the filter."""
+
+    @abstractmethod
+    def persistence(self, theta: Array) -> Array:
+        """Return the share of a change in h that is expected to last another period."""
+
+    @property
+    def reactions(self) -> Indices:
+        """The places of the weights of the last error: all but the first and the last."""
+        return self.places[1:-1]
+
+    def usual_bounds(self, theta: Array) -> list[int]:
+        """Return the places at which lying on a bound is no sign of rival maxima."""
+        return []
+
+    def forecaster(
+        self, theta: Array, shocks: Quadrature
+    ) -> Callable[[float, float, float], float]:
+        """Return a function from E h, E e² and the next shift to the next E h, to call in turn.
+
+        This one is exact if h is linear in its last value and in the last squared error.
+        """
+        step = self.step()
+
+        def expected(h: float, square: float, shift: float) -> float:
+            errors = math.sqrt(square) * np.array([-1.0, 1.0])
+            level = step.advance(theta, step.begin(theta, h, shift), h, errors, True, shift)
+            return float(np.mean(step.variance(level)))
+
+        return expected
+
+
+class Distribution(Choice):
+    """The law of the errors."""
+
+    @abstractmethod
+    def step(self) -> DistributionStep:
+        """Return the part of the filter."""
+
+    @abstractmethod
+    def law(self, theta: Array) -> Any:
+        """Return the law of a shock of variance one, as a scipy distribution."""
+
+    @abstractmethod
+    def draw(self, theta: Array, count: int, rng: Any) -> Array:
+        """Return such shocks."""
+
+    def shocks(self, theta: Array) -> Quadrature:
+        """Return a quadrature over the shocks of up to ten standard deviations."""
+        nodes, weights = np.polynomial.legendre.leggauss(64)
+        nodes = np.r_[-5.0 * (nodes + 1.0), 5.0 * (nodes + 1.0)]
+        weights = np.tile(weights, 2) * np.exp(self.step().log_kernel(theta, nodes, 1.0))
+        return Quadrature(nodes, weights / weights.sum())
+
+
+class Premium(Choice):
+    """How h enters the mean."""
+
+    @abstractmethod
+    def step(self) -> PremiumStep:
+        """Return the part of the filter."""
+
+    def centre(self, theta: Array) -> float:
+        """Return the constant that the step leaves out of the term, and so to the intercept."""
+        return 0.0
+
+
+@compiled_methods
+class PowerStep(NamedTuple):
+    """δ h, δ √h or δ (log h − centre), for a `power` of 1, ½ or 0. They compile as one."""
+
+    delta: int
+    power: float
+    centre: float = 0.0
+
+    def term(self, theta: Block, h: Number) -> Number:
+        if self.power == 1.0:
+            return theta[self.delta] * h
+        return theta[self.delta] * (sqrt(h) if self.power == 0.5 else log(h) - self.centre)
+
+
+class NoPremium(Premium):
+    """``in_mean=False``."""
+
+    label = formula = ""
+
+    def describe(self) -> list[Parameter]:
+        return []
+
+    def step(self) -> PremiumStep:
+        return PowerStep(ABSENT, 1.0)

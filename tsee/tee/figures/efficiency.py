@@ -1,0 +1,147 @@
+"""The figure of a TEE: returns above, and below each slope with its band."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from tsee._arrays import Array
+from tsee.display import figures as style
+from tsee.display import subscript
+
+_SHADE: dict[str, Any] = {"facecolor": style.ORANGE, "alpha": 0.2, "linewidth": 0}
+_BAR: dict[str, Any] = {"facecolor": style.RED, "edgecolor": "white", "linewidth": 1.0}
+_FILLS = ["#D3E6F2", "#A0C9E2"]  # opaque, so that the shading behind does not change their colour
+_LONGEST_EVENT = 24
+
+
+class Panel(NamedTuple):
+    """What is drawn for one slope. The keys are labels, and the widest band comes first."""
+
+    lag: int
+    label: str  # of that band's estimate
+    bands: dict[str, pd.DataFrame]
+    overlays: dict[str, Array]
+    settled: int = 0  # the dates before this one do not set the vertical scale
+
+
+class Marks(NamedTuple):
+    """What is marked on the time axis, by position."""
+
+    spans: list[slice]
+    label: str
+    underlined: bool = False  # also give each span a solid bar, which shows in greyscale
+    events: Sequence[tuple[int, str]] = ()
+
+
+def plot_efficiency(
+    returns: pd.Series,
+    panels: list[Panel],
+    marks: Marks,
+    title: str | None,
+    fig: Figure | None,
+    figsize: tuple[float, float] | None,
+) -> Figure:
+    """Draw `returns` and the `panels` on one time axis."""
+    fig = style.new_figure(2.4 + 2.4 * len(panels), fig, figsize)
+    ratios = [1] + [2.4] * len(panels)
+    top, *others = fig.subplots(len(ratios), sharex=True, height_ratios=ratios)
+    x = style.positions(returns.index)
+    top.plot(x, returns.to_numpy(), color=style.GREY, linewidth=0.4)
+    top.set_ylabel("Return")
+    if title is None:
+        title = "Evolving efficiency" + ("" if returns.name is None else f": {returns.name}")
+    top.set_title(style.literal(title), loc="left", fontsize=11)
+    for ax, panel in zip(others, panels, strict=True):
+        _draw_slope(ax, x, panel)
+        _shade(ax, x, marks)
+    for ax in (top, *others):
+        style.tidy(ax)
+        for position, _ in marks.events:
+            ax.axvline(x[position], color=style.INK, linewidth=0.8, linestyle=":", zorder=3)
+    _name_events(others[0], x, marks.events)
+    style.time_axis(others[-1], returns.index)
+    fig.align_ylabels()
+    handles = others[0].get_legend_handles_labels()[0]
+    if marks.spans:
+        handles.append(Patch(label=marks.label, **(_BAR if marks.underlined else _SHADE)))
+    style.legend_below(fig, handles, 2 if len(handles) == 4 else 3)
+    return fig
+
+
+def plot_two_laws(bands: dict[str, pd.DataFrame], fig: Figure) -> Figure:
+    """Draw the first path with its band filled, and over it the second with its band's edges."""
+    ax = fig.subplots()
+    (first, under), (second, over) = bands.items()
+    x = style.positions(under.index)
+    edges = under["lower"].to_numpy(), under["upper"].to_numpy()
+    fill = ax.fill_between(x, *edges, facecolor=_FILLS[0], linewidth=0, label=f"{first} band")
+    [line] = ax.plot(x, under["estimate"].to_numpy(), color=style.BLUE, linewidth=1.1, label=first)
+    [other] = ax.plot(x, over["estimate"].to_numpy(), color=style.RED, linewidth=1.8, label=second)
+    other.set_dashes([3, 1])  # for greyscale
+    outline = over[["lower", "upper"]].to_numpy()
+    edge, _ = ax.plot(x, outline, color=style.RED, linewidth=0.5, label=f"{second} band")
+    _zero_line(ax, 1)
+    style.tidy(ax)
+    style.time_axis(ax, under.index)
+    style.legend_below(fig, [line, fill, other, edge], 4)
+    return fig
+
+
+def _draw_slope(ax: Axes, x: np.ndarray, panel: Panel) -> None:
+    widest = next(iter(panel.bands.values()))
+    estimate = widest["estimate"].to_numpy()
+    ax.plot(x, estimate, color=style.NAVY, linewidth=1.5, label=panel.label, zorder=4)
+    for (label, band), color in zip(panel.bands.items(), _FILLS[-len(panel.bands) :], strict=True):
+        edges = band["lower"].to_numpy(), band["upper"].to_numpy()
+        ax.fill_between(x, *edges, facecolor=color, linewidth=0, label=label, zorder=2)
+    for label, path in panel.overlays.items():
+        ax.plot(x, path, color=style.RED, linewidth=0.7, label=label, zorder=3)
+    _zero_line(ax, panel.lag)
+    shown = np.concatenate(
+        [[0.0]]
+        + [
+            band[["lower", "upper"]].to_numpy()[panel.settled :].ravel()
+            for band in panel.bands.values()
+        ]
+        + [path[np.isfinite(path)] for path in panel.overlays.values()]
+    )
+    margin = 0.08 * np.ptp(shown) or 0.1
+    ax.set_ylim(shown.min() - margin, shown.max() + margin)
+
+
+def _zero_line(ax: Axes, lag: int) -> None:
+    ax.axhline(0, color=style.INK, linewidth=0.8, linestyle="--", zorder=3)
+    ax.set_ylabel(f"Slope β{subscript(lag)}")
+
+
+def _shade(ax: Axes, x: np.ndarray, marks: Marks) -> None:
+    for span in marks.spans:
+        ends = x[span.start], x[min(span.stop, len(x) - 1)]
+        ax.axvspan(*ends, zorder=1, **_SHADE)
+        if marks.underlined:
+            ax.axvspan(*ends, ymax=0.04, zorder=2, **_BAR)
+
+
+def _name_events(ax: Axes, x: np.ndarray, events: Sequence[tuple[int, str]]) -> None:
+    """Write each name along its line, on the side toward the middle."""
+    for position, name in events:
+        is_late = position > len(x) / 2
+        ax.annotate(
+            style.literal(style.shortened(name, _LONGEST_EVENT)),
+            (x[position], 0.98),
+            xytext=(-2 if is_late else 3, 0),
+            xycoords=("data", "axes fraction"),
+            textcoords="offset points",
+            rotation=90,
+            ha="right" if is_late else "left",
+            va="top",
+            fontsize=8.5,
+            bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
+            annotation_clip=False,
+            zorder=5,
+        )

@@ -1,0 +1,203 @@
+"""The loop over the periods. With z = (1, the lags, the drifting regressors),
+
+    y[k] = z'β[k] + x[k]'c + premium(h[k]) + ε[k],        var ε[k] = h[k]
+    h[k+1] = volatility(h[k], e[k], w[k+1]'π),            e[k] = y[k] − its forecast
+    β[k+1] = β[k] + N(0, diag(q))
+
+θ holds floats, lanes or dual numbers, and the loop computes in that kind. A backend carries the
+covariance P of β in factors. Its tangent is carried whole, as dP, which need not be definite, and
+so stays exact at a zero pivot, where the factors have no derivative.
+"""
+
+import math
+from typing import NamedTuple
+
+from tsee._arrays import Array
+from tsee._jit import block_step
+from tsee._jit.arithmetic import (
+    Number,
+    add_outer,
+    derivative,
+    gather,
+    is_dual,
+    log,
+    plain,
+    split_exponent,
+    with_value,
+)
+from tsee._jit.stack_arrays import Block, matrix, vector
+from tsee.tee.filter.protocols import (
+    Backend,
+    Columns,
+    CovFactors,
+    Fisher,
+    Paths,
+    Recursion,
+    Tangents,
+    Truth,
+)
+
+
+class Collected(NamedTuple):
+    """Where a pass on dual numbers leaves what its result does not hold."""
+
+    information: Block  # a row in the derivatives of each entry
+    fisher: Fisher
+    tangents: Tangents  # without rows, unless they are wanted
+
+
+@block_step
+def run(
+    model: Recursion,
+    backend: Backend,
+    returns: Array,
+    rows: Block,
+    theta: Block,
+    collected: Collected | None,
+    paths: Paths | None,
+    truth: Truth | None,
+) -> tuple[Number, int]:
+    """Return the log-likelihood, which is not finite after an overflow, and the periods observed.
+
+    Each case in θ has its row of `returns`, which begin with the first period's lags and all have
+    the same gaps. Given a `truth`, the first row is written instead. `paths` receives all but the
+    smoothed moments, with packed factors for covariances.
+    """
+    volatility, distribution, origin = model.volatility, model.distribution, model.origin
+    zero = theta[-1]
+    z = vector(plain(zero) + 1.0, origin.mean)
+    mean = vector(zero, z)
+    cov = CovFactors(matrix(plain(zero), z), vector(plain(zero), z))
+    d_cov = matrix(zero, z)  # only the derivatives of its upper triangle are used
+    cov_z = vector(zero, z)
+    drifts = vector(plain(zero), z)
+    for j in range(len(z)):
+        mean[j] += origin.mean[j]
+        drifts[j] = plain(theta[model.first_drift + j])
+        cov.weights[j] += origin.diagonal[j]
+        for i in range(len(z)):
+            cov.basis[i, j] += origin.unit[i, j]
+    backend.begin(cov)
+    level = volatility.begin(theta, zero + origin.h, _combine(zero, model.in_variance, 0, theta))
+    constant = distribution.constant(theta)
+    # The product of all the variances is fraction × 2^exponent, so one logarithm serves.
+    total, fraction, exponent, count = zero, plain(zero) + 1.0, plain(zero), 0
+
+    for k in range(len(model.drifting) + 1):
+        h = volatility.variance(level)
+        if paths is not None:
+            paths.h[k] = h
+            _store(backend, mean, cov, paths.predicted.mean, paths.predicted.cov, k)
+        if k == len(model.drifting):
+            break
+        for i in range(1, len(z)):
+            if i <= model.lags:
+                z[i] = gather(zero, returns, rows, k + model.lags - i)
+            else:
+                z[i] = with_value(z[i], model.drifting[k, i - 1 - model.lags])
+        forecast = _combine(mean[0], model.in_mean, k, theta)
+        for i in range(1, len(z)):
+            forecast += z[i] * mean[i]
+        forecast += model.premium.term(theta, h)
+        if truth is not None:
+            returns[0, k + model.lags] = forecast + _surprise(truth, k, z, mean, h)
+        error = gather(zero, returns, rows, k + model.lags) - forecast
+        observed = True
+        for i in range(len(z)):
+            observed &= i > model.lags or not math.isnan(returns[rows[0], k + model.lags - i])
+
+        variance = zero + math.nan
+        if observed:
+            noise = distribution.noise(theta, h)
+            variance = h + _observe(backend, cov, d_cov, z, noise, cov_z)
+            pull = distribution.pull(theta, error, variance)
+            for i in range(len(z)):
+                mean[i] += cov_z[i] * pull
+            density = distribution.log_kernel(theta, error, variance)
+            if is_dual(zero):  # the product has no derivatives, so those of −½ log F go here
+                density += with_value(variance, 0.0) * (-0.5 * (1.0 / plain(variance)))
+            total += density
+            fraction, carry = split_exponent(fraction * plain(variance))
+            exponent += carry
+            count += 1
+            if collected is not None:
+                _collect(collected, k, error, variance, density, constant, noise)
+        if paths is not None:
+            paths.forecast[k], paths.variance[k] = forecast, variance
+            _store(backend, mean, cov, paths.filtered.mean, paths.filtered.cov, k)
+
+        shift = _combine(zero, model.in_variance, k + 1, theta)
+        level = volatility.advance(theta, level, h, error, observed, shift)
+        backend.drift(cov, drifts)
+        for i in range(len(z) if is_dual(zero) else 0):
+            d_cov[i, i] += theta[model.first_drift + i]
+    return total + count * constant - 0.5 * (log(fraction) + math.log(2.0) * exponent), count
+
+
+@block_step
+def _combine(total: Number, columns: Columns, k: int, theta: Block) -> Number:
+    """Return `total` plus row k of the regressors times their coefficients."""
+    for j in range(columns.values.shape[1]):
+        total += columns.values[k, j] * theta[columns.first + j]
+    return total
+
+
+@block_step
+def _observe(
+    backend: Backend, cov: CovFactors, d_cov: Block, z: Block, noise: Number, cov_z: Block
+) -> Number:
+    """P −= g g' / (z'g + noise), with g = P z. Leave g in `cov_z`, and return z'g."""
+    values = vector(plain(noise), z)
+    value = backend.observe(cov, z, plain(noise), values)
+    spread = noise
+    for i in range(len(z)):
+        row = d_cov[0, i]  # z[0] is 1
+        for j in range(1, len(z) if is_dual(noise) else 0):
+            row += d_cov[min(i, j), max(i, j)] * z[j]
+        cov_z[i] = with_value(row, values[i])
+        spread = spread + z[i] * row if i else row
+    spread = with_value(spread, value)
+    precision = 1.0 / (noise + spread)
+    for i in range(len(z) if is_dual(noise) else 0):
+        gain = cov_z[i] * precision
+        for j in range(i, len(z)):
+            d_cov[i, j] -= gain * cov_z[j]
+    return spread
+
+
+@block_step
+def _collect(
+    collected: Collected,
+    k: int,
+    error: Number,
+    variance: Number,
+    density: Number,
+    constant: Number,
+    noise: Number,
+) -> None:
+    """Add an observation's information, but for the distribution's own, and keep its tangents."""
+    information, fisher, tangents = collected
+    precision = 1.0 / plain(variance)
+    add_outer(information, error, fisher.location * precision)
+    add_outer(information, variance * precision + fisher.coupled, fisher.scale)
+    for j in range(tangents.score.shape[1]):
+        tangents.score[k, j] = derivative(density + constant, j, 0)
+        tangents.noise[k, j] = derivative(noise, j, 0)
+
+
+@block_step
+def _store(
+    backend: Backend, mean: Block, cov: CovFactors, means: Array, covs: Array, k: int
+) -> None:
+    for i in range(len(mean)):
+        means[k, i] = mean[i]
+    backend.pack(cov, covs, k)
+
+
+@block_step
+def _surprise(truth: Truth, k: int, z: Block, mean: Block, h: float) -> float:
+    """Return the forecast's error in a simulated period: z'(β − its mean) + ε."""
+    error = truth.shocks[k] * math.sqrt(h) if truth.standard else truth.shocks[k]
+    for i in range(len(z)):
+        error += z[i] * (truth.betas[k, i] - mean[i])
+    return error

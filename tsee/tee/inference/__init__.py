@@ -1,0 +1,1 @@
+"""Bands, tests and verdicts of a fitted TEE."""

@@ -1,0 +1,157 @@
+"""A TEE's options, and the components and the parameters θ that they give."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from tsee._arrays import Array
+from tsee._errors import DataError
+from tsee.kalman.backends import check_backend
+from tsee.tee.components import component
+from tsee.tee.components.base import (
+    Component,
+    Distribution,
+    NoPremium,
+    Premium,
+    Setting,
+    Volatility,
+)
+from tsee.tee.components.regressors import Drifts, MeanEffects, VarianceEffects
+
+
+@dataclass(frozen=True)
+class TEEOptions:
+    """The keywords of `TEEModel` other than data, checked, as values that JSON can hold."""
+
+    lags: int = 1
+    volatility: str = "garch"
+    dist: str = "normal"
+    in_mean: bool | str = True
+    backend: str = "ud"
+    initial_state: Any = None
+    initial_state_cov: Any = None
+    initial_h: Any = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.lags, Integral) or isinstance(self.lags, bool) or self.lags < 0:
+            raise ValueError(f"lags must be a whole number from 0 up, not {self.lags!r}.")
+        plain: dict[str, Any] = {"lags": int(self.lags)}
+        if self.in_mean in (True, False):
+            plain["in_mean"] = bool(self.in_mean)
+        for name in ("initial_state", "initial_state_cov", "initial_h"):
+            if getattr(self, name) is not None:
+                plain[name] = np.asarray(getattr(self, name), float).tolist()
+        vars(self).update(plain)
+        self.classes()
+        check_backend(self.backend)
+
+    def classes(self) -> tuple[type[Volatility], type[Premium], type[Distribution]]:
+        """Return the components that were chosen."""
+        volatility = component("volatility", self.volatility, "volatility")
+        form = "var" if self.in_mean is True else self.in_mean
+        premium = NoPremium
+        if form is not False:
+            premium = component("premium", form, "in_mean, unless True or False,")
+        # Under a constant h, β0 absorbs the premium.
+        premium = premium if volatility.has_memory else NoPremium
+        return volatility, premium, component("distribution", self.dist, "dist")
+
+    def equations(self, roles: Collection[str]) -> list[str]:
+        """Return the model with regressors in these roles, written as a component's `formula`."""
+        volatility, premium, distribution = self.classes()
+        terms = ["β_{0,t}", *(f"β_{{{i},t}} y_{{t−{i}}}" for i in range(1, self.lags + 1))]
+        terms += ["β_{z,t}′z_{t}"] * ("exog_drift" in roles) + ["c′x_{t}"] * ("exog" in roles)
+        mean = " + ".join(filter(None, [*terms, premium.formula, "ε_{t}"]))
+        intercept = volatility.shift_formula if "exog_variance" in roles else "a_{0}"
+        return [
+            f"y_{{t}} = {mean}, ε_{{t}} ~ {distribution.formula}",
+            volatility.formula.replace("a_{0}", intercept),
+            "β_{i,t+1} = β_{i,t} + η_{i,t}, var η_{i,t} = σ_{i}²",
+        ]
+
+
+class Specification:
+    """The components of one model, in the order of their parameters. It holds no data.
+
+    `names` and `spreads` give the regressors' names and typical sizes for each role, and `spreads`
+    those of z under "drifting". The search starts from the `effects` of "exog".
+    """
+
+    def __init__(
+        self,
+        options: TEEOptions,
+        setting: Setting,
+        names: Mapping[str, Sequence[str]],
+        spreads: Mapping[str, Array],
+        effects: Array,
+        nobs: int,
+    ) -> None:
+        self._arguments = options, setting, names, spreads, effects, nobs
+        self.components: list[Component] = []
+        volatility, premium, distribution = options.classes()
+        deviation = np.sqrt(setting.variance)
+        # A drift variance of this size is barely detectable.
+        drift_scales = setting.variance / (nobs * spreads["drifting"]) ** 2
+        self.volatility: Volatility = self._add(volatility, setting)
+        self.variance_effects: VarianceEffects = self._add(
+            VarianceEffects, names["exog_variance"], 1.0 / spreads["exog_variance"]
+        )
+        self.premium: Premium = self._add(premium, setting)
+        self.effects: MeanEffects = self._add(
+            MeanEffects, names["exog"], deviation / spreads["exog"], effects
+        )
+        self.drifts: Drifts = self._add(Drifts, options.lags, names["exog_drift"], drift_scales)
+        self.distribution: Distribution = self._add(distribution, setting)
+
+        self.parameters = [each for part in self.components for each in part.parameters]
+        self.names = [parameter.name for parameter in self.parameters]
+        self.scale = np.array([parameter.scale for parameter in self.parameters])
+        self.slope_drifts = self.drifts.places[1 : 1 + options.lags]
+        self._least = np.array([0.0 if each.is_variance else -np.inf for each in self.parameters])
+        if len(set(self.names)) < len(self.names):
+            raise DataError(
+                f"The parameter names {self.names} repeat. Rename the regressors' columns."
+            )
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return Specification, self._arguments
+
+    def _add(self, kind: Any, *arguments: Any) -> Any:
+        first = sum(len(part.parameters) for part in self.components)
+        self.components.append(kind(first, *arguments))
+        return self.components[-1]
+
+    @property
+    def label(self) -> str:
+        """The volatility and the premium, as a summary names them."""
+        return "-".join(filter(None, [self.volatility.label, self.premium.label]))
+
+    def checked(self, params: Any) -> Array:
+        """Return `params` as a θ, or raise if the filter cannot run on them."""
+        if np.iscomplexobj(params):
+            raise TypeError("The TEE takes real parameters. `score` gives its exact derivatives.")
+        if np.shape(params) != self.scale.shape:
+            raise ValueError(f"Expected the parameters {self.names}, but got {np.size(params)}.")
+        theta = np.array(params, float)
+        invalid = ~np.isfinite(theta) | (theta < self._least)
+        if invalid.any():
+            j = invalid.argmax()
+            rule = "finite, and cannot be negative" if self._least[j] == 0 else "finite"
+            raise ValueError(f"{self.names[j]} is {theta[j]}. It must be {rule}.")
+        for part in self.components:
+            part.check(padded(theta))
+        return theta
+
+    def persistence(self, theta: Array) -> float:
+        """Return the share of a change in h that is expected to last another period."""
+        return float(self.volatility.persistence(padded(theta)))
+
+
+def padded(thetas: Array) -> Array:
+    """Return a copy of each θ with the zero after it that a component reads at `ABSENT`."""
+    out = np.zeros((*thetas.shape[:-1], thetas.shape[-1] + 1), thetas.dtype)
+    out[..., :-1] = thetas
+    return out
