@@ -1,20 +1,45 @@
-"""Record what a release does: with that release installed, `python tests/release/record.py`.
+"""Record what a release does, on its own code: `python -m tests.release.record FOLDER`.
 
-The files in `saved` were written by 0.1.0. They must never be written again.
+Each release has a folder here, whose `__init__` names its commit. Its `program.py` uses public
+names only, and has these:
+
+    PARTS              functions that each return the numbers to keep
+    results_to_save()  results by name
+    opened(name, res)  what is read from one of them after `tsee.load`
+    plain(value)       a value as JSON holds it
+    command, MARKET    the command, and a price file to report on
+
+The recording goes to the folder's `saved`, which must not exist yet. It is never written again.
 """
 
 import inspect
 import json
 import re
 import runpy
+import sys
 import tempfile
+from importlib import import_module
 from pathlib import Path
 
 import tsee
 from tsee.cli.arguments import build_parser
 
 HERE = Path(__file__).parent
-SAVED = HERE / "saved"
+
+
+def program_of(release):
+    return import_module(f"tests.release.{release}.program")
+
+
+def saved(release, name):
+    return HERE / release / "saved" / f"{name}.json"
+
+
+def report(release, folder):
+    """Write a report into `folder`, and return its result.json."""
+    program = program_of(release)
+    program.command("report", program.MARKET, "--column=close", "-o", folder)
+    return json.loads((Path(folder) / "result.json").read_text(encoding="utf-8"))
 
 
 def parameters(function):
@@ -58,27 +83,27 @@ def _signatures():
     return found
 
 
-def _write(name, value):
+def _write(path, value):
     # A list of plain values takes one line.
     text = json.dumps(value, indent=1)
     text = re.sub(r"\[\n[^\[\]{}]*\]", lambda found: json.dumps(json.loads(found[0])), text)
-    with open(SAVED / f"{name}.json", "x", encoding="utf-8") as file:
+    with open(path, "x", encoding="utf-8") as file:
         file.write(text + "\n")
 
 
-def main():
-    program = runpy.run_path(str(HERE / "program.py"))
-    numbers = {part.__name__: part() for part in program["PARTS"]}
-    for name, results in program["results_to_save"]().items():
-        results.save(SAVED / f"{name}.json")
-        numbers[name] = program["opened"](name, tsee.load(SAVED / f"{name}.json"))
-    _write("numbers", program["plain"](numbers))
+def main(release):
+    program = program_of(release)
+    (HERE / release / "saved").mkdir()
+    numbers = {part.__name__: part() for part in program.PARTS}
+    for name, results in program.results_to_save().items():
+        results.save(saved(release, name))
+        numbers[name] = program.opened(name, tsee.load(saved(release, name)))
+    _write(saved(release, "numbers"), program.plain(numbers))
     with tempfile.TemporaryDirectory() as folder:
-        program["command"]("report", program["MARKET"], "--column=close", "-o", folder)
-        report = json.loads((Path(folder) / "result.json").read_text(encoding="utf-8"))
-    interface = {"signatures": _signatures(), "flags": flags(), "report": shape(report)}
-    _write("interface", interface | {"report files": report["files"]})
+        result = report(release, folder)
+    interface = {"signatures": _signatures(), "flags": flags(), "report": shape(result)}
+    _write(saved(release, "interface"), interface | {"report files": result["files"]})
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

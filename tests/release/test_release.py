@@ -1,4 +1,4 @@
-"""What was written against release 0.1.0, or saved by it, still gives the same numbers."""
+"""What was written against a release, or saved by it, still gives the same numbers."""
 
 import json
 from functools import cache
@@ -6,18 +6,33 @@ from functools import cache
 import pytest
 
 import tsee
-from tests.release import program
-from tests.release.record import SAVED, flags, parameters, shape
+from tests.release.record import HERE, flags, parameters, program_of, report, saved, shape
 
 
-def recorded(name):
-    return json.loads((SAVED / f"{name}.json").read_text(encoding="utf-8"))
+def read(path):
+    return json.loads(path.read_text(encoding="utf-8"))
 
 
-NUMBERS, INTERFACE = recorded("numbers"), recorded("interface")
-RESULTS = sorted({path.stem for path in SAVED.iterdir()} - {"numbers", "interface"})
+RELEASES = sorted(path.parent.name for path in HERE.glob("*/program.py"))
+NUMBERS = {release: read(saved(release, "numbers")) for release in RELEASES}
+INTERFACE = {release: read(saved(release, "interface")) for release in RELEASES}
 # A fit stops within a small part of a standard error of the top, wherever its path led it.
 REFITTED, REFILTERED = 2e-4, 1e-8
+
+
+def each(names):
+    """Run a test for each release, with each of `names(release)`."""
+    cases = [(release, name) for release in RELEASES for name in names(release)]
+    return pytest.mark.parametrize(("release", "name"), cases)
+
+
+def parts(release):
+    return {part.__name__: part for part in program_of(release).PARTS}
+
+
+def saved_results(release):
+    stems = {path.stem for path in (HERE / release / "saved").iterdir()}
+    return sorted(stems - {"numbers", "interface"})
 
 
 def differences(old, new, tolerance, where=""):
@@ -38,16 +53,17 @@ def differences(old, new, tolerance, where=""):
         yield f"{where} was {old} and is {new}"
 
 
-@pytest.mark.parametrize("part", program.PARTS, ids=lambda part: part.__name__)
-def test_a_program_gives_the_same_numbers(part):
-    assert list(differences(NUMBERS[part.__name__], program.plain(part()), REFITTED)) == []
+@each(parts)
+def test_a_program_gives_the_same_numbers(release, name):
+    new = program_of(release).plain(parts(release)[name]())
+    assert list(differences(NUMBERS[release][name], new, REFITTED)) == []
 
 
-@pytest.mark.parametrize("name", RESULTS)
-def test_a_saved_result_opens_with_its_numbers(name, tmp_path):
-    results = tsee.load(SAVED / f"{name}.json")
+@each(saved_results)
+def test_a_saved_result_opens_with_its_numbers(release, name, tmp_path):
+    program, results = program_of(release), tsee.load(saved(release, name))
     results.save(tmp_path / "again.json")
-    old = dict(NUMBERS[name])
+    old = dict(NUMBERS[release][name])
     refits = {"draws": old.pop("draws")} if "draws" in old else {}
     for opened in results, tsee.load(tmp_path / "again.json"):
         new = program.plain(program.opened(name, opened))
@@ -59,8 +75,8 @@ def test_a_saved_result_opens_with_its_numbers(name, tmp_path):
 def owner(name):
     """A public class, or an instance of one that only other calls give."""
     made = {
-        "TEEResults": lambda: tsee.load(SAVED / "tee.json"),
-        "LinearResults": lambda: tsee.load(SAVED / "mimo_exog.json"),
+        "TEEResults": lambda: tsee.load(saved("first", "tee")),
+        "LinearResults": lambda: tsee.load(saved("first", "mimo_exog")),
         "AuxiliaryResults": auxiliary_results,
         "KullbackLeiblerResults": lambda: tsee.KullbackLeiblerFilter(1.1).filter([1.0, 2.0]),
     }
@@ -71,18 +87,19 @@ def owner(name):
 
 
 def auxiliary_results():
-    model = program.mimo()
+    model = program_of("first").mimo()
     with model.fix_params({"q": 1.0, "obs_cov[0,0]": 0.25, "obs_cov[1,1]": 0.64}):
         return tsee.AuxiliaryIndex(model).fit()
 
 
-@pytest.mark.parametrize("name", INTERFACE["signatures"])
-def test_a_call_keeps_its_arguments_and_their_defaults(name):
+@each(lambda release: INTERFACE[release]["signatures"])
+def test_a_call_keeps_its_arguments_and_their_defaults(release, name):
     home, _, member = name.partition(".")
     thing = getattr(owner(home), member) if member else owner(home)
-    if INTERFACE["signatures"][name] is None:
+    signature = INTERFACE[release]["signatures"][name]
+    if signature is None:
         return
-    old = [p for p in INTERFACE["signatures"][name] if p[0] != "self"]
+    old = [p for p in signature if p[0] != "self"]
     new = [p for p in parameters(thing) if p[0] != "self"]
     kinds = {kind for _, kind, _ in new}
     defaults = {argument: default for argument, _, default in new}
@@ -98,16 +115,16 @@ def test_a_call_keeps_its_arguments_and_their_defaults(name):
     assert required <= {p[0] for p in old if p[2] is None}
 
 
-@pytest.mark.parametrize("command", INTERFACE["flags"])
-def test_the_command_keeps_its_flags(command):
-    now = flags()[command]
-    for spelling, (nargs, default, choices) in INTERFACE["flags"][command].items():
+@each(lambda release: INTERFACE[release]["flags"])
+def test_the_command_keeps_its_flags(release, name):
+    now = flags()[name]
+    for spelling, (nargs, default, choices) in INTERFACE[release]["flags"][name].items():
         assert now[spelling][:2] == [nargs, default], spelling
         assert set(choices or []) <= set(now[spelling][2] or choices or []), spelling
 
 
-def test_a_report_keeps_its_files_and_fields(tmp_path):
-    program.command("report", program.MARKET, "--column=close", "-o", tmp_path)
-    report = json.loads((tmp_path / "result.json").read_text(encoding="utf-8"))
-    assert list(differences(INTERFACE["report"], shape(report), 0)) == []
-    assert [name for name in INTERFACE["report files"] if not (tmp_path / name).is_file()] == []
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_report_keeps_its_files_and_fields(release, tmp_path):
+    old = INTERFACE[release]
+    assert list(differences(old["report"], shape(report(release, tmp_path)), 0)) == []
+    assert [name for name in old["report files"] if not (tmp_path / name).is_file()] == []
