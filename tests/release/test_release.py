@@ -18,6 +18,8 @@ NUMBERS = {release: read(saved(release, "numbers")) for release in RELEASES}
 INTERFACE = {release: read(saved(release, "interface")) for release in RELEASES}
 # A fit stops within a small part of a standard error of the top, wherever its path led it.
 REFITTED, REFILTERED = 2e-4, 1e-8
+# The keys that a later release added to a format.
+GAINED = {("first", "tsee.LinearResults"): {"/varying"}}
 
 
 def each(names):
@@ -71,11 +73,32 @@ def test_a_saved_result_opens_with_its_numbers(release, name, tmp_path):
         assert "Log" in str(opened.summary())
 
 
+def keys(value, where=""):
+    """The path of every key in a JSON value."""
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield f"{where}/{name}"
+            yield from keys(item, f"{where}/{name}")
+    elif isinstance(value, list):
+        for item in value:
+            yield from keys(item, where)
+
+
+@each(saved_results)
+def test_a_result_saved_again_has_the_same_keys_and_format(release, name, tmp_path):
+    tsee.load(saved(release, name)).save(tmp_path / "again.json")
+    old, new = read(saved(release, name)), read(tmp_path / "again.json")
+    gained = GAINED.get((release, old["kind"]), set())
+    assert set(keys(new)) == set(keys(old)) | gained
+    assert (new["kind"], new["format"]) == (old["kind"], old["format"])
+
+
 @cache
 def owner(name):
     """A public class, or an instance of one that only other calls give."""
     made = {
         "TEEResults": lambda: tsee.load(saved("first", "tee")),
+        "RollingTests": lambda: tsee.classical_tests(program_of("first").returns(), window=600),
         "LinearResults": lambda: tsee.load(saved("first", "mimo_exog")),
         "AuxiliaryResults": auxiliary_results,
         "KullbackLeiblerResults": lambda: tsee.KullbackLeiblerFilter(1.1).filter([1.0, 2.0]),
