@@ -1,9 +1,8 @@
-"""Maximising a criterion and measuring its curvature, for any model.
+"""Maximising a criterion and measuring its curvature, for any model. Start at `maximize`.
 
+maximize      the default fit, and statsmodels' optimisers
+bfgs          the quasi-Newton iteration that finishes both
 objective     a criterion as optimisers see it, over unconstrained parameters
-optimize      the default fit, and statsmodels' optimisers
-climb         the quasi-Newton climb that finishes both
-scoring       many climbs at once inside linear constraints, by Fisher scoring
-differences   derivatives of transforms, and Hessians from an exact gradient
+differences   finite differences of parameter transforms, and of an exact gradient
 covariance    the covariance of estimates
 """

@@ -5,24 +5,25 @@ lose any parameter whose units are far from the rest.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
 
-from tsee._arrays import Array
+from tsee._arrays import Array, Mask
 
-# Eigenvalues of a matrix with a unit diagonal: one that is rounding, beside the largest, and one
-# along which a fit cannot be said to have located anything.
-_FLAT = 1e-13
-_UNIDENTIFIED = 1e-11
+# These apply to a matrix that is scaled to a unit diagonal.
+_RANK_TOLERANCE = 1e-13  # an eigenvalue this small beside the largest is rounding
+_UNIDENTIFIED = 1e-11  # along an eigenvalue this small, a fit has located nothing
+_NEGLIGIBLE_LOADING = 1e-4  # on such an eigenvector: more than rounding leaves there
+_NEGLIGIBLE_SHARE = 1e-6  # likewise for the summed squares of a parameter's loadings on several
 
 
 class Covariance(NamedTuple):
     """A generalised inverse, and which of its rows can be read as a variance."""
 
     matrix: Array
-    determined: Any  # for each parameter: not held, and curved downward whichever way it moves
+    determined: Mask  # for each parameter: not held, and curved downward in every direction
     rank: int
 
     def where_determined(self) -> Array:
@@ -35,6 +36,12 @@ def diagonal_scales(diagonal: Array) -> Array:
     return np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
 
 
+def scaled_eigh(matrix: Array, diagonal: Array) -> tuple[Array, Array, Array]:
+    """The `diagonal_scales`, and the eigenvalues and eigenvectors of `matrix` in those scales."""
+    scales = diagonal_scales(diagonal)
+    return scales, *np.linalg.eigh(matrix / np.outer(scales, scales))
+
+
 def covariance(
     curvature: Array, *, outer_product: Array | None = None, held: Array | None = None
 ) -> Covariance:
@@ -44,16 +51,16 @@ def covariance(
     combination of the parameters that does not vary: a fixed one, or a constraint that binds.
     """
     units = 1 / diagonal_scales(abs(curvature.diagonal()))
-    moves, determined = np.diag(units), np.ones(len(units), dtype=bool)
+    basis, determined = np.diag(units), np.ones(len(units), dtype=bool)
     if held is not None and len(held):
         scaled = held * units
-        moves = moves @ null_space(scaled / np.linalg.norm(scaled, axis=1, keepdims=True))
+        basis = basis @ null_space(scaled / np.linalg.norm(scaled, axis=1, keepdims=True))
         determined &= ~held.any(axis=0)
-    values, vectors = np.linalg.eigh(moves.T @ curvature @ moves)
-    directions = moves @ vectors
-    kept = abs(values) > _FLAT * abs(values).max(initial=0.0)
-    doubtful = directions[:, ~kept | (values < 0)]
-    determined &= (abs(doubtful) < 1e-4 * units[:, None]).all(axis=1)
+    values, vectors = np.linalg.eigh(basis.T @ curvature @ basis)
+    directions = basis @ vectors
+    kept = abs(values) > _RANK_TOLERANCE * abs(values).max(initial=0.0)
+    not_concave = directions[:, ~kept | (values < 0)]
+    determined &= (abs(not_concave) < _NEGLIGIBLE_LOADING * units[:, None]).all(axis=1)
     inverse = directions[:, kept] / values[kept] @ directions[:, kept].T
     if outer_product is not None:
         inverse = inverse @ outer_product @ inverse
@@ -62,7 +69,6 @@ def covariance(
 
 def unidentified(information: Array, names: Sequence[str]) -> list[str]:
     """The parameters that can move together without changing the criterion."""
-    scales = diagonal_scales(information.diagonal())
-    values, vectors = np.linalg.eigh(information / np.outer(scales, scales))
+    _, values, vectors = scaled_eigh(information, information.diagonal())
     shares = (vectors[:, values < _UNIDENTIFIED] ** 2).sum(axis=1)
-    return [name for name, share in zip(names, shares, strict=True) if share > 1e-6]
+    return [name for name, share in zip(names, shares, strict=True) if share > _NEGLIGIBLE_SHARE]
