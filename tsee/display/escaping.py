@@ -5,7 +5,7 @@ from typing import Any
 
 _SYMBOLS = {"α": r"\alpha", "β": r"\beta", "γ": r"\gamma", "δ": r"\delta", "σ": r"\sigma"}
 _SYMBOLS |= {"−": "-", "×": r"\times", "≤": r"\leq", "±": r"\pm", "ν": r"\nu"}
-_ESCAPES = {sign: "\\" + sign for sign in "&%$#_{}"} | {
+_ESCAPES = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -20,9 +20,8 @@ _ESCAPES = {sign: "\\" + sign for sign in "&%$#_{}"} | {
     "–": "--",
     "†": r"\dag{}",
 }
-_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
-_LOWERED = {digit: lowered for lowered, digit in _SUBSCRIPTS.items()}
-_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_DIGITS, _SUBSCRIPTS, _SUPERSCRIPTS = "0123456789-", "₀₁₂₃₄₅₆₇₈₉₋", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
+_TO_DIGITS = str.maketrans(_SUBSCRIPTS + _SUPERSCRIPTS, 2 * _DIGITS)
 _TOKEN = re.compile(r"([αβγδσ]|[ab](?=[₀-₉])|10(?=[⁰¹²³⁴-⁹⁻]))([₀-₉]*)([⁰¹²³⁴-⁹⁻]*)|.")
 _NUMBER = re.compile(r"(-?\d+(?:\.\d+)?)(?:e([-+]\d+))?")
 
@@ -33,10 +32,10 @@ def latex_text(text: str) -> str:
     def convert(match: re.Match[str]) -> str:
         base, low, high = match.groups()
         if base is None:
-            sign = match.group()
-            return f"${{{_SYMBOLS[sign]}}}$" if sign in _SYMBOLS else _ESCAPES.get(sign, sign)
-        low = f"_{{{low.translate(_SUBSCRIPTS)}}}" if low else ""
-        high = f"^{{{high.translate(_SUPERSCRIPTS)}}}" if high else ""
+            char = match.group()
+            return f"${{{_SYMBOLS[char]}}}$" if char in _SYMBOLS else _ESCAPES.get(char, char)
+        low = f"_{{{low.translate(_TO_DIGITS)}}}" if low else ""
+        high = f"^{{{high.translate(_TO_DIGITS)}}}" if high else ""
         return f"${_SYMBOLS.get(base, base)}{low}{high}$"
 
     return _TOKEN.sub(convert, one_line(text))
@@ -44,7 +43,7 @@ def latex_text(text: str) -> str:
 
 def one_line(text: str) -> str:
     """Replace line breaks, control characters and undecodable bytes with spaces."""
-    return "".join(sign if sign.isprintable() else " " for sign in text)
+    return "".join(char if char.isprintable() else " " for char in text)
 
 
 def latex_cell(text: str) -> str:
@@ -63,6 +62,11 @@ def csv_cell(cell: Any) -> Any:
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
-def subscript(digits: str | int) -> str:
-    """The digits, lowered."""
-    return str(digits).translate(_LOWERED)
+def subscript(number: str | int) -> str:
+    """12 as ₁₂."""
+    return str(number).translate(str.maketrans(_DIGITS, _SUBSCRIPTS))
+
+
+def superscript(number: int) -> str:
+    """-6 as ⁻⁶."""
+    return str(number).translate(str.maketrans(_DIGITS, _SUPERSCRIPTS))

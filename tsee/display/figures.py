@@ -1,4 +1,4 @@
-"""The look that all figures share. It leaves matplotlib's global settings alone."""
+"""The style that all figures share. It leaves matplotlib's global settings alone."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ GREEN = "#009E73"
 RED = "#D55E00"
 
 WIDTH = 7.5  # inches: the text width of a page
-_NARROW = 6.0
+_NARROW = 6.0  # inches: a narrower figure has room for fewer ticks and legend columns
 
 
 def new_figure(
@@ -76,7 +76,7 @@ def literal(text: Any) -> str:
 
 
 def shortened(text: str, longest: int) -> str:
-    """Cut `text` to one line of at most `longest` letters."""
+    """Cut `text` to one line of at most `longest` characters."""
     text = one_line(text)
     return text if len(text) <= longest else f"{text[: longest - 1]}…"
 

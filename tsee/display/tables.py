@@ -9,7 +9,7 @@ import pandas as pd
 
 from tsee.display.escaping import one_line
 
-WIDTH = 78
+_WIDTH = 78  # that of statsmodels' summaries
 
 
 class Table(NamedTuple):
@@ -23,11 +23,11 @@ class Table(NamedTuple):
 
 
 def text_table(table: Table) -> str:
-    """The table, spread over `WIDTH` columns, or more if its cells need them."""
+    """The table, spread over `_WIDTH` columns, or more if its cells need them."""
     cells = [table.header, *table.rows] if table.header else table.rows
     rows = [list(map(one_line, row)) for row in cells]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    gap, spare = divmod(max(WIDTH - sum(widths), 2 * len(widths) - 2), len(widths) - 1)
+    gap, spare = divmod(max(_WIDTH - sum(widths), 2 * len(widths) - 2), len(widths) - 1)
     widths[0] += spare
     lines = [
         (" " * gap).join(
@@ -42,7 +42,7 @@ def text_table(table: Table) -> str:
 
 
 def html_table(table: Table) -> str:
-    """The table in the style of statsmodels' summaries."""
+    """The table for a notebook, with inline styles. A report has a template and a style sheet."""
 
     def line(row: Sequence[str], tag: str) -> str:
         sides = ({"l": "left", "r": "right"}[side] for side in table.align)
@@ -65,7 +65,12 @@ def html_table(table: Table) -> str:
 
 def wrap(paragraph: str) -> list[str]:
     """The lines of a paragraph, with a hanging indent."""
-    return textwrap.wrap(paragraph, WIDTH, subsequent_indent="  ")
+    return textwrap.wrap(paragraph, _WIDTH, subsequent_indent="  ")
+
+
+def level(probability: float) -> str:
+    """A significance or confidence level: 0.05 as 5%."""
+    return f"{100 * probability:g}%"
 
 
 def index_labels(labels: pd.Index | pd.Series) -> list[str]:
