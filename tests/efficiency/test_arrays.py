@@ -1,4 +1,4 @@
-"""The statistics behind a verdict, each against a dense or a plain computation."""
+"""The statistics behind a verdict, each against a dense or a direct computation."""
 
 from itertools import pairwise
 
@@ -10,8 +10,7 @@ from scipy.special import logsumexp
 from scipy.stats import multivariate_normal
 
 from tsee import DataError
-from tsee.efficiency import uniform_band as uniform
-from tsee.efficiency import verdict
+from tsee.efficiency import uniform_band, verdict
 from tsee.efficiency.events import compare_periods
 from tsee.efficiency.regression import Regression, partial_out
 from tsee.efficiency.scan import Scan, shortest_disjoint
@@ -54,25 +53,25 @@ def test_the_scan_is_its_formula():
         w = windows.width
         widths.append(w)
         assert (windows.starts[0], windows.starts[-1]) == (0, 333 - w)
-        assert windows.allowance == pytest.approx(np.sqrt(2 * np.log(333 / w)))
+        assert windows.penalty == pytest.approx(np.sqrt(2 * np.log(333 / w)))
         for start, found in zip(windows.starts, t, strict=True):
             s = scores[start : start + w]
             assert found == pytest.approx(abs(s @ signs[start : start + w]) / np.linalg.norm(s))
     assert (widths[0], widths[-1]) == (25, 333)
 
 
-def test_stretches_pass_are_disjoint_and_hold_no_shorter_window_that_passes():
+def test_stretches_are_significant_and_disjoint_and_hold_no_shorter_significant_window():
     k = np.arange(3000)
     y, z, _ = regression(0.5 * (abs(k - 600) < 250) - 0.4 * (abs(k - 2200) < 300))
     scan = Scan(y * z[:, 0])
     found = [rows for rows, _ in shortest_disjoint([scan], 1.8)]
     assert len(found) >= 2
     assert all(a.stop <= b.start for a, b in pairwise(found))
-    passing = [(w.start, w.start + w.width) for w in scan.passing(1.8)]
+    significant = [(w.start, w.start + w.width) for w in scan.significant(1.8)]
     for rows in found:
-        inside = [pair for pair in passing if rows.start <= pair[0] and pair[1] <= rows.stop]
+        inside = [pair for pair in significant if rows.start <= pair[0] and pair[1] <= rows.stop]
         assert inside == [(rows.start, rows.stop)]
-    assert all(any(a < rows.stop and rows.start < b for rows in found) for a, b in passing)
+    assert all(any(a < rows.stop and rows.start < b for rows in found) for a, b in significant)
 
 
 def test_the_cosines_give_the_likelihood_ratio_of_a_random_walk():
@@ -82,7 +81,9 @@ def test_the_cosines_give_the_likelihood_ratio_of_a_random_walk():
     scores = noise - noise.mean()
     scores /= scores.std()
     walk, level = np.minimum.outer(np.arange(n), np.arange(n)) / n**2, np.eye(n) + 1e4
-    ratios = [multivariate_normal(cov=level + q * walk).logpdf(scores) for q in verdict._DRIFTS]
+    ratios = [
+        multivariate_normal(cov=level + q * walk).logpdf(scores) for q in verdict._DRIFT_VARIANCES
+    ]
     expected = logsumexp(ratios, b=0.1) - multivariate_normal(cov=level).logpdf(scores)
     found = verdict._RandomWalk(scores, np.ones(n)).log_ratio(np.ones((n, 1)))
     assert expected > 10
@@ -90,7 +91,8 @@ def test_the_cosines_give_the_likelihood_ratio_of_a_random_walk():
 
 
 def test_the_pvalue_is_uniform_without_a_slope():
-    found = [verdict.judge(regression(np.zeros(80), seed=j), 0.2, 9, j) for j in range(200)]
+    samples = [regression(np.zeros(80), seed=j) for j in range(200)]
+    found = [verdict.compute_verdict(sample, 0.2, 9, j) for j, sample in enumerate(samples)]
     pvalues = np.array([v.pvalue for v in found])
     assert abs(pvalues.mean() - 0.55) < 3 * 0.29 / np.sqrt(200)
     assert all(v.rejected or (not v.changed and v.stretches.empty) for v in found)
@@ -100,7 +102,7 @@ def test_the_pvalue_is_uniform_without_a_slope():
 def test_a_stretch_names_its_lag():
     slopes = np.zeros((2000, 3))
     slopes[500:900, 1] = -0.5
-    found = verdict.judge(regression(slopes), 0.05, 99, 0)
+    found = verdict.compute_verdict(regression(slopes), 0.05, 99, 0)
     assert (found.pvalue, found.changed) == (0.01, True)
     assert set(found.stretches["lag"]) == {2}
     assert (found.stretches["slope"] < -0.3).all()
@@ -138,8 +140,8 @@ def test_drawn_paths_have_the_covariance_of_the_dense_gaussian(start, drifts):
         def standard_normal(self, shape):
             return next(self.rows).reshape(shape).copy()
 
-    posterior = uniform.Posterior(np.zeros(n), loading, predicted, np.array(drifts, float))
-    draw = uniform.path_sampler(posterior, UnitVectors())
+    posterior = uniform_band.Posterior(np.zeros(n), loading, predicted, np.array(drifts, float))
+    draw = uniform_band.path_sampler(posterior, UnitVectors())
     root = np.array([draw() for _ in range(2 * n + 2)])
     pick = np.kron(np.eye(n, n + 1), loading)
     np.testing.assert_allclose(root.T @ root, pick @ given(n) @ pick.T, atol=1e-10)

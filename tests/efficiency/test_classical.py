@@ -1,4 +1,4 @@
-"""Each classical test against a plain reading of its paper."""
+"""Each classical test against a direct implementation of its formula."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from statsmodels.sandbox.stats.runs import runstest_1samp
 import tsee
 from tests.support.markets import simulated_returns
 from tsee.efficiency import bootstrap
-from tsee.efficiency.classical import statistics as classical
+from tsee.efficiency.classical import statistics
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -41,7 +41,7 @@ def portmanteau(y):
 
 
 @pytest.mark.parametrize(("slope", "seasonal"), [(0.0, 0.0), (0.1, 0.0), (-0.3, 0.0), (0.0, 0.4)])
-def test_each_equals_a_plain_implementation(slope, seasonal):
+def test_each_equals_a_direct_implementation(slope, seasonal):
     y = 0.3 + simulated_returns(3, slope, 300).to_numpy()
     y[5:] += seasonal * y[:-5]
     table = tsee.classical_tests(y, reps=19, rng=7)
@@ -57,9 +57,9 @@ def test_each_equals_a_plain_implementation(slope, seasonal):
     np.testing.assert_allclose(table, expected, rtol=1e-6)
 
 
-def test_replicates_of_a_long_series_lose_nothing_by_their_reach():
+def test_replicates_of_a_long_series_lose_nothing_by_truncating_their_lags():
     series = np.random.default_rng(0).standard_t(4, (20, 3000))
-    short, whole = (classical._choi(series, reach) for reach in (classical._REACH, 3000))
+    short, whole = (statistics._choi(series, lags) for lags in (statistics._REPLICATE_LAGS, 3000))
     np.testing.assert_allclose(short, whole, atol=1e-3)
 
 

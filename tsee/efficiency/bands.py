@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chi2
 
-from tsee._arrays import Array
+from tsee._arrays import Array, Mask
 
 
 def check_alpha(alpha: float) -> None:
@@ -49,17 +49,17 @@ def distance(mean: Array, cov: Array) -> Array:
 def mixture(parts: Iterable[tuple[float, Array, Array]]) -> tuple[Array, Array]:
     """Return the mean and variance of a mixture of paths, each as (weight, mean, variance)."""
     total = 0.0
-    mean = spread = np.zeros(1)
+    mean = sum_of_squares = np.zeros(1)
     for weight, part_mean, part_variance in parts:
         total += weight
         shift = part_mean - mean
         mean = mean + weight / total * shift
-        spread = spread + weight * (part_variance + shift**2 * (1 - weight / total))
-    return mean, spread / total
+        sum_of_squares = sum_of_squares + weight * (part_variance + shift**2 * (1 - weight / total))
+    return mean, sum_of_squares / total
 
 
-def periods(inefficient: np.ndarray, beta: Array, index: pd.Index) -> pd.DataFrame:
-    """Return one row for each run of periods with the same verdict."""
+def periods(inefficient: Mask, beta: Array, index: pd.Index) -> pd.DataFrame:
+    """Return one row for each run of periods that are all `inefficient`, or all not."""
     firsts = np.flatnonzero(np.r_[True, inefficient[1:] != inefficient[:-1]])
     lengths = np.diff(firsts, append=len(index))
     return pd.DataFrame(

@@ -1,5 +1,6 @@
-"""The sign-flip bootstrap: its random signs, its threads, and its p-values."""
+"""The wild (sign-flip) bootstrap: its random signs, its threads, and its p-values."""
 
+import math
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -13,9 +14,9 @@ from tsee._arrays import Array
 
 Seed = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
 
-_BATCH_VALUES = 500_000  # fewer replicates a batch for long series, to bound the memory
-TOLERATED_FAILURES = 0.02  # the share of refits that may fail without a warning
-_PATIENCE = 2.0  # seconds before a progress bar appears
+_BATCH_VALUES = 500_000  # signs in a batch: long series get fewer replicates, to bound the memory
+TOLERATED_FAILURES = 0.02  # a larger share of failed refits could move a p-value across 0.05
+PROGRESS_DELAY = 2.0  # seconds before a progress bar appears, so that quick work shows none
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,8 @@ class BootstrapTest:
 def compare(null: str, statistic: float, draws: Array) -> BootstrapTest:
     """Rank `statistic` among the `draws`, where NaN marks a failed refit."""
     valid = draws[~np.isnan(draws)]
-    failed = len(draws) - len(valid)
-    return BootstrapTest(
-        null, float(statistic), pvalue(statistic, valid), len(draws), failed, valid
-    )
+    reps, failed = len(draws), len(draws) - len(valid)
+    return BootstrapTest(null, float(statistic), pvalue(statistic, valid), reps, failed, valid)
 
 
 def pvalue(statistic: float, draws: Array) -> float:
@@ -70,9 +69,13 @@ def critical_value(draws: Array, alpha: float) -> float:
     valid = np.sort(draws[~np.isnan(draws)])
     rank = int((np.arange(1, len(valid) + 1) / (1 + len(valid)) <= alpha).sum())
     if rank == 0:
-        needed = int(np.ceil(1 / alpha)) - 1
-        raise ValueError(f"alpha={alpha} needs at least {needed} replicates. Raise reps.")
+        raise ValueError(f"alpha={alpha} needs at least {min_reps(alpha)} replicates. Raise reps.")
     return float(valid[-rank])
+
+
+def min_reps(alpha: float) -> int:
+    """Return the fewest replicates with which a p-value can be as small as `alpha`."""
+    return math.ceil(1 / alpha) - 1
 
 
 def check_reps(reps: int) -> None:
@@ -115,7 +118,7 @@ def replicate(
 
     batches = []
     pool = ThreadPoolExecutor(_thread_count(n_jobs))
-    bar = tqdm(desc="Bootstrap", total=reps, delay=_PATIENCE, leave=False, disable=not progress)
+    bar = tqdm(None, "Bootstrap", reps, leave=False, delay=PROGRESS_DELAY, disable=not progress)
     try:
         for done in pool.map(run, range(0, reps, size)):
             batches.append(done)

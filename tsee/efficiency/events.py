@@ -16,8 +16,9 @@ from tsee.display import index_labels
 from tsee.efficiency.regression import Regression
 from tsee.io.frames import is_dated, read_date
 
-_FEWEST = 30  # returns in a period, for a robust standard error to mean something
-_AMBIGUOUS = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d")
+# The returns in a period, in all and for each slope, for a robust standard error to be reliable.
+_MIN_NOBS, _MIN_NOBS_PER_LAG = 30, 5
+_AMBIGUOUS = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d")  # day first or month first
 
 
 class _Slopes(NamedTuple):
@@ -31,14 +32,14 @@ class _Slopes(NamedTuple):
         return _Slopes(self.mean - other.mean, self.cov + other.cov, min(self.df, other.df))
 
     def pvalue(self) -> float:
-        """For the hypothesis that all are zero."""
+        """Of the Wald test that all are zero."""
         wald = self.mean @ np.linalg.solve(self.cov, self.mean)
         return float(stats.f.sf(wald / len(self.mean), len(self.mean), self.df))
 
     def within(self, margin: float, alpha: float) -> bool:
-        """Do two one-sided tests put each of them inside ±`margin`?"""
-        reach = stats.t.isf(alpha, self.df) * np.sqrt(np.diag(self.cov))
-        return bool((np.abs(self.mean) + reach < margin).all())
+        """The equivalence test: whether two one-sided tests put each slope inside ±`margin`."""
+        half_width = stats.t.isf(alpha, self.df) * np.sqrt(np.diag(self.cov))
+        return bool((np.abs(self.mean) + half_width < margin).all())
 
 
 def compare_periods(
@@ -55,12 +56,13 @@ def compare_periods(
     before = None
     for j, (first, stop) in enumerate(pairwise(edges)):
         y, z = regression.y[first:stop], regression.z[first:stop]
-        _check_enough(z, names[j : j + 2])
+        _check_nobs(z, names[j : j + 2])
         slopes = _robust_fit(y, z)
         slope, se = slopes.mean.sum(), np.sqrt(slopes.cov.sum())
-        reach = stats.t.isf(alpha / 2, slopes.df) * se
+        half_width = stats.t.isf(alpha / 2, slopes.df) * se
         change = None if before is None else slopes.minus(before)
-        finding = "inefficient" if slopes.pvalue() <= alpha else "undecided"
+        pvalue = slopes.pvalue()
+        finding = "inefficient" if pvalue <= alpha else "undecided"
         rows.append(
             {
                 "event": names[j],
@@ -69,9 +71,9 @@ def compare_periods(
                 "nobs": stop - first,
                 "slope": slope,
                 "se": se,
-                "lower": slope - reach,
-                "upper": slope + reach,
-                "pvalue": slopes.pvalue(),
+                "lower": slope - half_width,
+                "upper": slope + half_width,
+                "pvalue": pvalue,
                 "change": np.nan if change is None else change.mean.sum(),
                 "change_pvalue": np.nan if change is None else change.pvalue(),
                 "finding": "efficient" if slopes.within(margin, alpha) else finding,
@@ -90,9 +92,9 @@ def _robust_fit(y: Array, z: Array) -> _Slopes:
     return _Slopes(mean, influence @ influence.T, len(y) - len(mean))
 
 
-def _check_enough(z: Array, bounds: list[str]) -> None:
+def _check_nobs(z: Array, bounds: list[str]) -> None:
     usable = int(np.count_nonzero(z, axis=0).min())
-    needed = max(_FEWEST, 5 * z.shape[1])
+    needed = max(_MIN_NOBS, _MIN_NOBS_PER_LAG * z.shape[1])
     if usable < needed:
         sides = [
             f"{side} {name}" for side, name in zip(("from", "before"), bounds, strict=False) if name
@@ -121,7 +123,7 @@ def locate(dates: Any, labels: pd.Index) -> list[tuple[int, str]]:
 def _position(date: Any, labels: pd.Index) -> int:
     if is_dated(labels):
         if isinstance(date, Integral) and 1000 <= int(date) <= 9999:
-            date = str(date)
+            date = str(date)  # a year
         if isinstance(date, str) and _AMBIGUOUS.match(date):
             raise DataError(f"{date!r} has two readings. Write it as YYYY-MM-DD.")
         moment = read_date(date, like=labels)

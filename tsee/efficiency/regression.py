@@ -1,6 +1,6 @@
-"""Returns and their lags, with all else that the model puts in the mean taken out of both.
+"""Returns and their lags, with the rest of the model's mean partialled out of both.
 
-What is left is a plain regression, y = z'β + noise of variance 1, whose score at β = 0 is z y.
+What is left is an ordinary regression, y = z'β + noise of variance 1, whose score at β = 0 is z y.
 With only an intercept in the mean that is u[k] u[k−1] / h[k], for demeaned returns u. The score is
 linear in the return, so its mean is zero whenever the return's mean cannot be predicted from its
 lags, whatever the tails, the skew or the true variance.
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tsee._arrays import Array
+from tsee._arrays import Array, Mask
 from tsee._jit import kernel, step
 
 
@@ -41,9 +41,8 @@ def partial_out(
     rows = np.column_stack([others, shifted]) / np.sqrt(h)[:, None]
     known = np.isfinite(rows).all(axis=1)
     size = len(drifts)
-    _innovations(
-        rows, known, np.sqrt(drifts), np.zeros((size, rows.shape[1])), np.zeros_like(rows[0])
-    )
+    root = np.zeros((size, rows.shape[1]))
+    _innovations(rows, known, np.sqrt(drifts), root, np.empty(rows.shape[1]))
     # A price that stood still says nothing of the slope. Demeaned, a run of them would look like
     # perfect persistence.
     z = np.where(shifted[:, 1:] == 0, 0.0, rows[:, size + 1 :])
@@ -51,10 +50,11 @@ def partial_out(
 
 
 @kernel
-def _innovations(rows: Array, known: np.ndarray, sigmas: Array, root: Array, spare: Array) -> None:
-    """Replace each row's entries after the first m by their standardised one-step errors.
+def _innovations(rows: Array, known: Mask, sigmas: Array, root: Array, work: Array) -> None:
+    """Replace each row's entries after the first m by their standardised innovations.
 
-    This is a square-root information filter, whose `root` [R | R a] starts at zero.
+    This is a square-root information filter, whose `root` [R | R a] starts at zero. Unlike the
+    engine's, it filters several right-hand sides at once.
     """
     for k in range(len(rows)):
         if known[k]:
@@ -63,25 +63,25 @@ def _innovations(rows: Array, known: np.ndarray, sigmas: Array, root: Array, spa
                 rows[k, j] = 0.0
         for j in range(len(root)):
             if sigmas[j] > 0.0:
-                _drift(root, j, sigmas[j], spare)
+                _time_update(root, j, sigmas[j], work)
 
 
 @step
-def _drift(root: Array, j: int, sigma: float, spare: Array) -> None:
-    """Let coefficient j take a step, which is eliminated into the `spare` row."""
-    for c in range(len(spare)):
-        spare[c] = 0.0
+def _time_update(root: Array, j: int, sigma: float, work: Array) -> None:
+    """Add noise of variance `sigma`² to coefficient j, and eliminate it into the `work` row."""
+    for c in range(len(work)):
+        work[c] = 0.0
     pivot = 1.0 / sigma
     for i in range(j, -1, -1):
-        pivot = _rotate(spare, root[i], pivot, -root[i, j])
+        pivot = _rotate(work, root[i], pivot, -root[i, j])
 
 
 @step
-def _rotate(keeper: Array, other: Array, a: float, b: float) -> float:
+def _rotate(upper: Array, lower: Array, a: float, b: float) -> float:
     """Apply to two rows the Givens rotation that takes (a, b) to (r, 0). Return r."""
     r = math.hypot(a, b)
     if b != 0.0:
         cos, sin = a / r, b / r
-        for c in range(len(keeper)):
-            keeper[c], other[c] = cos * keeper[c] + sin * other[c], cos * other[c] - sin * keeper[c]
+        for c in range(len(upper)):
+            upper[c], lower[c] = cos * upper[c] + sin * lower[c], cos * lower[c] - sin * upper[c]
     return r

@@ -1,6 +1,6 @@
-"""Scores summed over windows of every width and place, and the windows that stand out.
+"""The multiscale scan: t-statistics of the scores in windows of every width and position.
 
-The correction for width is from Dümbgen and Spokoiny, "Multiscale Testing of Qualitative
+The penalty for width is from Dümbgen and Spokoiny, "Multiscale Testing of Qualitative
 Hypotheses". Reporting the shortest windows follows Fryzlewicz, "Narrowest Significance Pursuit".
 """
 
@@ -11,11 +11,11 @@ import numpy as np
 
 from tsee._arrays import Array, Indices
 
-_NARROWEST = 25  # |t| is at most the root of the width, so narrower windows could never pass
-_WIDTHS_PER_DOUBLING = 4
-_STARTS_PER_WIDTH = 8
+_MIN_WIDTH = 25  # |t| is at most the root of the width, so narrower windows are never significant
+# The grid of windows. Neighbours share over 4/5 of their scores, so a finer one would add little.
+_WIDTHS_PER_DOUBLING, _STARTS_PER_WIDTH = 4, 8
 # A score has a variance of about 1. A window with far less holds little but errors of the fit.
-_LEAST_VARIANCE = 0.02
+_MIN_VARIANCE = 0.02
 
 
 class Windows(NamedTuple):
@@ -24,18 +24,18 @@ class Windows(NamedTuple):
     width: int
     starts: Indices
     norms: Array  # √Σ s² in each
-    allowance: float  # √(2 log(n / width)): the |t| that so many windows reach by chance
+    penalty: float  # √(2 log(n / width)): the |t| that so many windows reach by chance
 
-    def sums(self, running: Array) -> Array:
-        """Return the total in each window, from running totals that begin with a zero."""
-        return running[self.starts + self.width] - running[self.starts]
+    def sums(self, cumulative: Array) -> Array:
+        """Return the total in each window, from cumulative sums that begin with a zero."""
+        return cumulative[self.starts + self.width] - cumulative[self.starts]
 
 
 class ScanWindow(NamedTuple):
-    """A window that passed. They sort from the shortest, and then from the strongest."""
+    """A significant window. They sort from the shortest, and then from the strongest."""
 
     width: int
-    shortfall: float  # of the critical value, under this window's statistic: negative
+    slack: float  # the critical value less this window's penalised statistic: negative
     start: int
 
 
@@ -45,44 +45,42 @@ class Scan:
     def __init__(self, scores: Array) -> None:
         self.scores = scores
         nobs = len(scores)
-        narrowest = min(_NARROWEST, nobs)
+        narrowest = min(_MIN_WIDTH, nobs)
         count = 1 + round(_WIDTHS_PER_DOUBLING * np.log2(nobs / narrowest))
         squares = np.r_[0.0, np.cumsum(scores**2)]
         self.windows = []
         for width in np.unique(np.geomspace(nobs, narrowest, count).round().astype(int)).tolist():
             steps = -(-_STARTS_PER_WIDTH * (nobs - width) // width)
             starts = np.linspace(0, nobs - width, steps + 1).round().astype(np.int64)
-            variance = np.maximum(
-                squares[starts + width] - squares[starts], _LEAST_VARIANCE * width
-            )
-            allowance = float(np.sqrt(2 * np.log(nobs / width)))
-            self.windows.append(Windows(width, starts, np.sqrt(variance), allowance))
+            variance = np.maximum(squares[starts + width] - squares[starts], _MIN_VARIANCE * width)
+            penalty = float(np.sqrt(2 * np.log(nobs / width)))
+            self.windows.append(Windows(width, starts, np.sqrt(variance), penalty))
 
     def statistics(self, signs: Array) -> Iterator[tuple[Windows, Array]]:
         """For each width, yield |Σ ± s| / √Σ s², as (windows, columns of `signs`)."""
-        running = np.zeros((len(signs) + 1, signs.shape[1]))
-        np.cumsum(signs * self.scores[:, None], axis=0, out=running[1:])
+        cumulative = np.zeros((len(signs) + 1, signs.shape[1]))
+        np.cumsum(signs * self.scores[:, None], axis=0, out=cumulative[1:])
         for windows in self.windows:
-            t = windows.sums(running)
+            t = windows.sums(cumulative)
             t /= windows.norms[:, None]
             yield windows, np.abs(t, out=t)
 
-    def passing(self, critical: float) -> list[ScanWindow]:
-        """Return the windows whose |t| exceeds their allowance by more than `critical`."""
+    def significant(self, critical: float) -> list[ScanWindow]:
+        """Return the windows whose |t| exceeds their penalty by more than `critical`."""
         found = []
         for windows, t in self.statistics(np.ones((len(self.scores), 1))):
-            shortfall = critical - (t[:, 0] - windows.allowance)
-            for row in np.flatnonzero(shortfall < 0):
-                found.append(ScanWindow(windows.width, shortfall[row], int(windows.starts[row])))
+            slack = critical - (t[:, 0] - windows.penalty)
+            for row in np.flatnonzero(slack < 0):
+                found.append(ScanWindow(windows.width, slack[row], int(windows.starts[row])))
         return found
 
 
 def shortest_disjoint(scans: list[Scan], critical: float) -> list[tuple[slice, int]]:
-    """Return the rows of the shortest passing windows that do not overlap, each with its scan."""
-    passing = [(window, j) for j, scan in enumerate(scans) for window in scan.passing(critical)]
+    """Return the rows of the shortest disjoint significant windows, each with its scan."""
+    found = [(window, j) for j, scan in enumerate(scans) for window in scan.significant(critical)]
     taken = np.zeros(len(scans[0].scores), bool)
     chosen = []
-    for window, j in sorted(passing):
+    for window, j in sorted(found):
         rows = slice(window.start, window.start + window.width)
         if not taken[rows].any():
             taken[rows] = True

@@ -1,4 +1,4 @@
-"""A band that holds the whole path, found by drawing paths backwards from the smoother."""
+"""A band that holds the whole path, found by forward filtering and backward sampling."""
 
 import math
 from collections.abc import Callable
@@ -9,9 +9,11 @@ import numpy as np
 from tsee._arrays import Array
 from tsee._jit import kernel
 
+_PIVOT_FLOOR = 1e-13  # a pivot that is this share of its diagonal entry is rounding
+
 
 class Posterior(NamedTuple):
-    """What is known of `loading`'β, for m random walks β over n periods, at given parameters."""
+    """The distribution of `loading`'β, for m random walks β over n periods, at given parameters."""
 
     mean: Array  # (n,) smoothed
     loading: Array  # (m,)
@@ -29,16 +31,16 @@ def largest_deviations(
 ) -> Array:
     """Draw `reps` paths. Return each one's greatest |path − mean| / √variance.
 
-    ``posterior(j)`` gives its share, ``weights[j]``, of the paths.
+    They come from the mixture of ``posterior(j)`` with ``weights[j]``, by systematic sampling.
     """
     rng = np.random.default_rng(seed)
-    marks = (np.arange(reps) + rng.random()) / reps
-    parts = np.searchsorted(np.cumsum(weights[:-1]) / weights.sum(), marks)
-    precision = np.divide(1.0, np.sqrt(variance), out=np.zeros(len(mean)), where=variance > 0)
+    quantiles = (np.arange(reps) + rng.random()) / reps
+    components = np.searchsorted(np.cumsum(weights[:-1]) / weights.sum(), quantiles)
+    inverse_se = np.divide(1.0, np.sqrt(variance), out=np.zeros(len(mean)), where=variance > 0)
     largest = []
-    for part, count in zip(*np.unique(parts, return_counts=True), strict=True):
-        draw = path_sampler(posterior(part), rng)
-        largest += [(np.abs(draw() - mean) * precision).max() for _ in range(count)]
+    for j, count in zip(*np.unique(components, return_counts=True), strict=True):
+        draw = path_sampler(posterior(j), rng)
+        largest += [(np.abs(draw() - mean) * inverse_se).max() for _ in range(count)]
     return np.array(largest)
 
 
@@ -53,7 +55,7 @@ def path_sampler(posterior: Posterior, rng: np.random.Generator) -> Callable[[],
 
     def draw() -> Array:
         deviations = rng.standard_normal((len(factors), size))
-        _walk_back(factors, deviations, np.empty(2 * size))
+        _sample_backward(factors, deviations, np.empty(2 * size))
         return mean + deviations[:-1] @ loading
 
     return draw
@@ -61,10 +63,13 @@ def path_sampler(posterior: Posterior, rng: np.random.Generator) -> Callable[[],
 
 @kernel
 def _cholesky(matrices: Array) -> None:
-    """Put each matrix's factor in its lower triangle. A pivot lost to rounding counts as zero."""
+    """Put each matrix's factor in its lower triangle. A pivot lost to rounding counts as zero.
+
+    The engine's LDL pivots. This must not, since `_sample_backward` substitutes in the given order.
+    """
     for a in matrices:
         for j in range(len(a)):
-            floor = 1e-13 * a[j, j]
+            floor = _PIVOT_FLOOR * a[j, j]
             for i in range(j, len(a)):
                 for c in range(j):
                     a[i, j] -= a[i, c] * a[j, c]
@@ -74,11 +79,11 @@ def _cholesky(matrices: Array) -> None:
 
 
 @kernel
-def _walk_back(factors: Array, x: Array, normals: Array) -> None:
+def _sample_backward(factors: Array, x: Array, normals: Array) -> None:
     """Turn the standard normals `x` (n + 1, m) into a path's deviations from its mean.
 
-    Nothing is seen after the sample, so the last state is drawn from its prediction. Each earlier
-    one is the next less a step, which is drawn given that next state.
+    No return follows the sample, so the last state is drawn from its prediction. Each earlier one
+    is the next less a step, which is drawn given that next state.
     """
     last, size = len(x) - 1, x.shape[1]
     for i in range(size - 1, -1, -1):

@@ -1,1 +1,1 @@
-"""The classical tests of a random walk."""
+"""The classical tests of a random walk. `classical_tests`, in `table`, runs the `statistics`."""

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from tsee.display import figures as style
 
-_FLOOR = 1e-3
+_FLOOR = 1e-3  # smaller p-values are drawn here, or they would squeeze the range that matters
 
 
 def plot_rolling_tests(

@@ -7,35 +7,38 @@ from scipy.stats import chi2, norm
 from tsee._arrays import Array
 from tsee.efficiency import bootstrap
 
-HORIZONS = (2, 5, 10)
-_MOST_LAGS = 10
+HORIZONS = (2, 5, 10)  # the customary ones: two days, a week and two weeks of daily returns
+_MAX_LAGS = 10  # of the portmanteau test, whose penalty seldom lets it choose so many
+_AIC_THRESHOLD = 2.4  # Escanciano and Lobato's q: AIC replaces BIC where a squared t is > q log n
 # The lags summed in a replicate, whose bandwidth is short. The rest would move it by about 1e-4.
-_REACH = 300
+_REPLICATE_LAGS = 300
+_MIN_BANDWIDTH = 1e-10  # for a slope of exactly zero, at which the statistic tends to zero
 
 
 def automatic_variance_ratio(returns: Array, reps: int, seed: int) -> tuple[float, float]:
     """Choi's variance ratio at a horizon chosen from the data, with Kim's wild bootstrap."""
     u = returns - returns.mean()
     statistic = float(_choi(u[None], len(u))[0])
-    draws = bootstrap.replicate(
-        lambda signs: _choi(signs * u, _REACH), len(u), reps, reps, seed, n_jobs=1, progress=False
-    )
+
+    def statistics(signs: Array) -> Array:
+        return _choi(signs * u, _REPLICATE_LAGS)
+
+    draws = bootstrap.replicate(statistics, len(u), reps, reps, seed, n_jobs=1, progress=False)
     return statistic, bootstrap.pvalue(abs(statistic), np.abs(draws))
 
 
-def _choi(series: Array, reach: int) -> Array:
+def _choi(series: Array, lags: int) -> Array:
     """√(n/k) Σ w(j/k) ρ[j] √2 for each row, with Andrews' quadratic spectral w and bandwidth k."""
     nobs = series.shape[1]
-    reach = min(reach, nobs)
+    lags = min(lags, nobs)
     u = series - series.mean(axis=1, keepdims=True)
     slope = (u[:, 1:] * u[:, :-1]).sum(axis=1) / (u[:, :-1] ** 2).sum(axis=1)
     bandwidth = 1.3221 * (4 * slope**2 / (1 - slope) ** 4 * nobs) ** 0.2
-    # With a slope of exactly zero the statistic tends to zero.
-    bandwidth = np.maximum(bandwidth, 1e-10)
-    size = fft.next_fast_len(nobs + reach, real=True)
+    bandwidth = np.maximum(bandwidth, _MIN_BANDWIDTH)
+    size = fft.next_fast_len(nobs + lags, real=True)
     spectrum = fft.rfft(u, size)
-    covariances = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[:, :reach]
-    x = np.outer(1.2 * np.pi / bandwidth, np.arange(1, reach))
+    covariances = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[:, :lags]
+    x = np.outer(1.2 * np.pi / bandwidth, np.arange(1, lags))
     weights = 3 * (np.sin(x) / x - np.cos(x)) / x**2
     total = np.einsum("ij,ij->i", weights, covariances[:, 1:]) / covariances[:, 0]
     return np.sqrt(2 * nobs / bandwidth) * total
@@ -45,10 +48,10 @@ def automatic_portmanteau(returns: Array) -> tuple[float, float]:
     """Escanciano and Lobato's robust Box-Pierce test, at a number of lags chosen from the data."""
     u = returns - returns.mean()
     nobs = len(u)
-    lags = np.arange(1, _MOST_LAGS + 1)
+    lags = np.arange(1, _MAX_LAGS + 1)
     products = [u[lag:] * u[:-lag] for lag in lags]
     squares = np.array([nobs * p.mean() ** 2 / (np.mean(p**2) or 1.0) for p in products])
-    penalty = np.log(nobs) if squares.max() <= 2.4 * np.log(nobs) else 2.0
+    penalty = np.log(nobs) if squares.max() <= _AIC_THRESHOLD * np.log(nobs) else 2.0
     totals = squares.cumsum()
     statistic = float(totals[np.argmax(totals - penalty * lags)])
     return statistic, float(chi2.sf(statistic, 1))

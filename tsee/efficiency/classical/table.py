@@ -1,4 +1,4 @@
-"""`classical_tests`: the tests of a random walk that are usually set beside the TEE."""
+"""`classical_tests`: the tests of a random walk that are usually reported beside the TEE."""
 
 from dataclasses import dataclass
 from numbers import Integral
@@ -12,15 +12,16 @@ from tsee._errors import DataError
 from tsee.display import index_labels
 from tsee.efficiency.bands import check_alpha
 from tsee.efficiency.bootstrap import Seed, check_reps, seed_of
-from tsee.efficiency.classical import statistics as classical
+from tsee.efficiency.classical import statistics
 from tsee.io.frames import read_series
 from tsee.io.frames.price_levels import warn_of_prices
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TESTS = ("Automatic variance ratio", "Automatic portmanteau", "Chow-Denning", "Runs")
-FEWEST = 30  # returns
+_TESTS = ("Automatic variance ratio", "Automatic portmanteau", "Chow-Denning", "Runs")
+_MIN_NOBS = 30  # three times the longest horizon and the most lags
+_ROUNDING = 1e-12  # returns whose range is this share of their size differ only by rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +103,9 @@ def classical_tests(
     series = read_series(returns, "The returns")
     series = series[~np.isnan(series.values[:, 0])]
     values, seed = series.values[:, 0], seed_of(rng)
-    if len(values) < FEWEST:
-        raise DataError(f"Too few returns: {len(values)} are known, and the tests need {FEWEST}.")
+    nobs = len(values)
+    if nobs < _MIN_NOBS:
+        raise DataError(f"Too few returns: {nobs} are known, and the tests need {_MIN_NOBS}.")
     if np.isinf(values).any():
         where = index_labels(series.index[np.isinf(values)])[0]
         raise DataError(f"The return at {where} is infinite. Correct it, or set it to NaN.")
@@ -112,39 +114,38 @@ def classical_tests(
             f"The returns are constant (all {values[0]:g}), so there is nothing to test."
         )
     warn_of_prices(values)
-    names = pd.Index(TESTS, name="test")
+    names = pd.Index(_TESTS, name="test")
     if window is None:
         if step is not None:
             raise ValueError("step is the distance between windows. Give a window too.")
         return pd.DataFrame(_run(values, reps, seed), names, ["statistic", "pvalue"])
 
-    if not isinstance(window, Integral) or not FEWEST <= int(window) <= len(values):
-        raise ValueError(f"window must be from {FEWEST} to {len(values)} returns, not {window!r}.")
+    if not isinstance(window, Integral) or not _MIN_NOBS <= int(window) <= nobs:
+        raise ValueError(f"window must be from {_MIN_NOBS} to {nobs} returns, not {window!r}.")
     step = window // 10 if step is None else step
     if not isinstance(step, Integral) or step < 1:
         raise ValueError(f"step must be a positive whole number, not {step!r}.")
-    stops = np.arange(len(values), window - 1, -step)[::-1]
+    stops = np.arange(nobs, window - 1, -step)[::-1]
     found = np.array([_run(values[stop - window : stop], reps, seed) for stop in stops])
-    statistic, pvalue = (
-        pd.DataFrame(found[..., j], series.index[stops - 1], names) for j in (0, 1)
-    )
+    ends = series.index[stops - 1]
+    statistic, pvalue = (pd.DataFrame(found[..., j], ends, names) for j in (0, 1))
     return RollingTests(statistic, pvalue, int(window), series.name)
 
 
 def _run(returns: Array, reps: int, seed: int) -> Array:
     """Return each test's statistic and p-value, which are NaN if the price never moved."""
     if _is_constant(returns):
-        return np.full((len(TESTS), 2), np.nan)
+        return np.full((len(_TESTS), 2), np.nan)
     returns = returns / np.abs(returns).max()
     return np.array(
         [
-            classical.automatic_variance_ratio(returns, reps, seed),
-            classical.automatic_portmanteau(returns),
-            classical.chow_denning(returns),
-            classical.runs(returns),
+            statistics.automatic_variance_ratio(returns, reps, seed),
+            statistics.automatic_portmanteau(returns),
+            statistics.chow_denning(returns),
+            statistics.runs(returns),
         ]
     )
 
 
 def _is_constant(returns: Array) -> bool:
-    return bool(np.ptp(returns) <= 1e-12 * np.abs(returns).max())
+    return bool(np.ptp(returns) <= _ROUNDING * np.abs(returns).max())
