@@ -44,9 +44,9 @@ def textbook_recursion(y):
         seen = ~np.isnan(row)
         design, obs_cov = DESIGN[seen], obs_cov[np.ix_(seen, seen)]
         gain = cov @ design.T @ np.linalg.inv(design @ cov @ design.T + obs_cov)
-        kept = np.eye(3) - gain @ design
+        i_minus_kh = np.eye(3) - gain @ design
         state = state + gain @ (row[seen] - design @ state)
-        cov = kept @ cov @ kept.T + gain @ obs_cov @ gain.T
+        cov = i_minus_kh @ cov @ i_minus_kh.T + gain @ obs_cov @ gain.T
         states[t], gains[t][:, seen] = state, gain
     return states, gains
 

@@ -1,1 +1,4 @@
-"""The Kullback-Leibler adaptive filters."""
+"""The Kullback-Leibler adaptive filters, which need no noise covariances.
+
+`filter` has the public class and the divergence, and `recursions` the paper's equations.
+"""

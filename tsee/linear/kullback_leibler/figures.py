@@ -1,4 +1,4 @@
-"""How an adaptive filter settles."""
+"""The convergence of an adaptive filter's gain and variances."""
 
 import numpy as np
 import pandas as pd

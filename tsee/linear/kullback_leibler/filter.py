@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import cholesky, solve_triangular
 
 from tsee._arrays import Array
-from tsee._errors import DataError, DataWarning
+from tsee._errors import DataError, warn_of_data
 from tsee.io.dates.future import check_later
 from tsee.io.frames import Observations, is_dated, read_later, read_numbers, read_table
 from tsee.io.frames.containers import PANDAS, unwrap
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
 
 # Below this tr(K H), an observation moves its own forecast by under a thousandth of the error.
 _COLLAPSED = 1e-3
+_ASYMMETRY = 1e-8  # as a correlation: more than rounding leaves in a computed covariance
 
 
 class Estimate(NamedTuple):
@@ -113,7 +113,7 @@ class KullbackLeiblerFilter:
         radius = np.abs(np.linalg.eigvals(self._transition)).max()
         self._collapses = self._variance is None and radius < 1 + _COLLAPSED
         self._warned = False
-        self._memory = self._empty_memory()
+        self._memory = recursions.empty_memory(*self._design.shape)
         self._names: tuple | None = None  # of the series, as `filter` was given them
         self._last: pd.Index | None = None  # the last date seen
 
@@ -131,16 +131,15 @@ class KullbackLeiblerFilter:
         if np.isnan(values).all():
             raise DataError("y holds no observations: it is empty or all NaN.")
         self._warned = False
-        path = self._run(values, self._empty_memory())
+        path = self._run(values, recursions.empty_memory(*self._design.shape))
         self._names, self._last = table.names, table.index[-1:] if table.dated else None
         if self._variance is None and not self._memory.started[0]:
-            warnings.warn(
+            warn_of_data(
                 "The gain is zero throughout, because the covariance of y is singular. Give more "
-                "complete rows, and drop any series that is constant or a mix of the others.",
-                DataWarning,
-                stacklevel=2,
+                "complete rows, and drop any series that is constant or a mix of the others."
             )
-        return KullbackLeiblerResults(*self._label(path, table), self._variance)
+        state, gain, obs_variance = self._label(path, table)
+        return KullbackLeiblerResults(state, gain, obs_variance, self._variance)
 
     def update(self, y: ArrayLike) -> Estimate:
         """Take the next observation, and return the new state and gain.
@@ -172,10 +171,6 @@ class KullbackLeiblerFilter:
             return row.values, None
         return row.values, row.index if self._last is None else check_later(row.index, self._last)
 
-    def _empty_memory(self) -> recursions.Memory:
-        p, r = self._design.shape
-        return recursions.empty_memory(r, p)
-
     def _check_variance(self, state_variance: float) -> float:
         variance = read_numbers(state_variance, "state_variance")
         if not self._scalar or variance.size != 1:
@@ -199,11 +194,10 @@ class KullbackLeiblerFilter:
             raise DataError(f"y is infinite in row {row}. Mark a missing value with NaN.")
 
     def _run(self, values: Array, memory: recursions.Memory) -> recursions.Trajectory:
-        p, r = self._design.shape
-        path = recursions.empty_path(len(values), r, p)
+        path = recursions.empty_trajectory(len(values), *self._design.shape)
         was_running = bool(memory.started[0])
         if self._variance is None:
-            recursions.minimise_variance(values, self._transition, self._design, memory, path)
+            recursions.minimize_variance(values, self._transition, self._design, memory, path)
         else:
             a, h = self._transition.item(), self._design.item()
             recursions.match_variance(values, a, h, self._variance, memory, path)
@@ -213,36 +207,30 @@ class KullbackLeiblerFilter:
                 "in a direction that goes unobserved, through the design or a long gap in y."
             )
         if self._collapses and not self._warned:
-            self._warn_of_collapse(values, path, was_running)
+            self._warn_of_collapse(values, path.gain, was_running)
         self._memory = memory
         return path
 
-    def _warn_of_collapse(
-        self, values: Array, path: recursions.Trajectory, was_running: bool
-    ) -> None:
-        weight = np.einsum("tij,ji->t", path.gain, self._design)
+    def _warn_of_collapse(self, values: Array, gain: Array, was_running: bool) -> None:
+        weight = np.einsum("tij,ji->t", gain, self._design)
         running = np.logical_or.accumulate(weight > 0) | was_running
         collapsed = running & (weight < _COLLAPSED) & ~np.isnan(values).any(axis=1)
         if collapsed.any():
             self._warned = True
-            warnings.warn(
+            warn_of_data(
                 "The gain has collapsed to zero, so the filter now ignores the observations. This "
                 "recursion does so unless the transition is explosive. Give state_variance for a "
-                "scalar model, or estimate the noise covariances with LTIMIMOModel.",
-                DataWarning,
-                stacklevel=4,
+                "scalar model, or estimate the noise covariances with LTIMIMOModel."
             )
 
-    def _label(self, path: recursions.Trajectory, y: Observations) -> tuple[Any, Any, Any]:
+    def _label(self, path: recursions.Trajectory, y: Observations) -> tuple[Any, ...]:
         """The path in the shapes, and with the labels, that suit the model and the input."""
-        labelled = y.labelled
         if self._scalar:
-            state, gain, obs_variance = (
-                pd.Series(part.ravel(), y.index, name=name) if labelled else part.ravel()
+            return tuple(
+                pd.Series(part.ravel(), y.index, name=name) if y.labelled else part.ravel()
                 for name, part in path._asdict().items()
             )
-            return state, gain, obs_variance
-        if not labelled:
+        if not y.labelled:
             return path
         states = [f"state.{i}" for i in range(len(self._transition))]
         series = pd.DataFrame(y.plain()).columns
@@ -273,7 +261,7 @@ def symmetric_divergence(
     sizes = [len(part) for part in (means[0], covs[0], means[1], covs[1])]
     if len(set(sizes)) > 1:
         raise DataError(f"mean1, cov1, mean2 and cov2 must have one dimension, not {sizes}.")
-    first, second = _cholesky("cov1", covs[0]), _cholesky("cov2", covs[1])
+    first, second = _checked_factor("cov1", covs[0]), _checked_factor("cov2", covs[1])
 
     # As sums of squares, nothing cancels when the two are close, and the result is never negative.
     gap = solve_triangular(first, covs[0] - covs[1], lower=True)
@@ -312,9 +300,9 @@ def _design(value: ArrayLike, r: int) -> Array:
     return design
 
 
-def _cholesky(name: str, cov: Array) -> Array:
+def _checked_factor(name: str, cov: Array) -> Array:
     scale = np.sqrt(np.abs(np.diag(cov)))
-    if (np.abs(cov - cov.T) > 1e-8 * np.outer(scale, scale)).any():
+    if (np.abs(cov - cov.T) > _ASYMMETRY * np.outer(scale, scale)).any():
         raise DataError(f"{name} must be symmetric.")
     try:
         return cholesky(cov, lower=True)

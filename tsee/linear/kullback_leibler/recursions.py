@@ -26,7 +26,7 @@ class Memory(NamedTuple):
     state: Array  # (r,) x̂
     state_cov: Array  # (r, r) Σ̂ of (39); zero until that recursion starts
     started: Array  # (1,) 1 once that recursion has started
-    seen: Array  # (1,) how many complete observations there were
+    nobs: Array  # (1,) how many complete observations there were
     mean: Array  # (p,) their mean
     scatter: Array  # (p, p) their sum of squares about it
 
@@ -39,12 +39,12 @@ class Trajectory(NamedTuple):
     obs_variance: Array  # (n, p) the diagonal of T
 
 
-def empty_memory(r: int, p: int) -> Memory:
-    """The memory of a filter that has seen nothing."""
+def empty_memory(p: int, r: int) -> Memory:
+    """The memory of a filter that has had no observation."""
     return Memory(*(np.zeros(shape) for shape in (r, (r, r), 1, 1, p, (p, p))))
 
 
-def empty_path(n: int, r: int, p: int) -> Trajectory:
+def empty_trajectory(n: int, p: int, r: int) -> Trajectory:
     """Room for n observations."""
     return Trajectory(np.zeros((n, r)), np.zeros((n, r, p)), np.zeros((n, p)))
 
@@ -56,13 +56,13 @@ def accumulate(y: Array, memory: Memory) -> None:
     for i in range(len(y)):
         if np.isnan(y[i]):
             return
-    memory.seen[0] += 1
-    seen = memory.seen[0]
+    memory.nobs[0] += 1
+    nobs = memory.nobs[0]
     for i in range(len(y)):
         for j in range(len(y)):
-            memory.scatter[i, j] += (y[i] - mean[i]) * (y[j] - mean[j]) * (seen - 1) / seen
+            memory.scatter[i, j] += (y[i] - mean[i]) * (y[j] - mean[j]) * (nobs - 1) / nobs
     for i in range(len(y)):
-        mean[i] += (y[i] - mean[i]) / seen
+        mean[i] += (y[i] - mean[i]) / nobs
 
 
 @step
@@ -72,9 +72,9 @@ def matching_gain(a: float, h: float, ratio: float) -> float:
     The left side is var x̂ / σ². With no real root, which needs |a| > 1, it exceeds 1 for every k,
     and the vertex of the parabola is the gain with the least divergence (50).
     """
-    carried = (a * h) ** 2
-    discriminant = max(carried + ratio * (1 - a * a), 0.0)
-    return (a * a * h + np.sign(h) * np.sqrt(discriminant)) / (carried + ratio)
+    ah_squared = (a * h) ** 2
+    discriminant = max(ah_squared + ratio * (1 - a * a), 0.0)
+    return (a * a * h + np.sign(h) * np.sqrt(discriminant)) / (ah_squared + ratio)
 
 
 @kernel
@@ -86,7 +86,7 @@ def match_variance(
         accumulate(y[t], memory)
         # One point has no variance and two may have almost none, which would blow the gain up.
         # So the sum of squares starts from h² σ², the least variance that y can have.
-        obs_variance = (h * h * variance + memory.scatter[0, 0]) / max(memory.seen[0], 1.0)
+        obs_variance = (h * h * variance + memory.scatter[0, 0]) / max(memory.nobs[0], 1.0)
         state = a * memory.state[0]
         if not np.isnan(y[t, 0]):
             gain = matching_gain(a, h, obs_variance / variance)
@@ -114,8 +114,12 @@ def add_congruence(total: Array, outer: Array, inner: Array) -> None:
 
 
 @step
-def divide(rows: Array, cov: Array) -> None:
-    """rows (m, p) ← rows cov⁻¹ by Gauss-Jordan steps, which leave the pivots on cov's diagonal."""
+def solve_right(rows: Array, cov: Array) -> None:
+    """rows (m, p) ← rows cov⁻¹ by Gauss-Jordan steps, which leave the pivots on cov's diagonal.
+
+    The engine's LDL only factors, with the pivoting and the workspace that a singular matrix needs.
+    Here cov is small and positive definite, and one pass solves for all rows.
+    """
     p = len(cov)
     for j in range(p):
         for k in range(p):
@@ -134,22 +138,22 @@ def divide(rows: Array, cov: Array) -> None:
 def try_to_start(design: Array, memory: Memory) -> None:
     """Once T is positive definite, start from the Σ̂ = s I for which tr(H Σ̂ Hᵀ) = tr T.
 
-    Starting sooner would take some combination of the series for exact, and since (39) adds no
+    Starting sooner would treat a combination of the series as exact, and since (39) adds no
     state noise, the gain would never recover in that direction.
     """
     p, r = design.shape
     pivots = memory.scatter.copy()
-    divide(np.empty((0, p)), pivots)
-    spread = 0.0
-    loading = 0.0
+    solve_right(np.empty((0, p)), pivots)
+    obs_trace = 0.0
+    design_trace = 0.0
     for i in range(p):
         if not pivots[i, i] > _COLLINEAR * memory.scatter[i, i]:
             return
-        spread += memory.scatter[i, i] / (memory.seen[0] - 1)
+        obs_trace += memory.scatter[i, i] / (memory.nobs[0] - 1)
         for j in range(r):
-            loading += design[i, j] ** 2
+            design_trace += design[i, j] ** 2
     for j in range(r):
-        memory.state_cov[j, j] = spread / loading
+        memory.state_cov[j, j] = obs_trace / design_trace
     memory.started[0] = 1
 
 
@@ -168,58 +172,58 @@ def time_update(transition: Array, memory: Memory) -> None:
 
 @allocating_kernel
 def observed_part(y: Array, design: Array, memory: Memory) -> tuple[Array, Array, Array]:
-    """z = y − H x̂, H and T, with each missing series made a zero that is unrelated to the rest."""
+    """z = y − H x̂, H and T, with each missing series made an independent zero."""
     p, r = design.shape
-    error = np.zeros(p)
-    seen_design = np.zeros((p, r))
+    innovation = np.zeros(p)
+    observed_design = np.zeros((p, r))
     obs_cov = np.zeros((p, p))
     for i in range(p):
         if np.isnan(y[i]):
             obs_cov[i, i] = 1.0
             continue
-        error[i] = y[i]
+        innovation[i] = y[i]
         for j in range(r):
-            seen_design[i, j] = design[i, j]
-            error[i] -= design[i, j] * memory.state[j]
+            observed_design[i, j] = design[i, j]
+            innovation[i] -= design[i, j] * memory.state[j]
         for j in range(p):
             if not np.isnan(y[j]):
-                obs_cov[i, j] = memory.scatter[i, j] / (memory.seen[0] - 1)
-    return error, seen_design, obs_cov
+                obs_cov[i, j] = memory.scatter[i, j] / (memory.nobs[0] - 1)
+    return innovation, observed_design, obs_cov
 
 
 @allocating_kernel
 def measurement_update(
-    error: Array, design: Array, obs_cov: Array, memory: Memory, gain: Array
+    innovation: Array, design: Array, obs_cov: Array, memory: Memory, gain: Array
 ) -> None:
     """Fill the zeros in gain with K = Σ̂ Hᵀ (H Σ̂ Hᵀ + T)⁻¹, as in (38), and apply it.
 
-    x̂ ← x̂ + K z, and Σ̂ ← (I − K H) Σ̂ (I − K H)ᵀ + K T Kᵀ as in (39).
+    x̂ ← x̂ + K z, and Σ̂ ← (I − K H) Σ̂ (I − K H)ᵀ + K T Kᵀ as in (39): the Joseph form.
     """
     p, r = design.shape
     state_cov = memory.state_cov.copy()
-    error_cov = obs_cov.copy()
-    add_congruence(error_cov, design, state_cov)
+    innovation_cov = obs_cov.copy()
+    add_congruence(innovation_cov, design, state_cov)
     for i in range(r):
         for j in range(p):
             for k in range(r):
                 gain[i, j] += state_cov[i, k] * design[j, k]
-    divide(gain, error_cov)
+    solve_right(gain, innovation_cov)
 
-    kept = np.zeros((r, r))
+    i_minus_kh = np.zeros((r, r))
     for i in range(r):
-        kept[i, i] = 1.0
+        i_minus_kh[i, i] = 1.0
         for j in range(p):
-            memory.state[i] += gain[i, j] * error[j]
+            memory.state[i] += gain[i, j] * innovation[j]
             for k in range(r):
-                kept[i, k] -= gain[i, j] * design[j, k]
+                i_minus_kh[i, k] -= gain[i, j] * design[j, k]
         for k in range(r):
             memory.state_cov[i, k] = 0.0
-    add_congruence(memory.state_cov, kept, state_cov)
+    add_congruence(memory.state_cov, i_minus_kh, state_cov)
     add_congruence(memory.state_cov, gain, obs_cov)
 
 
 @allocating_kernel
-def minimise_variance(
+def minimize_variance(
     y: Array, transition: Array, design: Array, memory: Memory, path: Trajectory
 ) -> None:
     """Filter y (n, p) by (37) to (40), whose gain minimises the covariance of x̂."""
@@ -231,9 +235,9 @@ def minimise_variance(
         else:
             try_to_start(design, memory)
         if memory.started[0]:
-            error, seen_design, obs_cov = observed_part(y[t], design, memory)
-            measurement_update(error, seen_design, obs_cov, memory, path.gain[t])
+            innovation, observed_design, obs_cov = observed_part(y[t], design, memory)
+            measurement_update(innovation, observed_design, obs_cov, memory, path.gain[t])
         for j in range(r):
             path.state[t, j] = memory.state[j]
         for i in range(p):
-            path.obs_variance[t, i] = memory.scatter[i, i] / max(memory.seen[0] - 1, 1.0)
+            path.obs_variance[t, i] = memory.scatter[i, i] / max(memory.nobs[0] - 1, 1.0)
