@@ -17,16 +17,15 @@ from tsee.cli.terminal import Terminal
 from tsee.io.returns import FREQUENCIES
 from tsee.kalman.backends import BACKENDS
 from tsee.report import comparison
-from tsee.report.figures import market as drawings
-from tsee.report.figures.background import Picture
+from tsee.report.figures import Picture, market
 
 
 @pytest.fixture(autouse=True)
-def workplace(tmp_path, monkeypatch):
+def working_folder(tmp_path, monkeypatch):
     """An empty folder with one price file. Figures take seconds to draw, so they are left out."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("TSEE_DEBUG", raising=False)
-    for module in (drawings, comparison):
+    for module in (market, comparison):
         monkeypatch.setattr(module, "render", lambda *_, **__: ({}, Picture("", None)))
     write_prices("a.csv", simulated_returns(1))
 
@@ -171,12 +170,12 @@ def test_fit_refuses_several_markets(run):
 
 @pytest.mark.parametrize(("error", "status"), [(MemoryError("full"), 1), (KeyboardInterrupt, 130)])
 def test_a_run_that_fails_late_leaves_the_earlier_report(run, tmp_path, monkeypatch, error, status):
-    def fail(*_):
+    def fail(*_, **__):
         raise error
 
     assert run("report a.csv --reps 19 -o out")[0] == 0
     before = contents(tmp_path)
-    monkeypatch.setattr(comparison.page, "comparison_page", fail)
+    monkeypatch.setattr(comparison, "render_page", fail)
     found, _, err = run("report a.csv a.csv --reps 19 -o out -j1 -q")
     assert (found, err.count("\n")) == (status, 1)
     assert contents(tmp_path) == before

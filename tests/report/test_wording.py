@@ -36,7 +36,7 @@ def test_a_rejection_gives_its_dates():
     assert "each of 5 stretches, the first" in verdict(0.004, EARLY * 5)[1]
 
 
-def test_no_evidence_is_one_story():
+def test_without_a_rejection_no_change_is_claimed():
     headline, text = verdict(0.2, change=0.02)
     assert headline == "No evidence against efficiency (p = 0.200)"
     assert "not proof" in text

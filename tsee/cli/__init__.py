@@ -1,4 +1,8 @@
-"""The ``tsee`` command."""
+"""The ``tsee`` command.
+
+`main` parses the `arguments`, and only then imports `commands`, which does the work. `sources`
+reads the data, `shell` expands and quotes words, and `terminal` prints.
+"""
 
 import atexit
 import gc
@@ -7,13 +11,14 @@ import signal
 import sys
 import threading
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from importlib import import_module
+from types import ModuleType
 
 from tsee._errors import DataError
 from tsee.cli.arguments import build_parser
-from tsee.report.figures.background import Painter, painter
+from tsee.report.figures.worker import FigureWorker
 
 __all__ = ["main"]
 
@@ -23,7 +28,7 @@ _COMMANDS = "tsee.cli.commands"
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status.
 
-    That is 0 for success, 1 for an error and 130 for an interruption. Faulty arguments exit with 2.
+    That is 0 for success, 1 for an error and 130 for an interruption. A usage error exits with 2.
     """
     parser = build_parser()
     arguments = parser.parse_args(argv)
@@ -31,8 +36,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help()
         return 0
     try:
-        with _interrupted_by_termination(), painter(_draws_in_parallel(arguments)) as drawing:
-            _load()(arguments, drawing)
+        parallel = _draws_in_parallel(arguments)
+        with _sigterm_as_interrupt(), closing(FigureWorker(parallel)) as worker:
+            _import_commands().run(arguments, worker)
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("tsee: interrupted", file=sys.stderr)
@@ -56,10 +62,10 @@ def _draws_in_parallel(arguments: Namespace) -> bool:
     return (arguments.jobs or os.cpu_count() or 1) > 1
 
 
-def _load() -> Callable[[Namespace, Painter], None]:
+def _import_commands() -> ModuleType:
     """Import the libraries behind a command, which takes seconds, so not before they are needed.
 
-    They make a million objects that last. Searching those for garbage would add a third.
+    They make a million long-lived objects. Collecting garbage meanwhile would take a third longer.
     """
     if _COMMANDS not in sys.modules and gc.isenabled():
         gc.disable()
@@ -69,11 +75,11 @@ def _load() -> Callable[[Namespace, Painter], None]:
             atexit.register(gc.freeze)
         finally:
             gc.enable()
-    return import_module(_COMMANDS).run
+    return import_module(_COMMANDS)
 
 
 @contextmanager
-def _interrupted_by_termination() -> Iterator[None]:
+def _sigterm_as_interrupt() -> Iterator[None]:
     """Treat ``kill`` like Ctrl-C, so that the workers stop and the unfinished files are removed."""
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -86,6 +92,7 @@ def _interrupted_by_termination() -> Iterator[None]:
 
 
 def _describe(error: Exception) -> str:
+    # Unlike a batch's reason for a failed series, this must work when no library could be imported.
     message = " ".join(str(error).split())
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."

@@ -9,8 +9,10 @@ from typing import NoReturn
 from tsee import __version__
 from tsee.tee.components import choices
 
+# The library's own lists stand in modules that load pandas or numba. A test keeps them equal.
 BACKENDS = ("ud", "svd", "cholesky", "conventional", "information-ud", "information-ld")
 FREQUENCIES = ("daily", "weekly", "monthly")
+_MAX_FRACTION = 0.5  # a larger --alpha or --margin is a slip, such as 0.95 for 0.05
 _REGRESSORS = {
     "exog": "regressors with constant effects",
     "exog_drift": "regressors whose effects drift",
@@ -110,8 +112,8 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def repeating_words(arguments: argparse.Namespace) -> list[str]:
-    """A command that gives the same numbers, even if a later release has other defaults.
+def reproducing_command(arguments: argparse.Namespace) -> list[str]:
+    """The words of a command that gives the same numbers, whatever a later release's defaults.
 
     It leaves out where the work was done and where it went, which change nothing.
     """
@@ -181,7 +183,7 @@ def _add_shared(parser: argparse.ArgumentParser, reps: int) -> None:
         "--dist",
         choices=choices("distribution"),
         default="normal",
-        help="the law of the errors; the tests always use the normal fit (default: normal)",
+        help="the errors' distribution; the tests always use the normal fit (default: normal)",
     )
     add(
         "--in-mean",
@@ -210,13 +212,8 @@ def _add_shared(parser: argparse.ArgumentParser, reps: int) -> None:
         help=f"bootstrap replicates (default: {reps or '0, which skips the bootstrap tests'})",
     )
     add("--seed", type=_at_least(0), default=0, metavar="N", help="of the bootstrap (default: 0)")
-    add(
-        "--alpha",
-        type=_fraction("a level"),
-        default=0.05,
-        metavar="P",
-        help="the level (default: 0.05)",
-    )
+    level = _fraction("a level")
+    add("--alpha", type=level, default=0.05, metavar="P", help="the level (default: 0.05)")
 
 
 def _at_least(least: int) -> Callable[[str], int]:
@@ -234,8 +231,9 @@ def _fraction(what: str) -> Callable[[str], float]:
             value = float(text)
         except ValueError:
             value = math.nan
-        if not 0 < value <= 0.5:
-            raise argparse.ArgumentTypeError(f"give {what} such as 0.05, at most 0.5, not {text!r}")
+        if not 0 < value <= _MAX_FRACTION:
+            limits = f"such as 0.05, at most {_MAX_FRACTION}"
+            raise argparse.ArgumentTypeError(f"give {what} {limits}, not {text!r}")
         return value
 
     return convert

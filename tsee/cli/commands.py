@@ -14,23 +14,23 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from tsee._errors import DataError, DataWarning
 from tsee.cli import shell
-from tsee.cli.arguments import repeating_words
-from tsee.cli.regressors import load_regressors
-from tsee.cli.sources import load_markets, reading_options
+from tsee.cli.arguments import reproducing_command
+from tsee.cli.sources import load_markets, load_regressors, reading_options
 from tsee.cli.terminal import Terminal
 from tsee.io.loading import is_named_source
 from tsee.report import folder
 from tsee.report.batch.assessment import Assessment, Settings
-from tsee.report.figures.background import Painter
+from tsee.report.figures.worker import FigureWorker
 from tsee.report.formats import to_json
-from tsee.report.market import write_market
+from tsee.report.market import market_report
 from tsee.report.page import wording
 from tsee.report.record import Record, market_record, run_record
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS = 10  # Dask's own 30 is a long wait for a mistyped address
+_MAX_NAMES = 5  # of markets, in an error of one line
 
 
-def run(arguments: Namespace, painter: Painter) -> None:
+def run(arguments: Namespace, worker: FigureWorker) -> None:
     """Carry out the parsed command."""
     terminal = Terminal(arguments.quiet)
     with terminal.announcing_compilation(), warnings.catch_warnings():
@@ -43,26 +43,26 @@ def run(arguments: Namespace, painter: Painter) -> None:
             arguments.sources = ["nasdaq"]
         arguments.regressors = load_regressors(arguments)
         settings = Settings(**{f.name: getattr(arguments, f.name) for f in fields(Settings)})
-        command = shell.join(repeating_words(arguments))
+        command = shell.join(reproducing_command(arguments))
         arguments.sources = shell.expand(arguments.sources)
-        about = run_record(command, reading_options(arguments), settings)
+        header = run_record(command, reading_options(arguments), settings)
         if arguments.command == "fit":
-            _fit(arguments, settings, about, terminal)
+            _fit(arguments, settings, header, terminal)
         else:
-            _report(arguments, settings, about, terminal, painter)
+            _report(arguments, settings, header, terminal, worker)
 
 
-def _fit(arguments: Namespace, settings: Settings, about: Record, terminal: Terminal) -> None:
+def _fit(arguments: Namespace, settings: Settings, header: Record, terminal: Terminal) -> None:
     markets = load_markets(arguments, terminal.progress)
     if len(markets) > 1:
-        names = ", ".join([*markets][:5]) + (", ..." if len(markets) > 5 else "")
+        names = ", ".join([*markets][:_MAX_NAMES]) + (", ..." if len(markets) > _MAX_NAMES else "")
         raise DataError(
             f"The source holds {len(markets)} markets ({names}). Name one file or --column, or "
             "compare them with tsee report."
         )
     returns, assessment = _assess(markets, settings, arguments.jobs, terminal)
     if arguments.json:
-        terminal.print(to_json(about | market_record(returns, assessment)).decode().rstrip())
+        terminal.print(to_json(header | market_record(returns, assessment)).decode().rstrip())
     else:
         terminal.print(str(assessment.results.summary(settings.alpha)))
         for test in filter(None, (assessment.efficiency, assessment.constancy, assessment.verdict)):
@@ -72,9 +72,13 @@ def _fit(arguments: Namespace, settings: Settings, about: Record, terminal: Term
 
 
 def _report(
-    arguments: Namespace, settings: Settings, about: Record, terminal: Terminal, painter: Painter
+    arguments: Namespace,
+    settings: Settings,
+    header: Record,
+    terminal: Terminal,
+    worker: FigureWorker,
 ) -> None:
-    about["options"] |= {"events": arguments.events, "margin": arguments.margin}
+    header["options"] |= {"events": arguments.events, "margin": arguments.margin}
     output = Path(arguments.output)
     paths = [Path(source) for source in arguments.sources if not is_named_source(source)]
     if any(path.resolve() == output.resolve() for path in paths):
@@ -85,17 +89,18 @@ def _report(
             if arguments.scheduler:
                 terminal.note("there is only one market, so the cluster is not used")
             returns, assessment = _assess(markets, settings, arguments.jobs, terminal)
-            record = write_market(draft, returns, assessment, about, painter)
+            record, files, _ = market_report(returns, assessment, header, worker, alone=True)
+            folder.write_files(draft, files)
         else:
-            # Here, since it needs matplotlib.
+            # Imported here, since it loads matplotlib, which one market leaves to the worker.
             from tsee.report.comparison import write_comparison
 
-            painter.dismiss()
-            with _workers(arguments.scheduler, settings):
+            worker.close()
+            with _joblib_backend(arguments.scheduler, settings):
                 record = write_comparison(
-                    draft, markets, settings, about, arguments.jobs, terminal.progress
+                    draft, markets, settings, header, arguments.jobs, terminal.progress
                 )
-    _conclude(record, terminal)
+    _print_headline(record, terminal)
     terminal.print(f"Wrote {output / folder.PAGE}, with its tables and figures.")
 
 
@@ -112,7 +117,7 @@ def _assess(
         raise DataError(f"{name}: {error}") from None
 
 
-def _conclude(record: Record, terminal: Terminal) -> None:
+def _print_headline(record: Record, terminal: Terminal) -> None:
     if record["kind"] == "market":
         for warning in record["warnings"]:
             terminal.warn(warning)
@@ -128,7 +133,7 @@ def _conclude(record: Record, terminal: Terminal) -> None:
 
 
 @contextmanager
-def _workers(scheduler: str | None, settings: Settings) -> Iterator[None]:
+def _joblib_backend(scheduler: str | None, settings: Settings) -> Iterator[None]:
     """Get this machine, or else the Dask cluster at `scheduler`, ready to take joblib's work."""
     if scheduler is None:
         settings.compile()

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from tsee._errors import DataError
 from tsee.io.loading import is_named_source
 
-_PLAIN = re.compile(r"[\w./\\:=+-]+")
+_UNQUOTED = re.compile(r"[\w./\\:=+-]+")
 
 
 def expand(sources: Iterable[str]) -> list[str]:
@@ -21,7 +21,7 @@ def expand(sources: Iterable[str]) -> list[str]:
 def _matches(source: str) -> list[str]:
     if is_named_source(source) or os.path.lexists(source) or not set("*?") & set(source):
         return [source]
-    # Brackets are ordinary letters in a file's name on Windows.
+    # Brackets are ordinary characters in a file's name on Windows.
     found = glob.glob(os.path.expanduser(source).replace("[", "[[]"))
     # Excel keeps a lock file beside each workbook that it has open.
     found = [path for path in found if not os.path.basename(path).startswith("~$")]
@@ -40,7 +40,7 @@ def join(words: Iterable[str]) -> str:
 
 def _quote_for_windows(word: str) -> str:
     """Double quotes suit both cmd and PowerShell, but the latter reads $ and ` inside them."""
-    if _PLAIN.fullmatch(word):
+    if _UNQUOTED.fullmatch(word):
         return word
     in_cmd = "PROMPT" in os.environ
     if not in_cmd and set('$`"') & set(word):

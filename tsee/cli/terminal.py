@@ -1,4 +1,4 @@
-"""What the command says. Results go to standard output, and all else to standard error."""
+"""The command's output. Results go to standard output, and all else to standard error."""
 
 import sys
 from contextlib import AbstractContextManager
@@ -10,7 +10,7 @@ from tsee.display import one_line
 
 
 class Terminal:
-    """The command's voice. A quiet one gives only results and warnings."""
+    """Prints for the command. A quiet one prints only results and warnings."""
 
     def __init__(self, quiet: bool) -> None:
         self._quiet = quiet
@@ -18,32 +18,32 @@ class Terminal:
         self.progress = not quiet and sys.stderr.isatty()
 
     def print(self, text: str) -> None:
-        """Give a result, even on a terminal that lacks some of its letters."""
+        """Print a result, even on a terminal that lacks some of its characters."""
         encoding = sys.stdout.encoding or "utf-8"
         print(text.encode(encoding, "backslashreplace").decode(encoding))
 
     def note(self, text: str) -> None:
-        """Say what is happening."""
+        """Print a note on what is happening."""
         if not self._quiet:
             print(f"tsee: {text}", file=sys.stderr, flush=True)
 
     def warn(self, text: str) -> None:
-        """Give a warning, on one line."""
+        """Print a warning, on one line."""
         print(f"tsee: warning: {one_line(text)}", file=sys.stderr)
 
     def announcing_compilation(self) -> AbstractContextManager[Any]:
-        """A context in which the first kernel that is not in numba's cache brings a note."""
+        """A context in which the first kernel that is not in numba's cache prints a note."""
         return event.install_listener("numba:compile", _FirstCompilation(self))
 
 
 class _FirstCompilation(event.Listener):
     def __init__(self, terminal: Terminal) -> None:
         self._terminal = terminal
-        self._told = False
+        self._announced = False
 
     def on_start(self, _: Any) -> None:
-        if not self._told:
-            self._told = True
+        if not self._announced:
+            self._announced = True
             self._terminal.note("compiling the filter, which takes some seconds and is then cached")
 
     def on_end(self, _: Any) -> None:

@@ -87,7 +87,7 @@ def _bhhh(objective: Objective, steps: int) -> list[Array] | None:
         if not values[0] > _LEAST_BHHH_EIGENVALUE:
             break
         step = vectors @ (point.gradient / scales @ vectors / values) / scales
-        predicted = point.gradient @ step / 2
+        predicted = float(point.gradient @ step) / 2
         if predicted < _NEAR_MAXIMUM:
             return path
         if len(path) == steps:

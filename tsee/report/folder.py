@@ -23,7 +23,7 @@ def replacing(folder: Path) -> Iterator[Path]:
     """
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file. Give -o a folder for the report.")
-    _refuse_strangers(folder, [PAGE, RESULT], _earlier_files(folder))
+    _refuse_to_overwrite(folder, [PAGE, RESULT], _earlier_files(folder))
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     folder.mkdir(parents=True, exist_ok=True)
     # Inside the folder, so that each move is a rename within one file system. Not from `tempfile`:
@@ -75,7 +75,7 @@ def _earlier_files(folder: Path) -> set[str]:
         return set()
 
 
-def _refuse_strangers(folder: Path, names: Iterable[str], earlier: set[str]) -> None:
+def _refuse_to_overwrite(folder: Path, names: Iterable[str], earlier: set[str]) -> None:
     for name in names:
         if name not in earlier and os.path.lexists(folder / name):
             raise FileExistsError(
@@ -84,10 +84,10 @@ def _refuse_strangers(folder: Path, names: Iterable[str], earlier: set[str]) -> 
             )
 
 
-def _swap(folder: Path, draft: Path, aside: Path) -> None:
+def _swap(folder: Path, draft: Path, backup: Path) -> None:
     earlier, new = _earlier_files(folder), files_in(draft)
-    _refuse_strangers(folder, new, earlier)
-    moves = [(folder / name, aside / name) for name in sorted(earlier)]
+    _refuse_to_overwrite(folder, new, earlier)
+    moves = [(folder / name, backup / name) for name in sorted(earlier)]
     moves += [(draft / name, folder / name) for name in new]
     begun = []
     try:
@@ -101,7 +101,7 @@ def _swap(folder: Path, draft: Path, aside: Path) -> None:
                 os.replace(target, source)
         raise
     else:
-        shutil.rmtree(aside, ignore_errors=True)
+        shutil.rmtree(backup, ignore_errors=True)
     finally:
         inner = {parent for name in (*earlier, *new) for parent in Path(name).parents[:-1]}
         _remove_if_empty(folder / path for path in sorted(inner, reverse=True))

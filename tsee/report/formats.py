@@ -9,12 +9,12 @@ import pandas as pd
 
 from tsee.display import Table, csv_cell, latex_text
 
-_ROWS_ON_A_PAGE = 35
-_COLUMNS_ON_A_LINE = 6
+_ROWS_ON_A_PAGE = 35  # a longer table would not fit in a float, and becomes a longtable
+_COLUMNS_ON_A_LINE = 6  # a wider table needs smaller type, and its text wrapped
 
 
 def to_latex(table: Table) -> bytes:
-    r"""A table to ``\input``. It needs booktabs, and longtable if it is longer than a page."""
+    r"""A numbered table to ``\input``, which fits its page. A summary's is a bare ``tabular``."""
     caption = rf"\caption{{{latex_text(table.caption)}}}"
     size, columns = r"\small", table.align
     if len(table.align) > _COLUMNS_ON_A_LINE:
@@ -42,20 +42,20 @@ def to_latex(table: Table) -> bytes:
 
 def _fallbacks(text: str) -> list[str]:
     """Definitions that keep pdfLaTeX from stopping at a script that it is not set up for."""
-    foreign = sorted({sign for sign in text if not sign.isascii()})
+    foreign = sorted({char for char in text if not char.isascii()})
     if not foreign:
         return []
     return [
         "% A letter prints as ? unless the document loads its script (for Cyrillic, T2A).",
         r"\def\fallback#1{\expandafter\providecommand\csname u8:\detokenize{#1}\endcsname{?}}",
-        "".join(rf"\fallback{{{sign}}}" for sign in foreign),
+        "".join(rf"\fallback{{{char}}}" for char in foreign),
     ]
 
 
 def to_csv(frame: pd.DataFrame) -> bytes:
     """The columns of `frame` at full precision, with no cell that a spreadsheet would run."""
-    words = frame.select_dtypes(exclude=["number", "bool", "datetime"])
-    frame = frame.assign(**{name: words[name].map(csv_cell) for name in words})
+    texts = frame.select_dtypes(exclude=["number", "bool", "datetime"])
+    frame = frame.assign(**{name: texts[name].map(csv_cell) for name in texts})
     text = frame.to_csv(index=False, lineterminator="\n")
     # Without the byte-order mark, Excel reads UTF-8 as the local code page.
     return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")
@@ -63,18 +63,18 @@ def to_csv(frame: pd.DataFrame) -> bytes:
 
 def to_json(record: dict[str, Any]) -> bytes:
     """Strict JSON, in ASCII, which every terminal and every default encoding gets right."""
-    text = json.dumps(plain(record), indent=1, allow_nan=False)
+    text = json.dumps(jsonable(record), indent=1, allow_nan=False)
     return f"{text}\n".encode()
 
 
-def plain(value: Any) -> Any:
+def jsonable(value: Any) -> Any:
     """`value` in JSON's own types. A frame becomes its rows, a date ISO text, and NaN null."""
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("records")
     if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [jsonable(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
     if pd.isna(value) or (isinstance(value, float) and math.isinf(value)):

@@ -1,19 +1,25 @@
 """The report on one market."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-from tsee.report import findings, folder
+from tsee._errors import DataError
+from tsee.io.frames import is_dated
+from tsee.report import folder
 from tsee.report.batch.assessment import Assessment
-from tsee.report.figures.background import Painter, Picture
-from tsee.report.formats import plain, to_csv, to_json, to_latex
-from tsee.report.page import html as page
+from tsee.report.figures import Picture
+from tsee.report.figures.worker import FigureWorker
+from tsee.report.formats import to_csv, to_json, to_latex
 from tsee.report.page import tables
-from tsee.report.record import Record, market_record
-
-_OF_AN_EVENT = ["event", "change", "change_pvalue"]
+from tsee.report.page.html import render_page
+from tsee.report.record import (
+    DISTRIBUTIONS,
+    Record,
+    compare_distributions,
+    market_record,
+    report_fields,
+)
 
 
 class MarketReport(NamedTuple):
@@ -25,74 +31,85 @@ class MarketReport(NamedTuple):
 
 
 def market_report(
-    returns: pd.Series, assessment: Assessment, run: Record, painter: Painter, alone: bool
+    returns: pd.Series, assessment: Assessment, run: Record, worker: FigureWorker, alone: bool
 ) -> MarketReport:
     """Make every file of the report.
 
     `run` is the `run_record`. The market is `alone` unless it is part of a comparison.
     """
     options = run["options"]
-    events = findings.usable_events(assessment, options, strict=alone)
-    laws, law_bands = findings.two_laws(assessment)
-    # The results keep these two, so a second process draws them without loading any kernel.
-    _ = assessment.verdict, assessment.results.beta_band(**assessment.band_options("uniform"))
-    drawn = painter.begin(returns, assessment, events, law_bands)
-    whole = findings.periods_between(assessment, options, {})
-    classical = assessment.classical()
-    added = {
-        "mean_slope": None if whole is None else whole.drop(columns=_OF_AN_EVENT).iloc[0].to_dict(),
-        "events": findings.periods_between(assessment, options, events) if events else [],
-        "two_laws": laws,
-        "classical": [] if classical is None else classical.rename_axis("name").reset_index(),
-    }
-    record = run | market_record(returns, assessment) | plain(added)
-    paths = to_csv(_paths(returns, assessment, law_bands))
-    files, pictures = drawn()
-    printed = tables.market_tables(record, options)
-    files |= {f"{stem}.tex": to_latex(table) for stem, table in printed.items()}
-    periods = [{"band": band} | row for band, rows in record["periods"].items() for row in rows]
-    rows = {"periods": periods, "tests": tables.all_tests(record)}
-    rows["stretches"] = record["verdict"]["stretches"]
-    for stem in printed:
-        files[f"{stem}.csv"] = to_csv(pd.DataFrame(rows[stem] if stem in rows else record[stem]))
-    files["bands.csv"] = paths
-    files[folder.PAGE] = page.market_page(record, pictures)
+    events = _usable_events(assessment, options["events"], strict=alone)
+    dists, dist_bands = compare_distributions(assessment)
+    # The results cache these two, so a second process draws them without loading any kernel.
+    _ = assessment.verdict, assessment.band("uniform")
+    wait_for_figures = worker.submit(returns, assessment, events, dist_bands)
+    record = run | market_record(returns, assessment)
+    record |= report_fields(assessment, options, events, dists)
+    files = _table_files(record) | {"bands.csv": to_csv(_paths(returns, assessment, dist_bands))}
+    figures, pictures = wait_for_figures()
+    files |= figures | {folder.PAGE: render_page(record, pictures=pictures)}
     record["files"] = sorted([*files, folder.RESULT])
     files[folder.RESULT] = to_json(record)
     return MarketReport(record, files, pictures)
 
 
-def write_market(
-    draft: Path, returns: pd.Series, assessment: Assessment, run: Record, painter: Painter
-) -> Record:
-    """Write the report into `draft`, and return its record."""
-    report = market_report(returns, assessment, run, painter, alone=True)
-    folder.write_files(draft, report.files)
-    return report.record
+def _usable_events(assessment: Assessment, given: list[Record], strict: bool) -> dict[object, str]:
+    """The events as `compare_periods` takes them.
+
+    One that cannot start a period in this market is an error if `strict`, and else a warning.
+    """
+    res = assessment.results
+    dated = is_dated(res.conditional_variance.index)
+    events: dict[object, str] = {}
+    for event in given:
+        text = event["date"]
+        date = int(text) if text.isdecimal() and not dated else text
+        try:
+            if date in events:
+                raise DataError("It is given twice.")
+            res.compare_periods(events | {date: text})
+        except DataError as error:
+            if strict:
+                raise DataError(f"--event {text}: {error}") from None
+            assessment.warnings.append(f"The event {text} is left out. {error}")
+        else:
+            events[date] = event["label"] or text
+    return events
+
+
+def _table_files(record: Record) -> dict[str, bytes]:
+    """Each table that has rows: as printed in LaTeX, and at full precision in CSV."""
+    periods = [{"band": band} | row for band, rows in record["periods"].items() for row in rows]
+    rows = record | {"periods": periods, "tests": tables.all_tests(record)}
+    rows["stretches"] = record["verdict"]["stretches"]
+    files = {}
+    for stem, table in tables.market_tables(record, record["options"]).items():
+        files[f"{stem}.tex"] = to_latex(table)
+        files[f"{stem}.csv"] = to_csv(pd.DataFrame(rows[stem]))
+    return files
 
 
 def _paths(
-    returns: pd.Series, assessment: Assessment, law_bands: dict[str, pd.DataFrame]
+    returns: pd.Series, assessment: Assessment, dist_bands: dict[str, pd.DataFrame]
 ) -> pd.DataFrame:
     """A row for each date, with all that the figures of the slopes and the volatility show."""
-    res = assessment.results
-    variance = res.conditional_variance
+    variance, lags = assessment.results.conditional_variance, assessment.settings.lags
     label = "date" if isinstance(variance.index, pd.DatetimeIndex) else "observation"
     columns = {label: variance.index, "return": returns.reindex(variance.index)}
 
-    def add(i: int, method: str, path: str | None) -> None:
-        band = res.beta_band(i, **assessment.band_options(method))
-        if path is not None:
-            columns.update({f"beta{i}{path}": band["estimate"], f"beta{i}{path}_se": band["se"]})
+    def add(i: int, method: str, estimate: str | None = None) -> None:
+        band = assessment.band(method, i)
+        if estimate:
+            columns.update({estimate: band["estimate"], f"{estimate}_se": band["se"]})
         columns.update({f"beta{i}_{method}_{edge}": band[edge] for edge in ("lower", "upper")})
 
-    for i in range(1, res.model.lags + 1):
-        add(i, "plugin", "")
-        add(i, "simultaneous", None)
+    for i in range(1, lags + 1):
+        add(i, "plugin", estimate=f"beta{i}")
+        add(i, "simultaneous")
     columns["conditional_variance"] = variance
-    for i in range(1, res.model.lags + 1):
-        add(i, "uniform", "_averaged")
+    for i in range(1, lags + 1):
+        add(i, "uniform", estimate=f"beta{i}_averaged")
     columns["in_stretch"] = assessment.in_stretch()
-    for dist, band in zip(findings.LAWS, law_bands.values(), strict=False):
+    for dist, band in zip(DISTRIBUTIONS, dist_bands.values(), strict=False):
         columns[f"beta1_{dist}"] = band["estimate"]
     return pd.DataFrame({name: getattr(x, "array", x) for name, x in columns.items()})

@@ -4,6 +4,7 @@ Within a format number, fields may be added, but none is removed, renamed or giv
 """
 
 import platform
+from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -11,12 +12,21 @@ import numpy as np
 import pandas as pd
 
 from tsee import __version__
-from tsee.efficiency.bootstrap import BootstrapTest
-from tsee.efficiency.verdict import Verdict
-from tsee.report.batch.assessment import Assessment, Settings
-from tsee.report.formats import plain
+from tsee._errors import DataError
+from tsee.efficiency.classical.statistics import HORIZONS
+from tsee.efficiency.cross_checks import default_lags
+from tsee.report.batch.assessment import Assessment, Settings, convergence_failure
+from tsee.report.formats import jsonable
 
 FORMAT = 1
+DISTRIBUTIONS = {"normal": "Gaussian", "t": "Student-t"}
+
+_DISAGREEMENT = 0.05  # the share of dates on which two paths may differ, as a 95% band allows
+_UNIT_PERSISTENCE = 0.9999  # and over: as good as 1, with a half-life of 27 years of daily returns
+
+_VERDICT_FIELDS = ("pvalue", "rejected", "changed", "change_pvalue", "reps", "stretches")
+_TEST_FIELDS = ("null", "statistic", "pvalue", "reps", "failed")
+_EVENT_COLUMNS = ["event", "change", "change_pvalue"]
 
 Record = dict[str, Any]
 
@@ -34,12 +44,13 @@ def run_record(command: str, reading: dict[str, Any], settings: Settings) -> Rec
 
 
 def market_record(returns: pd.Series, assessment: Assessment) -> Record:
-    """All that is known of one market, bar its paths. Fields that need a bootstrap may be None."""
+    """One market's results, except its paths. Fields that need a bootstrap may be None."""
     res = assessment.results
-    efficiency, constancy = assessment.efficiency, assessment.constancy
+    efficiency = assessment.efficiency
+    tests = {"efficiency": efficiency, "constancy": assessment.constancy}
     simultaneous = assessment.periods("simultaneous") if efficiency else None
     plugin = assessment.periods("plugin") if res.model.lags else None
-    return plain(
+    return jsonable(
         {
             "kind": "market",
             "name": str(returns.name),
@@ -51,11 +62,11 @@ def market_record(returns: pd.Series, assessment: Assessment) -> Record:
                 "choices": returns.attrs.get("choices", {}),
             },
             "warnings": assessment.warnings,
-            "verdict": _verdict(assessment.verdict),
+            "verdict": _fields(assessment.verdict, _VERDICT_FIELDS),
             "rejected": efficiency.pvalue <= assessment.settings.alpha if efficiency else None,
-            "tests": {"efficiency": _test(efficiency), "constancy": _test(constancy)},
+            "tests": {name: _fields(test, _TEST_FIELDS) for name, test in tests.items()},
             "periods": {"simultaneous": simultaneous, "plugin": plugin},
-            "beta": _beta(assessment),
+            "beta": _beta(assessment.band("plugin")),
             "nobs": res.nobs_effective,
             "llf": res.llf,
             "aic": res.aic,
@@ -68,18 +79,51 @@ def market_record(returns: pd.Series, assessment: Assessment) -> Record:
     )
 
 
-def _verdict(verdict: Verdict | None) -> Record | None:
-    fields = ("pvalue", "rejected", "changed", "change_pvalue", "reps", "stretches")
-    return {name: getattr(verdict, name) for name in fields} if verdict else None
+def report_fields(assessment: Assessment, options: Record, events: dict, dists: Record) -> Record:
+    """What a report adds to `market_record`. `dists` is from `compare_distributions`."""
+    res, levels = assessment.results, {"margin": options["margin"], "alpha": options["alpha"]}
+    fields: Record = {"mean_slope": None, "events": [], "two_laws": dists, "classical": []}
+    with suppress(DataError):  # too few returns
+        whole_sample = res.compare_periods({}, **levels).drop(columns=_EVENT_COLUMNS)
+        fields["mean_slope"] = whole_sample.iloc[0].to_dict()
+    if events:
+        fields["events"] = res.compare_periods(events, **levels)
+    if (classical := assessment.classical()) is not None:
+        fields["classical"] = classical.rename_axis("name").reset_index()
+    return jsonable(fields)
 
 
-def _test(test: BootstrapTest | None) -> Record | None:
-    fields = ("null", "statistic", "pvalue", "reps", "failed")
-    return {name: getattr(test, name) for name in fields} if test else None
+def compare_distributions(assessment: Assessment) -> tuple[Record, dict[str, pd.DataFrame]]:
+    """How the Gaussian and the Student-t β1 differ, and the averaged band of each, by its name."""
+    fits = {name: assessment.fits_by_dist[dist] for dist, name in DISTRIBUTIONS.items()}
+    for name, fit in fits.items():
+        cause = str(fit) if isinstance(fit, DataError) else convergence_failure(fit.mle_retvals)
+        if cause:
+            return {"failure": f"The {name} fit failed. {cause}"}, {}
+    alpha = assessment.settings.alpha
+    bands = {name: fit.beta_band(method="averaged", alpha=alpha) for name, fit in fits.items()}
+    normal, student = (band["estimate"] for band in bands.values())
+    gap = (student - normal).abs().to_numpy()
+    half_widths = [band["upper"] - band["estimate"] for band in bands.values()]
+    widest, share = int(gap.argmax()), (gap > np.min(half_widths, axis=0)).mean()
+    record = {
+        "failure": None,
+        "nu": fits["Student-t"].params["nu"],
+        "llf_gain": fits["Student-t"].llf - fits["Gaussian"].llf,
+        "share_apart": share,
+        "disagree": share > _DISAGREEMENT,
+        "widest_date": normal.index[widest],
+        "widest_normal": normal.iloc[widest],
+        "widest_t": student.iloc[widest],
+    }
+    return record, bands
 
 
-def _beta(assessment: Assessment) -> Record:
-    band = assessment.results.beta_band(**assessment.band_options("plugin"))
+def _fields(source: Any, names: tuple[str, ...]) -> Record | None:
+    return {name: getattr(source, name) for name in names} if source else None
+
+
+def _beta(band: pd.DataFrame) -> Record:
     return {
         "first": band["estimate"].iloc[0],
         "mean": band["estimate"].mean(),
@@ -107,11 +151,10 @@ def _parameters(res: Any) -> pd.DataFrame:
 
 def _volatility(res: Any) -> Record:
     sd = np.sqrt(res.conditional_variance)
-    lasting = res.persistence
+    decays = 0 < res.persistence < _UNIT_PERSISTENCE
     return {
-        "persistence": lasting,
-        # At its bound the persistence stands for 1, and a shock never halves.
-        "half_life": np.log(0.5) / np.log(lasting) if 0 < lasting < 0.9999 else None,
+        "persistence": res.persistence,
+        "half_life": np.log(0.5) / np.log(res.persistence) if decays else None,
         "median": sd.median(),
         "peak": sd.max(),
         "peak_date": sd.idxmax(),
@@ -120,8 +163,8 @@ def _volatility(res: Any) -> Record:
 
 
 def _checks(res: Any) -> pd.DataFrame:
-    usable = res.nobs_effective
-    checks = res.cross_checks(min(10, usable // 5), [q for q in (2, 5, 10) if q < usable / 2])
+    nobs = res.nobs_effective
+    checks = res.cross_checks(default_lags(nobs), [q for q in HORIZONS if q < nobs / 2])
     residuals = ~checks.index.str.startswith("Variance ratio")
     normality = pd.DataFrame([res.test_normality()[0][:2]], ["Jarque-Bera"], checks.columns)
     table = pd.concat([checks[residuals], normality, checks[~residuals]])

@@ -100,7 +100,7 @@ def test_when_every_series_fails_there_is_still_a_table():
         (MARKETS, {"n_jobs": 0}, "n_jobs"),
     ],
 )
-def test_a_faulty_call_raises_and_is_not_blamed_on_the_series(series, options, cause):
+def test_an_invalid_call_raises_and_is_not_blamed_on_the_series(series, options, cause):
     with pytest.raises(ValueError, match=cause):
         tsee.fit_many(series, **options)
 
@@ -142,9 +142,9 @@ def test_the_verdict_on_request():
         "flat": [0.0] * 99,
         "strong": simulated_returns(2, 0.5),
     }
-    plain = tsee.fit_many(markets, n_jobs=1, reps=39)
+    without = tsee.fit_many(markets, n_jobs=1, reps=39)
     table = tsee.fit_many(markets, n_jobs=1, reps=39, verdict=True)
-    pd.testing.assert_frame_equal(table[plain.columns], plain)
+    pd.testing.assert_frame_equal(table[without.columns], without)
     expected = tsee.TEEModel(markets["strong"]).fit().verdict(reps=39, rng=0)
     strong = table.loc["strong"]
     assert (strong["rank"], strong["verdict_pvalue_holm"]) == (1, 2 * expected.pvalue)

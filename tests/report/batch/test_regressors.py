@@ -1,4 +1,4 @@
-"""The model's later options, through `fit_many` and the command."""
+"""Regressors and the model's other options, through `fit_many` and the command."""
 
 import json
 

@@ -1,9 +1,8 @@
 """One market fitted and tested: what a row of `fit_many` and a report are both made from."""
 
-import math
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -16,7 +15,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from tsee._errors import DataError, DataWarning
 from tsee.efficiency.bands import check_alpha
-from tsee.efficiency.bootstrap import TOLERATED_FAILURES, BootstrapTest
+from tsee.efficiency.bootstrap import TOLERATED_FAILURES, BootstrapTest, min_reps
 from tsee.efficiency.classical.table import classical_tests
 from tsee.efficiency.verdict import Verdict, stretch_rows
 from tsee.report.batch.regressors import for_market, trial_data
@@ -41,7 +40,7 @@ class Settings:
     regressors: dict[str, pd.DataFrame] = field(default_factory=dict)  # by the model's keyword
 
     def __post_init__(self) -> None:
-        """Refuse a faulty option now, so that it is not blamed on each series in turn."""
+        """Refuse an invalid option at once, so that it is not blamed on each series in turn."""
         self._model(*self._trial_data())
         if self.lags == 0 and (self.reps or "exog_drift" not in self.regressors):
             raise DataError(
@@ -54,7 +53,7 @@ class Settings:
         if self.reps and 1 / (1 + self.reps) > self.alpha:
             raise DataError(
                 f"With {self.reps} replicates no p-value can reach {self.alpha:g}. Raise reps "
-                f"(--reps) to at least {math.ceil(1 / self.alpha) - 1}."
+                f"(--reps) to at least {min_reps(self.alpha)}."
             )
 
     def model(self, returns: Any) -> TEEModel:
@@ -82,7 +81,7 @@ class Settings:
         returns, regressors = self._trial_data()
         trial = Assessment(returns, replace(self, regressors=regressors))
         trial.results.beta_band(method="uniform", reps=19)
-        _ = trial.verdict, trial.by_law
+        _ = trial.verdict, trial.fits_by_dist
 
     def _trial_data(self) -> tuple[np.ndarray, dict[str, Any]]:
         lags = self.lags if isinstance(self.lags, Integral) else 1
@@ -103,14 +102,15 @@ class Assessment:
         self._bootstrap = {"reps": settings.reps, "rng": settings.seed, "n_jobs": threads}
         self._progress = progress
         self.warnings = list(getattr(returns, "attrs", {}).get("warnings", []))
-        with _caught() as caught:
+        with _catch_warnings() as caught:
             self.results = settings.model(returns).fit()
-            tested = self.results.estimate.gaussian if settings.reps else self.results.estimate
+            fits = {"The fit": self.results.mle_retvals}
+            if settings.reps and settings.dist != "normal":
+                gaussian = self.results.estimate.gaussian.provenance.retvals
+                fits["The Gaussian fit, on which the tests rest,"] = gaussian
         self.warnings += [str(w.message) for w in caught if issubclass(w.category, DataWarning)]
-        fits = {self.results.estimate: "The fit"}
-        fits.setdefault(tested, "The Gaussian fit, on which the tests rest,")
-        for estimate, subject in fits.items():
-            if cause := failure(estimate.provenance.retvals):
+        for subject, retvals in fits.items():
+            if cause := convergence_failure(retvals):
                 self.warnings.append(
                     f"{subject} did not converge. {cause} Look for outliers and runs of equal "
                     "returns, or try a longer sample or a simpler model."
@@ -119,10 +119,8 @@ class Assessment:
     @cached_property
     def verdict(self) -> Verdict | None:
         """Whether and when the market was inefficient."""
-        settings = self.settings
-        if not settings.reps:
-            return None
-        return self.results.verdict(settings.alpha, settings.reps, settings.seed)
+        alpha, reps, seed = self.settings.alpha, self.settings.reps, self.settings.seed
+        return self.results.verdict(alpha, reps, seed) if reps else None
 
     @cached_property
     def efficiency(self) -> BootstrapTest | None:
@@ -135,10 +133,10 @@ class Assessment:
         return self._test(self.results.test_constancy, "constancy")
 
     @cached_property
-    def by_law(self) -> dict[str, Any]:
+    def fits_by_dist(self) -> dict[str, Any]:
         """The "normal" and the "t" fit, or for one that cannot be made, its `DataError`."""
         fits = {self.settings.dist: self.results}
-        with _caught():
+        with _catch_warnings():
             for dist in {"normal", "t"} - set(fits):
                 try:
                     fits[dist] = replace(self.settings, dist=dist).model(self._returns).fit()
@@ -147,27 +145,23 @@ class Assessment:
         return fits
 
     def classical(self) -> pd.DataFrame | None:
-        """The classical tests, if there are returns enough."""
-        with _caught(), suppress(DataError):
+        """The classical tests, if there are enough returns."""
+        with _catch_warnings(), suppress(DataError):
             return classical_tests(self._returns, reps=self.settings.reps, rng=self.settings.seed)
         return None
 
-    def band_options(self, method: str) -> dict[str, Any]:
-        """The arguments for a band, its periods or its plot, on the replicates of the test."""
-        options = {"method": method, "alpha": self.settings.alpha}
-        return options | self._bootstrap if method in ("simultaneous", "uniform") else options
+    def band(self, method: str, i: int = 1) -> pd.DataFrame:
+        """`beta_band` at the level of the tests, and where it needs replicates, on theirs."""
+        alpha = self.settings.alpha
+        return self.results.beta_band(i, method=method, alpha=alpha, **self._bootstrap)
 
     def periods(self, method: str) -> pd.DataFrame:
-        """The periods by the "plugin" or the "simultaneous" band."""
-        return self.results.efficiency_periods(**self.band_options(method))
-
-    def flagged(self, method: str) -> np.ndarray:
-        """Whether that band finds the market inefficient, for each date."""
-        periods = self.periods(method)
-        return np.repeat(~periods["efficient"].to_numpy(), periods["nobs"])
+        """`efficiency_periods`, likewise."""
+        alpha = self.settings.alpha
+        return self.results.efficiency_periods(method=method, alpha=alpha, **self._bootstrap)
 
     def in_stretch(self) -> np.ndarray:
-        """Whether it lies in a stretch of the verdict, for each date."""
+        """Whether each date lies in a stretch of the verdict."""
         labels = self.results.conditional_variance.index
         inside = np.zeros(len(labels), bool)
         for rows in stretch_rows(self.verdict.stretches, labels) if self.verdict else []:
@@ -175,7 +169,7 @@ class Assessment:
         return inside
 
     def row(self, with_verdict: bool) -> dict[str, Any]:
-        """This market's line in a comparison."""
+        """This market's row in a comparison."""
         res = self.results
         beta = res.beta_band()["estimate"]
         row = {
@@ -191,7 +185,8 @@ class Assessment:
         if self.efficiency:
             row["statistic"] = self.efficiency.statistic
             row["pvalue"] = self.efficiency.pvalue
-            row["flagged_share"] = self.flagged("simultaneous").mean()
+            periods = self.periods("simultaneous")
+            row["flagged_share"] = np.average(~periods["efficient"], weights=periods["nobs"])
         if with_verdict and self.verdict:
             stretches = self.verdict.stretches
             row["verdict_pvalue"] = self.verdict.pvalue
@@ -202,7 +197,7 @@ class Assessment:
                 row["stretches_end"] = stretches["end"].iloc[-1]
         return row | {"warnings": " ".join(self.warnings)}
 
-    def _test(self, run: Any, name: str) -> BootstrapTest | None:
+    def _test(self, run: Callable[..., BootstrapTest], name: str) -> BootstrapTest | None:
         if not self.settings.reps:
             return None
         test = run(**self._bootstrap, progress=self._progress)
@@ -214,14 +209,14 @@ class Assessment:
         return test
 
 
-def failure(retvals: dict[str, Any]) -> str | None:
+def convergence_failure(retvals: dict[str, Any]) -> str | None:
     """Why a fit did not converge, in a sentence, if it did not."""
     # The rest of the message names arguments of fit(), which are out of reach from here.
     return None if retvals["converged"] else retvals["message"].split(". ")[0].rstrip(".") + "."
 
 
 @contextmanager
-def _caught() -> Iterator[list[warnings.WarningMessage]]:
+def _catch_warnings() -> Iterator[list[warnings.WarningMessage]]:
     with _CATCHING, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         warnings.simplefilter("ignore", ConvergenceWarning)

@@ -12,6 +12,7 @@ from tqdm.auto import tqdm
 
 import tsee
 from tsee._errors import DataError
+from tsee.efficiency.bootstrap import PROGRESS_DELAY
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
@@ -41,19 +42,20 @@ def run_each(
         return
     backend, configured = get_active_backend()
     if hasattr(backend, "client"):
-        outcomes = _on_cluster(backend, job, values)
+        outcomes = _run_on_dask(backend, job, values)
     else:
         if n_jobs is None:
             # Each worker takes a second or two to start, so start none that would stay idle.
             n_jobs = configured or min(joblib.cpu_count(), len(keys))
-        outcomes = _on_this_machine(backend, job, values, n_jobs)
+        outcomes = _run_locally(backend, job, values, n_jobs)
     for position, result in progress_bar(outcomes, len(keys), "Fitting", progress):
         yield keys[position], result
 
 
 def progress_bar(items: Any, total: int, task: str, shown: bool) -> Any:
-    """Count `items` on the standard error stream, once they have taken two seconds."""
-    return tqdm(items, task, total, leave=False, unit=" series", delay=2, disable=not shown)
+    """Count `items` on the standard error stream, unless they are quick."""
+    options = {"unit": " series", "leave": False, "delay": PROGRESS_DELAY, "disable": not shown}
+    return tqdm(items, task, total, **options)
 
 
 def _attempt(job: Callable[[Any], Any], position: int, data: Any) -> tuple[int, Any]:
@@ -64,20 +66,20 @@ def _attempt(job: Callable[[Any], Any], position: int, data: Any) -> tuple[int, 
 
 
 def _reason(error: Exception) -> str:
-    """Say on one line what went wrong. A `DataError` or an `OSError` speaks for itself."""
+    """Say on one line what went wrong. Only an unexpected error needs its type."""
     message = " ".join(str(error).split())
     if isinstance(error, DataError | OSError) and message:
         return message
     return f"{type(error).__name__}: {message}".removesuffix(": ")
 
 
-def _on_this_machine(
+def _run_locally(
     backend: Any, job: Callable[[Any], Any], values: list[Any], n_jobs: int
 ) -> Iterator[tuple[int, Any]]:
     """Run on joblib's workers, and carry on if one is killed.
 
-    A death breaks the whole pool and does not say whose series it was. So those that may have been
-    under way are run again one at a time, and only one that then kills its worker has failed.
+    A dead worker breaks the whole pool, which does not say what it ran. So the series that may have
+    been running are run again one at a time, and only one that then kills its worker has failed.
     """
     waiting = dict(enumerate(values))
     # A pool of multiprocessing waits for ever on a killed worker. loky's processes do the same job.
@@ -103,7 +105,7 @@ def _on_this_machine(
                 yield suspect, Failure("The worker that took it died, perhaps out of memory.")
 
 
-def _on_cluster(
+def _run_on_dask(
     backend: Any, job: Callable[[Any], Any], values: list[Any]
 ) -> Iterator[tuple[int, Any]]:
     """Submit to the client of joblib's Dask backend, and not through that backend.
@@ -114,7 +116,7 @@ def _on_cluster(
     from distributed import KilledWorker, as_completed
 
     backend.effective_n_jobs(-1)  # waits for a first worker, and raises if none comes
-    _check_release(backend.client)
+    _check_versions(backend.client)
     submit = partial(backend.client.submit, _attempt, job, pure=False, **backend.submit_kwargs)
     positions = {submit(*item): item[0] for item in enumerate(values)}
     for future in as_completed(positions, loop=backend.client.loop):
@@ -125,7 +127,7 @@ def _on_cluster(
             yield position, Failure("Each Dask worker that took it died, perhaps out of memory.")
 
 
-def _check_release(client: Any) -> None:
+def _check_versions(client: Any) -> None:
     """Refuse workers with another release of tsee, whose results might differ, or with none."""
 
     # Nested, so that it travels as code and runs where tsee is missing.

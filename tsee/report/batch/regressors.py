@@ -1,4 +1,4 @@
-"""Regressors that several markets share, though each has its own trading days."""
+"""Regressors that several markets share, though each has its aligned trading days."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -30,7 +30,7 @@ def for_market(returns: Any, shared: Mapping[str, pd.DataFrame]) -> tuple[Any, d
         return returns, {}
     market = read_series(returns, "The returns")
     returns = pd.Series(market.values[:, 0], market.index, name=market.name)
-    own = {}
+    aligned = {}
     for role, table in shared.items():
         if not market.indexed or isinstance(table.index, pd.RangeIndex):
             if len(table) != len(returns):
@@ -39,8 +39,8 @@ def for_market(returns: Any, shared: Mapping[str, pd.DataFrame]) -> tuple[Any, d
                     "each, or index both by date."
                 )
             table = table.set_axis(returns.index)
-        own[role] = table.reindex(returns.index)
-        lacking = own[role].isna().any(axis=1) & returns.notna()
+        aligned[role] = table.reindex(returns.index)
+        lacking = aligned[role].isna().any(axis=1) & returns.notna()
         if lacking.sum() == returns.count():
             raise DataError(f"{role} has no value on any day of the returns. Check their dates.")
         if lacking.any():
@@ -50,12 +50,13 @@ def for_market(returns: Any, shared: Mapping[str, pd.DataFrame]) -> tuple[Any, d
             )
             returns = returns.mask(lacking)
     trades = trading_rows(market)
-    return returns[trades], {role: table[trades] for role, table in own.items()}
+    return returns[trades], {role: table[trades] for role, table in aligned.items()}
 
 
 def trial_data(shared: Mapping[str, pd.DataFrame], lags: int) -> tuple[np.ndarray, dict[str, Any]]:
     """Return noise in the shape of a market and its regressors, on which to try the options."""
     rng = np.random.default_rng(0)
+    # Enough rows for any model, however many coefficients it has.
     rows = 100 + 10 * (lags + sum(table.shape[1] for table in shared.values()))
     return rng.standard_normal(rows), {
         role: pd.DataFrame(rng.standard_normal((rows, table.shape[1])), columns=table.columns)

@@ -11,14 +11,17 @@ from matplotlib.ticker import MaxNLocator
 
 from tsee.display import figures as style
 
-_COLUMNS = 900
-MOST_NAMED = 60
-_LONGEST_NAME = 22
+_COLUMNS = 900  # about one for each pixel of the page
+MAX_NAMED = 60  # with more rows, their names could not be read on one page
+_LONGEST_NAME = 22  # characters, which leaves most of a phone's width to the map
+# The colour scale ends at this quantile of |β1|, so that one extreme market does not wash out the
+# rest, but no lower than this slope, so that noise about zero does not fill it.
+_SCALE_QUANTILE, _MIN_SCALE = 0.98, 0.1
 
 
 def heat_map_height(markets: int) -> float:
     """The height in inches at which the rows' names can be read."""
-    return 1.5 + min(0.3 * markets, 2 + 0.14 * min(markets, MOST_NAMED))
+    return 1.5 + min(0.3 * markets, 2 + 0.14 * min(markets, MAX_NAMED))
 
 
 def plot_heat_map(paths: Mapping[str, pd.DataFrame], fig: Figure) -> Figure:
@@ -35,8 +38,7 @@ def plot_heat_map(paths: Mapping[str, pd.DataFrame], fig: Figure) -> Figure:
             for x, path in zip(times, paths.values(), strict=True)
         ]
     )
-    # One extreme market must not wash out the rest, nor noise about zero fill the scale.
-    limit = max(np.nanquantile(np.abs(beta), 0.98), 0.1)
+    limit = max(np.nanquantile(np.abs(beta), _SCALE_QUANTILE), _MIN_SCALE)
 
     ax = fig.subplots()
     ax.set_facecolor("#D9D9D9")
@@ -49,7 +51,7 @@ def plot_heat_map(paths: Mapping[str, pd.DataFrame], fig: Figure) -> Figure:
         interpolation="nearest",
         extent=(edges[0], edges[-1], len(paths) + 0.5, 0.5),
     )
-    if len(paths) <= MOST_NAMED:
+    if len(paths) <= MAX_NAMED:
         _name_rows(ax, list(paths))
         for row, (x, path) in enumerate(zip(times, paths.values(), strict=True), start=1):
             marks = np.where(path["flagged"], row + 0.44, np.nan)
@@ -77,6 +79,7 @@ def _numeric(index: pd.Index) -> np.ndarray:
 
 
 def _name_rows(ax: Axes, names: list[str]) -> None:
+    # Cut in the middle, unlike a title, since names often differ only at their ends.
     short = [n if len(n) <= _LONGEST_NAME else f"{n[:13]}…{n[-8:]}" for n in names]
     ax.set_yticks(range(1, len(names) + 1), [style.literal(name) for name in short])
     ax.tick_params(axis="y", length=0)

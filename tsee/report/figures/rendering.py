@@ -20,11 +20,12 @@ from matplotlib.ticker import FixedFormatter, FixedLocator
 from PIL import Image
 
 from tsee.display.figures import WIDTH
-from tsee.report.figures.background import Picture
+from tsee.report.figures import Picture
 
 _PHONE_WIDTH = 4.7  # inches: on a phone, the labels are then about as large as small print
-_DPI = 200
-# These save searching for a title's place, and drawing wiggles of under half a pixel.
+_DPI = 200  # sharp in print and on a dense screen
+_TICK_SLACK = 1e-9  # of an axis' span: keeps a tick that rounding has put just beyond its end
+# These save searching for a title's place, and drawing details of under half a pixel.
 _SETTINGS = {"axes.titley": 1.0, "path.simplify_threshold": 0.5}
 # matplotlib's settings and its parser of mathematics belong to the process, not to a thread.
 _DRAWING = threading.Lock()
@@ -33,13 +34,13 @@ _DRAWING = threading.Lock()
 def render(
     draw: Callable[[Figure], object], stem: str, height: float, width: float | None = None
 ) -> tuple[dict[str, bytes], Picture]:
-    """Give the PNG and PDF files, by name, and the picture of what `draw` puts in a figure.
+    """Return the PNG and PDF files, by name, and the picture of what `draw` puts in a figure.
 
     Without a `width`, the picture has the width of a page, and a second layout for a phone.
     """
     # The default style, so that a report does not depend on the user's matplotlibrc.
     with _DRAWING, matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
-        # A name in a script that the font lacks shows as boxes, once for each of its letters.
+        # A name in a script that the font lacks shows as boxes, and warns for each character.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         fig = _laid_out(draw, width or WIDTH, height)
         png, pdf = _png(fig), _pdf(fig)
@@ -55,15 +56,15 @@ def _laid_out(draw: Callable[[Figure], object], width: float, height: float) -> 
     for ax in fig.axes:
         _fix_ticks(ax.xaxis)
         _fix_ticks(ax.yaxis)
-    floor = max((legend.get_window_extent().y1 for legend in fig.legends), default=0.0)
-    TightLayoutEngine(pad=0.5, rect=(0, floor / fig.bbox.height, 1, 1)).execute(fig)
+    bottom = max((legend.get_window_extent().y1 for legend in fig.legends), default=0.0)
+    TightLayoutEngine(pad=0.5, rect=(0, bottom / fig.bbox.height, 1, 1)).execute(fig)
     return fig
 
 
 def _fix_ticks(axis: Axis) -> None:
     """Choose the ticks and their text once. matplotlib would do so dozens of times."""
     low, high = sorted(axis.get_view_interval())
-    slack = 1e-9 * (high - low)
+    slack = _TICK_SLACK * (high - low)
     ticks = [x for x in axis.get_majorticklocs() if low - slack <= x <= high + slack]
     chosen = axis.get_major_formatter()
     fixed = FixedFormatter(chosen.format_ticks(ticks))

@@ -1,1 +1,1 @@
-"""The words, tables and HTML of a report."""
+"""A report's page: `html` fills the templates with the `wording` and `tables` of a record."""

@@ -1,8 +1,8 @@
 """The printed tables, made from a record."""
 
-from tsee.display import Table
+from tsee.display import Table, level
 from tsee.report.page import wording
-from tsee.report.page.wording import level, number, probability, significant
+from tsee.report.page.wording import number, probability, significant
 from tsee.report.record import Record
 
 _BANDS = {"simultaneous": "Simultaneous", "plugin": "Pointwise"}
@@ -45,12 +45,12 @@ def _stretches(market: Record, options: Record) -> Table:
 
 
 def _events(market: Record, options: Record) -> Table:
-    findings = {"efficient": f"Efficient within ±{options['margin']:g}"}
+    labels = {"efficient": f"Efficient within ±{options['margin']:g}"}
     rows = [
         [
             period["event"],
             str(period["start"]),
-            findings.get(period["finding"], period["finding"].capitalize()),
+            labels.get(period["finding"], period["finding"].capitalize()),
             number(period["slope"]),
             f"{number(period['lower'])} to {number(period['upper'])}",
             number(period["change"]),
@@ -58,31 +58,26 @@ def _events(market: Record, options: Record) -> Table:
         ]
         for period in market["events"]
     ]
-    slope = "Mean β₁" if options["lags"] == 1 else "Mean sum"
     interval = f"{level(1 - options['alpha'])} interval"
+    joint = " The p-values and the findings are for all slopes jointly."
     return Table(
         f"The slope of {market['name']} before and after each event",
-        ["Event", "From", "Finding", slope, interval, "Change", "p"],
+        ["Event", "From", "Finding", _mean_label(options), interval, "Change", "p"],
         rows,
         "lllrrrr",
         "A period runs to the next event, and its change is from the period before. Efficient "
         "means that two one-sided tests put the mean slope inside the margin. Undecided means that "
         "it could be zero, and could exceed the margin. Each row is a test of its own, and holds "
         "only for dates that were not read off these returns."
-        + " The p-values and the findings are for all slopes jointly."
-        * (options["lags"] > 1),
+        + (joint if options["lags"] > 1 else ""),
     )
 
 
 def _classical(market: Record, options: Record) -> Table:
-    rows = [
-        [test["name"], number(test["statistic"], 2), probability(test["pvalue"])]
-        for test in market["classical"]
-    ]
     return Table(
         f"Classical tests of a random walk for {market['name']}",
         ["Test", "Statistic", "p-value"],
-        rows,
+        [_test_cells(test) for test in market["classical"]],
         "lrr",
         f"Choi's variance ratio with Kim's wild bootstrap ({options['reps']:,} replicates); "
         "Escanciano and Lobato's portmanteau; Chow and Denning's test at horizons 2, 5 and 10; and "
@@ -103,18 +98,14 @@ def _periods(market: Record, options: Record) -> Table:
         for method, band in _BANDS.items()
         for position, period in enumerate(market["periods"][method])
     ]
-    one_lag = options["lags"] == 1
+    single = "the band includes zero."
+    joint = "the slopes are jointly indistinguishable from zero. The mean is of their sum."
     return Table(
         f"Periods of {market['name']} that each band flags at the {level(options['alpha'])} level",
-        ["Band", "From", "To", "Finding", "Returns", "Mean β₁" if one_lag else "Mean sum"],
+        ["Band", "From", "To", "Finding", "Returns", _mean_label(options)],
         rows,
         "llllrr",
-        "Not flagged means only that "
-        + (
-            "the band includes zero."
-            if one_lag
-            else "the slopes are jointly indistinguishable from zero. The mean is of their sum."
-        ),
+        "Not flagged means only that " + (joint if options["lags"] > 1 else single),
     )
 
 
@@ -138,7 +129,7 @@ def _parameters(market: Record) -> Table:
 
 
 def tests_table(market: Record, options: Record, tests: list[Record]) -> Table:
-    """Some of `all_tests`."""
+    """The table of `tests`, which are some of `all_tests`."""
     slopes = wording.slopes(options["lags"])
     nulls = {
         "Efficiency": f"{slopes} zero on every date",
@@ -149,15 +140,7 @@ def tests_table(market: Record, options: Record, tests: list[Record]) -> Table:
         "Jarque-Bera": "Errors normal",
         "Variance ratio": "Prices a random walk",
     }
-    rows = [
-        [
-            t["name"],
-            number(t["statistic"], 2),
-            probability(t["pvalue"]),
-            nulls[t["name"].split(" (")[0]],
-        ]
-        for t in tests
-    ]
+    rows = [[*_test_cells(test), nulls[test["name"].split(" (")[0]]] for test in tests]
     distance = "|t|" if options["lags"] == 1 else "Wald distance"
     failed = sum(test["failed"] for test in market["tests"].values())
     notes = {
@@ -176,6 +159,14 @@ def tests_table(market: Record, options: Record, tests: list[Record]) -> Table:
     )
 
 
+def _test_cells(test: Record) -> list[str]:
+    return [test["name"], number(test["statistic"], 2), probability(test["pvalue"])]
+
+
+def _mean_label(options: Record) -> str:
+    return "Mean β₁" if options["lags"] == 1 else "Mean sum"
+
+
 def bootstrap_tests(market: Record) -> list[Record]:
     """The name, statistic and p-value of the tests of efficiency and of constancy."""
     return [
@@ -185,7 +176,7 @@ def bootstrap_tests(market: Record) -> list[Record]:
 
 
 def all_tests(market: Record) -> list[Record]:
-    """Those, and each check."""
+    """The `bootstrap_tests`, and then the diagnostics and cross-checks."""
     return bootstrap_tests(market) + market["checks"]
 
 

@@ -3,12 +3,13 @@
 import math
 from typing import NamedTuple
 
-from tsee.display import subscript
+from tsee.display import level, subscript, superscript
 from tsee.efficiency.verdict import INEFFICIENT, NO_EVIDENCE
 from tsee.report.record import Record
 
-_SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
-_MOST_LISTED = 3
+_MIN_PVALUE = 0.001  # the smallest that three decimals can show
+_MIN_FIXED, _MAX_FIXED = 1e-3, 1e5  # outside this range a power of ten is easier to read
+_MAX_STRETCHES, _MAX_NAMES = 3, 10  # that one sentence can list
 
 
 class Statement(NamedTuple):
@@ -28,33 +29,28 @@ def significant(value: float | None) -> str:
     """A number of any size, to at least three digits."""
     if not value:
         return number(value, 0)
-    if 1e-3 <= abs(value) < 1e5:
+    if _MIN_FIXED <= abs(value) < _MAX_FIXED:
         return number(value, max(0, 2 - math.floor(math.log10(abs(value)))))
     digits, power = f"{value:.2e}".split("e")
-    return f"{number(float(digits), 2)} × 10{str(int(power)).translate(_SUPERSCRIPTS)}"
+    return f"{number(float(digits), 2)} × 10{superscript(int(power))}"
 
 
 def probability(value: float | None) -> str:
     """A p-value for a table."""
-    return "< 0.001" if value is not None and value < 0.001 else number(value)
+    return f"< {_MIN_PVALUE}" if value is not None and value < _MIN_PVALUE else number(value)
 
 
 def p_is(value: float) -> str:
     """A p-value for a sentence."""
-    return f"p {'' if value < 0.001 else '= '}{probability(value)}"
+    return f"p {'' if value < _MIN_PVALUE else '= '}{probability(value)}"
 
 
 def percent(share: float) -> str:
     """A share, never rounded to none or to all."""
     rounded = round(100 * share)
-    return (
-        "< 1%" if share > 0 == rounded else "> 99%" if share < 1 == rounded / 100 else f"{rounded}%"
-    )
-
-
-def level(alpha: float) -> str:
-    """0.05 as 5%."""
-    return f"{100 * alpha:g}%"
+    if 0 < share < 1 and rounded in (0, 100):
+        return "> 99%" if rounded else "< 1%"
+    return f"{rounded}%"
 
 
 def when(label: str | int) -> str:
@@ -96,15 +92,15 @@ def _when(verdict: Record, options: Record) -> str:
     if not verdict["rejected"]:
         return ""
     spans = [f"from {when(s['start'])} to {when(s['end'])}" for s in verdict["stretches"]]
-    sure = f"With {level(1 - options['alpha'])} confidence it was inefficient at some time"
+    opening = f"With {level(1 - options['alpha'])} confidence it was inefficient at some time"
     if not spans:
         text = "The evidence is too thinly spread to single out a stretch of time."
     elif len(spans) == 1:
-        text = f"{sure} {spans[0]}."
-    elif len(spans) <= _MOST_LISTED:
-        text = f"{sure} in each of {len(spans)} stretches: {_listed(spans)}."
+        text = f"{opening} {spans[0]}."
+    elif len(spans) <= _MAX_STRETCHES:
+        text = f"{opening} in each of {len(spans)} stretches: {_listed(spans)}."
     else:
-        text = f"{sure} in each of {len(spans)} stretches, the first {spans[0]} and the last "
+        text = f"{opening} in each of {len(spans)} stretches, the first {spans[0]} and the last "
         text += f"{spans[-1]}."
     if spans:
         text += " Other dates are not shown to be efficient."
@@ -134,24 +130,24 @@ def _listed(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
-def two_laws_text(market: Record) -> str:
+def distributions_text(market: Record) -> str:
     """Whether the path of β1 depends on how the largest returns are weighted."""
-    laws = market["two_laws"]
-    if laws["failure"]:
-        return f"{laws['failure']} So the Gaussian and the Student-t path cannot be compared."
+    both = market["two_laws"]
+    if both["failure"]:
+        return f"{both['failure']} So the Gaussian and the Student-t path cannot be compared."
     fit = (
         "A Student-t filter gives less weight to the largest returns than a Gaussian one. It has "
-        f"{number(laws['nu'], 1)} degrees of freedom here, and a log-likelihood that is "
-        f"{number(abs(laws['llf_gain']), 1)} {'higher' if laws['llf_gain'] >= 0 else 'lower'}."
+        f"{number(both['nu'], 1)} degrees of freedom here, and a log-likelihood that is "
+        f"{number(abs(both['llf_gain']), 1)} {'higher' if both['llf_gain'] >= 0 else 'lower'}."
     )
     widest = (
-        f"They are farthest apart on {when(laws['widest_date'])}, at "
-        f"{number(laws['widest_normal'])} (Gaussian) and {number(laws['widest_t'])} (Student-t)."
+        f"They are farthest apart on {when(both['widest_date'])}, at "
+        f"{number(both['widest_normal'])} (Gaussian) and {number(both['widest_t'])} (Student-t)."
     )
-    if not laws["disagree"]:
+    if not both["disagree"]:
         return f"{fit} The two paths of β₁ agree within their bands. {widest}"
     return (
-        f"{fit} The two paths of β₁ disagree: on {percent(laws['share_apart'])} of dates one lies "
+        f"{fit} The two paths of β₁ disagree: on {percent(both['share_apart'])} of dates one lies "
         f"outside the other's band. {widest} So large and ordinary returns behave differently. The "
         "Student-t path describes an ordinary day; the verdict is about the mean of all days."
     )
@@ -205,7 +201,7 @@ def checks_text(market: Record, options: Record) -> str:
         pvalues = [c["pvalue"] for c in market["checks"] if c["name"].startswith(names)]
         return any(p is not None and p <= options["alpha"] for p in pvalues)
 
-    findings = [
+    sentences = [
         "Some autocorrelation remains in the standardised errors; more lags (--lags) may absorb it."
         if any_rejects("Ljung-Box (")
         else "No autocorrelation is detected in the standardised errors.",
@@ -214,10 +210,10 @@ def checks_text(market: Record, options: Record) -> str:
         else "No clustering is detected in their size.",
     ]
     if any_rejects("Jarque-Bera"):
-        findings.append(
+        sentences.append(
             "They are not normal, which the bootstrap and the standard errors allow for."
         )
-    return " ".join(findings)
+    return " ".join(sentences)
 
 
 def comparison_verdict(ranking: list[Record], options: Record) -> Statement:
@@ -229,7 +225,8 @@ def comparison_verdict(ranking: list[Record], options: Record) -> Statement:
     rule = f"With the false discovery rate held at {level(alpha)}, weak-form efficiency"
     if found:
         headline = f"{INEFFICIENT} in {len(found):,} of {markets}"
-        named = found if len(found) <= 10 else [*found[:8], f"{len(found) - 8:,} others"]
+        first, others = found[: _MAX_NAMES - 2], found[_MAX_NAMES - 2 :]
+        named = found if len(found) <= _MAX_NAMES else [*first, f"{len(others):,} others"]
         text = f"{rule} is rejected, at least for part of the sample, for {_listed(named)}."
     else:
         headline = f"{NO_EVIDENCE} in {markets}"
