@@ -24,6 +24,10 @@ def test_no_text_cell_starts_a_formula_and_numbers_are_untouched():
     assert {float(beta) for _, beta in rows} == {-1 / 3}
 
 
+def test_a_header_does_not_start_a_formula_either():
+    assert to_csv(pd.DataFrame({"=A1": [0.5], "beta": [1]})) == b"'=A1,beta\n0.5,1\n"
+
+
 def test_json_is_strict():
     values = [np.nan, np.inf, pd.NA, np.True_, np.int64(2), pd.Timestamp("2020-01-02")]
     values.append(pd.Timestamp("2020-01-02 10:30"))

@@ -56,7 +56,7 @@ def to_csv(frame: pd.DataFrame) -> bytes:
     """The columns of `frame` at full precision, with no cell that a spreadsheet would run."""
     texts = frame.select_dtypes(exclude=["number", "bool", "datetime"])
     frame = frame.assign(**{name: texts[name].map(csv_cell) for name in texts})
-    text = frame.to_csv(index=False, lineterminator="\n")
+    text = frame.rename(columns=csv_cell).to_csv(index=False, lineterminator="\n")
     # Without the byte-order mark, Excel reads UTF-8 as the local code page.
     return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")
 
