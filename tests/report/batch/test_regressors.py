@@ -64,3 +64,12 @@ def test_the_flags_reach_the_model_and_are_recorded(capsys):
 def test_prices_are_not_taken_as_a_regressor(capsys):
     assert main(["fit", "stock.csv", "--exog", "index.csv"]) == 1
     assert "returns:index.csv" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["start", "llf", "error", "pvalue", "rank", "stretches"])
+def test_a_regressor_does_not_take_over_a_column_of_the_table(name):
+    found, expected = (
+        tsee.fit_many({"a": STOCK}, n_jobs=1, reps=19, exog=INDEX.rename(each))
+        for each in (name, "x")
+    )
+    pd.testing.assert_frame_equal(found, expected.rename(columns={"x": f"exog.{name}"}))

@@ -180,7 +180,7 @@ class Assessment:
             "nobs": res.nobs_effective,
             "llf": res.llf,
             "converged": res.converged,
-            **dict(zip(res.model.param_names, np.asarray(res.params), strict=True)),
+            "params": dict(zip(res.model.param_names, np.asarray(res.params), strict=True)),
         }
         if self.efficiency:
             row["statistic"] = self.efficiency.statistic

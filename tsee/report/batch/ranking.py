@@ -15,6 +15,8 @@ _VERDICT = ["verdict_pvalue", "verdict_pvalue_adjusted", "verdict_pvalue_holm", 
 _VERDICT += ["stretches", "stretches_start", "stretches_end"]
 _ALWAYS = ["mean_beta", "last_beta", "flagged_share", "start", "end", "nobs", "llf", "converged"]
 _LAST = ["warnings", "error"]
+# A coefficient of `exog` has the name of its column, which might be one of these.
+_RESERVED = ["name", "folder", "rank", *_TEST, *_VERDICT, *_ALWAYS, *_LAST]
 
 
 def rank_markets(
@@ -24,11 +26,11 @@ def rank_markets(
 
     A failed series has only its error, and does not count as a test in the adjustments.
     """
-    records = [{"error": r.reason} if isinstance(r, Failure) else r for r in rows.values()]
-    table = pd.DataFrame(records)
-    parameters = [name for name in table if name not in (*_TEST, *_VERDICT, *_ALWAYS, *_LAST)]
-    extra = _VERDICT if with_verdict else []
-    table = table.reindex(columns=["rank", *_TEST, *_ALWAYS, *parameters, *_LAST, *extra])
+    records = [{"error": r.reason} if isinstance(r, Failure) else {**r} for r in rows.values()]
+    params = pd.DataFrame([record.pop("params", {}) for record in records])
+    params = params.rename(columns={name: f"exog.{name}" for name in _RESERVED})
+    columns = ["rank", *_TEST, *_ALWAYS, *params, *_LAST, *(_VERDICT if with_verdict else [])]
+    table = pd.DataFrame(records).join(params).reindex(columns=columns)
 
     pvalues = ["verdict_pvalue", "pvalue"] if with_verdict else ["pvalue"]
     tested = table.dropna(subset=pvalues)
