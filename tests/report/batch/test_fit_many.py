@@ -153,3 +153,11 @@ def test_the_verdict_on_request():
     assert table["changed"].isna().tolist() == [False, True, False]
     with pytest.raises(ValueError, match="needs replicates"):
         tsee.fit_many(markets, reps=0, verdict=True)
+
+
+def test_positions_stay_integers_beside_a_missing_one():
+    markets = {"strong": simulated_returns(2, 0.5).to_numpy(), "flat": np.zeros(99)}
+    table = tsee.fit_many(markets, n_jobs=1, reps=39, verdict=True)
+    positions = table[["start", "end", "stretches_start", "stretches_end"]]
+    assert all(text.isdecimal() for text in positions.loc["strong"].map(str))
+    assert positions.loc["flat"].isna().all()

@@ -45,4 +45,8 @@ def rank_markets(
     table.index = pd.Index(list(rows), name="name", tupleize_cols=False)
     table["converged"] = table["converged"].eq(True)
     types = {"changed": "boolean", "stretches": "Int64"} if with_verdict else {}
+    for name in table.columns[table.isna().any()]:
+        # Such as the positions of returns without dates, which a missing one has made floats.
+        if pd.api.types.infer_dtype([record.get(name) for record in records]) == "integer":
+            types[name] = "Int64"
     return table.astype({"rank": "Int64", "nobs": "Int64"} | types)
