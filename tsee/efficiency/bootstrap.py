@@ -1,7 +1,6 @@
 """The wild (sign-flip) bootstrap: its random signs, its threads, and its p-values."""
 
 import math
-import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from tsee._arrays import Array
+from tsee._errors import warn_the_caller
 
 Seed = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
 
@@ -155,4 +155,4 @@ def _check_failures(failed: int, reps: int) -> None:
         raise RuntimeError(f"All {reps} bootstrap refits failed. {advice}")
     if failed > TOLERATED_FAILURES * reps:
         message = f"{failed} of {reps} bootstrap refits failed and are left out. {advice}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn_the_caller(message, ConvergenceWarning)
