@@ -38,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         parallel = _draws_in_parallel(arguments)
         with _sigterm_as_interrupt(), closing(FigureWorker(parallel)) as worker:
-            _import_commands().run(arguments, worker)
+            _import_commands().execute(arguments, worker)
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("tsee: interrupted", file=sys.stderr)

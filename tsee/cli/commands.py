@@ -30,7 +30,7 @@ _CONNECT_SECONDS = 10  # Dask's own 30 is a long wait for a mistyped address
 _MAX_NAMES = 5  # of markets, in an error of one line
 
 
-def run(arguments: Namespace, worker: FigureWorker) -> None:
+def execute(arguments: Namespace, worker: FigureWorker) -> None:
     """Carry out the parsed command."""
     terminal = Terminal(arguments.quiet)
     with terminal.announcing_compilation(), warnings.catch_warnings():
@@ -45,14 +45,14 @@ def run(arguments: Namespace, worker: FigureWorker) -> None:
         settings = Settings(**{f.name: getattr(arguments, f.name) for f in fields(Settings)})
         command = shell.join(reproducing_command(arguments))
         arguments.sources = shell.expand(arguments.sources)
-        header = run_record(command, reading_options(arguments), settings)
+        run = run_record(command, reading_options(arguments), settings)
         if arguments.command == "fit":
-            _fit(arguments, settings, header, terminal)
+            _fit(arguments, settings, run, terminal)
         else:
-            _report(arguments, settings, header, terminal, worker)
+            _report(arguments, settings, run, terminal, worker)
 
 
-def _fit(arguments: Namespace, settings: Settings, header: Record, terminal: Terminal) -> None:
+def _fit(arguments: Namespace, settings: Settings, run: Record, terminal: Terminal) -> None:
     markets = load_markets(arguments, terminal.progress)
     if len(markets) > 1:
         names = ", ".join([*markets][:_MAX_NAMES]) + (", ..." if len(markets) > _MAX_NAMES else "")
@@ -62,7 +62,7 @@ def _fit(arguments: Namespace, settings: Settings, header: Record, terminal: Ter
         )
     returns, assessment = _assess(markets, settings, arguments.jobs, terminal)
     if arguments.json:
-        terminal.print(to_json(header | market_record(returns, assessment)).decode().rstrip())
+        terminal.print(to_json(run | market_record(returns, assessment)).decode().rstrip())
     else:
         terminal.print(str(assessment.results.summary(settings.alpha)))
         for test in filter(None, (assessment.efficiency, assessment.constancy, assessment.verdict)):
@@ -72,13 +72,9 @@ def _fit(arguments: Namespace, settings: Settings, header: Record, terminal: Ter
 
 
 def _report(
-    arguments: Namespace,
-    settings: Settings,
-    header: Record,
-    terminal: Terminal,
-    worker: FigureWorker,
+    arguments: Namespace, settings: Settings, run: Record, terminal: Terminal, worker: FigureWorker
 ) -> None:
-    header["options"] |= {"events": arguments.events, "margin": arguments.margin}
+    run["options"] |= {"events": arguments.events, "margin": arguments.margin}
     output = Path(arguments.output)
     paths = [Path(source) for source in arguments.sources if not is_named_source(source)]
     if any(path.resolve() == output.resolve() for path in paths):
@@ -89,7 +85,7 @@ def _report(
             if arguments.scheduler:
                 terminal.note("there is only one market, so the cluster is not used")
             returns, assessment = _assess(markets, settings, arguments.jobs, terminal)
-            record, files, _ = market_report(returns, assessment, header, worker, alone=True)
+            record, files, _ = market_report(returns, assessment, run, worker, alone=True)
             folder.write_files(draft, files)
         else:
             # Imported here, since it loads matplotlib, which one market leaves to the worker.
@@ -98,7 +94,7 @@ def _report(
             worker.close()
             with _joblib_backend(arguments.scheduler, settings):
                 record = write_comparison(
-                    draft, markets, settings, header, arguments.jobs, terminal.progress
+                    draft, markets, settings, run, arguments.jobs, terminal.progress
                 )
     _print_headline(record, terminal)
     terminal.print(f"Wrote {output / folder.PAGE}, with its tables and figures.")

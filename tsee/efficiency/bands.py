@@ -59,7 +59,7 @@ def mixture(parts: Iterable[tuple[float, Array, Array]]) -> tuple[Array, Array]:
 
 
 def periods(inefficient: Mask, beta: Array, index: pd.Index) -> pd.DataFrame:
-    """Return one row for each run of periods that are all `inefficient`, or all not."""
+    """Return one row for each run of periods with the same value of `inefficient`."""
     firsts = np.flatnonzero(np.r_[True, inefficient[1:] != inefficient[:-1]])
     lengths = np.diff(firsts, append=len(index))
     return pd.DataFrame(

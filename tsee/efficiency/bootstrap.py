@@ -15,7 +15,7 @@ from tsee._errors import warn_the_caller
 Seed = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
 
 _BATCH_VALUES = 500_000  # signs in a batch: long series get fewer replicates, to bound the memory
-TOLERATED_FAILURES = 0.02  # a larger share of failed refits could move a p-value across 0.05
+TOLERATED_FAILURES = 0.02  # the share of refits that may fail silently: small beside a 5% level
 PROGRESS_DELAY = 2.0  # seconds before a progress bar appears, so that quick work shows none
 
 

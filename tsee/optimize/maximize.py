@@ -61,7 +61,7 @@ def maximize(objective: Objective, nobs: int, maxiter: int, callback: Callback =
     start = objective.best
     path = _bhhh(objective, min(maxiter, _MAX_BHHH_STEPS))
     if path is None:
-        objective.best = start
+        objective.best = start  # L-BFGS must start where statsmodels' would
         approach, taken = "lbfgs", _lbfgs(objective, nobs, maxiter, callback)
     else:
         approach, taken = "bhhh", len(path)

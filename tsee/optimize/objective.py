@@ -18,7 +18,7 @@ _LEAST_BOUND_GAIN = 1e-4  # worth the further run of BFGS that follows leaving a
 _GRADIENT_ERROR_LOSS = 1e-3  # what an error in the gradient may cost: under 0.05 standard errors
 _ABOVE_ROUNDING = 1e-6  # a smaller change in the value may be noise
 
-_SATURATED = 4.0  # a position beyond which a logistic or a like transform may have flattened out
+_SATURATED = 4.0  # a position beyond which a logistic or similar transform may have flattened out
 _FLATTENING = 100  # a transform is flat where its slope is this many times under its secant's
 _SADDLE_TRIALS = 4  # each a quarter as long as the last
 _PROBE_STEP = 0.01  # of the gradient check, in standard errors: well inside the quadratic region
@@ -44,7 +44,7 @@ class Criterion(Protocol):
         """The gradient is computed when it is called for."""
 
     def gradient_and_curvature(self, params: Array) -> tuple[Array, Array]:
-        """The curvature is a positive semi-definite stand-in for minus the Hessian."""
+        """The curvature is a positive semi-definite approximation to minus the Hessian."""
 
 
 class Objective:

@@ -135,6 +135,7 @@ class Assessment:
     @cached_property
     def fits_by_dist(self) -> dict[str, Any]:
         """The "normal" and the "t" fit, or for one that cannot be made, its `DataError`."""
+        # The tests of a t fit have a Gaussian fit already, but do not offer it as results.
         fits = {self.settings.dist: self.results}
         with _catch_warnings():
             for dist in {"normal", "t"} - set(fits):
@@ -171,7 +172,7 @@ class Assessment:
     def row(self, with_verdict: bool) -> dict[str, Any]:
         """This market's row in a comparison."""
         res = self.results
-        beta = res.beta_band()["estimate"]
+        beta = self.band("plugin")["estimate"]
         row = {
             "mean_beta": beta.mean(),
             "last_beta": beta.iloc[-1],

@@ -24,7 +24,8 @@ def rank_markets(
 ) -> pd.DataFrame:
     """Tabulate `rows` in their order, ranked from the strongest evidence against efficiency.
 
-    A failed series has only its error, and does not count as a test in the adjustments.
+    A row's "params" become a column each. A failed series has only its error, and does not count as
+    a test in the adjustments.
     """
     records = [{"error": r.reason} if isinstance(r, Failure) else {**r} for r in rows.values()]
     params = pd.DataFrame([record.pop("params", {}) for record in records])

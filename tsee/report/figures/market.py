@@ -41,5 +41,5 @@ def market_figures(
     rendered = {"efficiency": render(verdict, "efficiency", 2.4 + 2.4 * res.model.lags)}
     for stem, (draw, height) in secondary.items():
         rendered[stem] = render(draw, stem, height, _SECONDARY_WIDTH)
-    files = dict(file for saved, _ in rendered.values() for file in saved.items())
+    files = {path: file for saved, _ in rendered.values() for path, file in saved.items()}
     return files, {stem: picture for stem, (_, picture) in rendered.items()}
