@@ -187,10 +187,8 @@ class _Lag:
     def statistics(self, signs: Array) -> tuple[Array, Array, Array]:
         """Return the averaged log ratio, the random walk's alone, and the scan's maximum."""
         # With a Gaussian prior of variance v, the log ratio is ½ t² v / (1 + v) − ½ log(1 + v).
-        shrink, cost = (
-            0.5 * _SLOPE_VARIANCE / (1 + _SLOPE_VARIANCE),
-            0.5 * np.log1p(_SLOPE_VARIANCE),
-        )
+        shrink = 0.5 * _SLOPE_VARIANCE / (1 + _SLOPE_VARIANCE)
+        cost = 0.5 * np.log1p(_SLOPE_VARIANCE)
         anywhere, at_ends, maxima = [], [], []
         for (windows, t), factor in zip(self.scan.statistics(signs), self._debias, strict=True):
             maxima.append(t.max(axis=0) - windows.penalty)
