@@ -6,6 +6,7 @@ import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import DAILY, HOURLY, MINUTELY, MONTHLY, SECONDLY
 from matplotlib.figure import Figure
 
 from tsee.display import one_line
@@ -21,6 +22,9 @@ RED = "#D55E00"
 
 WIDTH = 7.5  # inches: the text width of a page
 _NARROW = 6.0  # inches: a narrower figure has room for fewer ticks and legend columns
+# matplotlib's widest tick interval in each unit is half the next unit. Where that makes too many
+# ticks and the next unit too few, it warns, unless it may also step by a whole one.
+_NEXT_UNIT = {MONTHLY: 12, DAILY: 31, HOURLY: 24, MINUTELY: 60, SECONDLY: 60}
 
 
 def new_figure(
@@ -64,6 +68,8 @@ def time_axis(ax: Axes, index: pd.Index, most_ticks: int = 11) -> None:
         if ax.figure.bbox.width < _NARROW * ax.figure.dpi:
             most_ticks = min(most_ticks, 7)
         locator = mdates.AutoDateLocator(minticks=3, maxticks=most_ticks)
+        for unit, whole in _NEXT_UNIT.items():
+            locator.intervald[unit].append(whole)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
     else:
