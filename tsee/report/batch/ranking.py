@@ -15,6 +15,8 @@ _VERDICT = ["verdict_pvalue", "verdict_pvalue_adjusted", "verdict_pvalue_holm", 
 _VERDICT += ["stretches", "stretches_start", "stretches_end"]
 _ALWAYS = ["mean_beta", "last_beta", "flagged_share", "start", "end", "nobs", "llf", "converged"]
 _LAST = ["warnings", "error"]
+# A coefficient of `exog` has the name of its column, which might be one of these.
+_RESERVED = ["name", "folder", "rank", *_TEST, *_VERDICT, *_ALWAYS, *_LAST]
 
 
 def rank_markets(
@@ -22,13 +24,14 @@ def rank_markets(
 ) -> pd.DataFrame:
     """Tabulate `rows` in their order, ranked from the strongest evidence against efficiency.
 
-    A failed series has only its error, and does not count as a test in the adjustments.
+    A row's "params" become a column each. A failed series has only its error, and does not count as
+    a test in the adjustments.
     """
-    records = [{"error": r.reason} if isinstance(r, Failure) else r for r in rows.values()]
-    table = pd.DataFrame(records)
-    parameters = [name for name in table if name not in (*_TEST, *_VERDICT, *_ALWAYS, *_LAST)]
-    extra = _VERDICT if with_verdict else []
-    table = table.reindex(columns=["rank", *_TEST, *_ALWAYS, *parameters, *_LAST, *extra])
+    records = [{"error": r.reason} if isinstance(r, Failure) else {**r} for r in rows.values()]
+    params = pd.DataFrame([record.pop("params", {}) for record in records])
+    params = params.rename(columns={name: f"exog.{name}" for name in _RESERVED})
+    columns = ["rank", *_TEST, *_ALWAYS, *params, *_LAST, *(_VERDICT if with_verdict else [])]
+    table = pd.DataFrame(records).join(params).reindex(columns=columns)
 
     pvalues = ["verdict_pvalue", "pvalue"] if with_verdict else ["pvalue"]
     tested = table.dropna(subset=pvalues)
@@ -43,4 +46,8 @@ def rank_markets(
     table.index = pd.Index(list(rows), name="name", tupleize_cols=False)
     table["converged"] = table["converged"].eq(True)
     types = {"changed": "boolean", "stretches": "Int64"} if with_verdict else {}
+    for name in table.columns[table.isna().any()]:
+        # Such as the positions of returns without dates, which a missing one has made floats.
+        if pd.api.types.infer_dtype([record.get(name) for record in records]) == "integer":
+            types[name] = "Int64"
     return table.astype({"rank": "Int64", "nobs": "Int64"} | types)
