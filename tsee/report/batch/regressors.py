@@ -1,4 +1,4 @@
-"""Regressors that several markets share, though each has its aligned trading days."""
+"""Regressors that several markets share, though each has its own trading days."""
 
 from collections.abc import Mapping
 from typing import Any
