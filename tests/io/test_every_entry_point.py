@@ -1,6 +1,6 @@
 """The same data in any container, index and order give the same numbers, or a `DataError`.
 
-Only an order other than oldest first may be refused, and the error must then say so.
+Only an order other than oldest first may be rejected, and the error must then say so.
 """
 
 import os
@@ -213,12 +213,12 @@ def test_any_container_index_and_order(entry):
     calendars = rng.permutation(len(data))[: 1 + DRAWS // 4]
     for container, order in cases:
         calendar, form = rng.choice(calendars), Form(container, order, rng.integers(2**32))
-        refusal = None
+        message = None
         try:
             for found, right in zip(run(data[calendar], form), expected(calendar), strict=False):
                 assert_same(found, right, form)
         except tsee.DataError as error:
-            refusal = str(error)
-        if refusal:
-            assert order != "oldest first", (container, form.used, refusal)
-            assert "descending" in refusal or "not in ascending order" in refusal
+            message = str(error)
+        if message:
+            assert order != "oldest first", (container, form.used, message)
+            assert "descending" in message or "not in ascending order" in message

@@ -10,30 +10,35 @@ from tsee._errors import DataError
 
 
 def with_nulls(values: np.ndarray) -> list:
+    """Return nested lists with None for NaN, which JSON lacks."""
     return np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
 
 
-def plain_label(label: Any) -> Any:
+def json_label(label: Any) -> Any:
+    """Return a label as None, a finite number or text."""
     label = label.item() if isinstance(label, np.generic) else label
     is_number = isinstance(label, int | float) and np.isfinite(label)
     return label if label is None or is_number else str(label)
 
 
+plain_label = json_label  # HANDOVER
+
+
 def describe_index(index: pd.Index | None) -> dict[str, Any] | None:
     if index is None:
         return None
-    about = {"name": plain_label(index.name)}
+    common = {"name": json_label(index.name)}
     if isinstance(index, pd.RangeIndex):
-        return about | {"type": "range", "range": [index.start, index.stop, index.step]}
+        return common | {"type": "range", "range": [index.start, index.stop, index.step]}
     if isinstance(index, pd.PeriodIndex):
         ordinals = index.asi8.tolist()
-        return about | {"type": "periods", "freq": index.freqstr, "values": ordinals}
+        return common | {"type": "periods", "freq": index.freqstr, "values": ordinals}
     if not isinstance(index, pd.DatetimeIndex):
-        return about | {"type": "labels", "values": [plain_label(label) for label in index]}
+        return common | {"type": "labels", "values": [json_label(label) for label in index]}
     # A frequency with its own holidays cannot be rebuilt from its name; the calendar takes over.
     has_name = index.freq is not None and _is_named(index.freq)
     utc = index if index.tz is None else index.tz_convert(None)
-    return about | {
+    return common | {
         "type": "dates",
         "unit": index.unit,
         "zone": _describe_zone(index),

@@ -1,8 +1,9 @@
-"""The ways in: a file, a bundled example or a service, as prices or as returns."""
+"""Load a file, a bundled example or a service, as prices or as returns."""
 
 import os
 import re
 from collections.abc import Sequence
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,12 +13,14 @@ from tsee._errors import DataError
 from tsee.io.files.formats.compression import is_data_file
 from tsee.io.files.reader import PriceFile
 from tsee.io.files.series.catalogue import Entry
-from tsee.io.files.tables.contents import Options
 from tsee.io.files.tables.missing_codes import suspect_values
-from tsee.io.provenance import Record, issue, when
+from tsee.io.files.tables.table import Options
+from tsee.io.provenance import Record
 from tsee.io.returns import check_frequency, one_per_date, returns_as_given, returns_from_prices
-from tsee.io.services import SERVICES, download, find_column
+from tsee.io.services.download import SERVICES, download
+from tsee.io.services.yahoo import USE_CLOSE
 from tsee.io.text.cells import quote
+from tsee.io.text.messages import errors_about, format_label, warn_about
 from tsee.io.window import DateLike, Window
 
 Source = str | os.PathLike[str]
@@ -37,7 +40,7 @@ def read_prices(
 ) -> pd.Series:
     """Read the prices in a file, as it was downloaded.
 
-    The encoding, separator, header and the spelling of dates and numbers are worked out from the
+    The encoding, separator, header and the formats of dates and numbers are worked out from the
     contents. The options are needed only when an error asks for them.
 
     Parameters
@@ -66,9 +69,9 @@ def read_prices(
     DataError
         If the file is ambiguous, damaged or too large, or one date has two prices.
     """
-    prices = _Source(_as_path(path), Window(), Options(dayfirst, decimal, table)).prices(column)
-    issue(prices.attrs["warnings"], prices.name)
-    return prices
+    return load_prices(
+        _as_path(path), column=column, dayfirst=dayfirst, decimal=decimal, table=table
+    )
 
 
 def load_prices(
@@ -104,16 +107,16 @@ def load_prices(
     DataError
         If the source is faulty or unknown, or has no prices between ``start`` and ``end``.
     ServiceError
-        If a service cannot be reached, or refuses, and nothing is cached.
+        If a service cannot be reached, or fails, and nothing is cached.
 
     Warns
     -----
     DataWarning
         If the prices do not cover the dates asked for.
     """
-    options = Options(dayfirst, decimal, table)
-    prices = _Source(source, Window.between(start, end), options).prices(column)
-    issue(prices.attrs["warnings"], prices.name)
+    opened = _Source(source, Window.between(start, end), Options(dayfirst, decimal, table))
+    prices = opened.read(opened.entry(column), adjust=False)
+    warn_about(prices.name, prices.attrs["warnings"])
     return prices
 
 
@@ -152,7 +155,7 @@ def load_returns(
     options = Options(dayfirst, decimal, table, holds_returns)
     opened = _Source(source, Window.between(start, end), options)
     returns = opened.returns(opened.entry(column), frequency)
-    issue(returns.attrs["warnings"], returns.name)
+    warn_about(returns.name, returns.attrs["warnings"])
     return returns
 
 
@@ -182,7 +185,7 @@ def load_all_returns(
         except DataError as error:
             results[name] = error
         else:
-            issue(returns.attrs["warnings"], name)
+            warn_about(name, returns.attrs["warnings"])
     return results
 
 
@@ -215,12 +218,12 @@ class _Source:
         if options.holds_returns and (self._live or self._name):
             raise DataError(f"{source} gives prices. Leave out holds_returns (--returns).")
         if self._live:
-            self._request = service.lower(), symbol.strip()
+            self._download = partial(download, service.lower(), symbol.strip(), window)
         elif self._name:
             self._file = PriceFile(_example_path(key.lower()), Options())
             self._choices["credit"] = "Yahoo Finance, as shipped with the arch package"
         else:
-            _refuse_unknown_source(key, path)
+            _check_is_path(key, path)
             self._file = PriceFile(path, options)
 
     def entry(self, column: str | int | None) -> Entry | pd.Series:
@@ -228,7 +231,7 @@ class _Source:
         return self._download(column) if self._live else self._file.entry(column)
 
     def entries(self, columns: Sequence[str | int] | None) -> dict[str, Entry | pd.Series]:
-        """The series on offer, under names that differ."""
+        """The series that are meant, under names that differ."""
         wanted: Sequence[str | int | None] = columns or [None]
         if self._live:
             # Here, so that a failure is that of the whole source.
@@ -244,45 +247,34 @@ class _Source:
             for i, entry in enumerate(found)
         }
 
-    def prices(self, column: str | int | None) -> pd.Series:
-        return self._read(self.entry(column), adjust=False)
-
     def returns(self, entry: Entry | pd.Series, frequency: str | None) -> pd.Series:
-        series = self._read(entry, adjust=isinstance(entry, Entry) and entry.by_default)
-        try:
+        series = self.read(entry, adjust=isinstance(entry, Entry) and entry.by_default)
+        with errors_about(self._text):
             if self._holds_returns:
                 return returns_as_given(series, frequency)
-            _refuse_negative_adjusted_close(series)
+            _check_adjusted_close(series)
             return returns_from_prices(series, frequency)
-        except DataError as error:
-            raise DataError(f"{self._text}: {error}") from None
 
-    def _read(self, entry: Entry | pd.Series, adjust: bool) -> pd.Series:
+    def read(self, entry: Entry | pd.Series, adjust: bool) -> pd.Series:
+        """An entry's values in the window. With `adjust`, allow for a database's splits."""
         series, adjustment = self._file.read(entry) if isinstance(entry, Entry) else (entry, None)
-        try:
+        with errors_about(self._text):
             series = one_per_date(self._window.cut(series, self._live))
-        except DataError as error:
-            raise DataError(f"{self._text}: {error}") from None
         warnings = [] if self._live else suspect_values(series, self._holds_returns)
         if adjustment:
-            series = adjustment.applied(series) if adjust else adjustment.noted(series)
+            series = adjustment.apply(series) if adjust else adjustment.flag_splits(series)
         series.name = self._name or series.name
         series.attrs["source"] = self._text
         return Record(self._choices, warnings).add_to(series)
 
-    def _download(self, column: str | int | None) -> pd.Series:
-        service, symbol = self._request
-        label = None if column is None else find_column(service, column)
-        return download(service, symbol, self._window, label)
 
-
-def _refuse_negative_adjusted_close(prices: pd.Series) -> None:
+def _check_adjusted_close(prices: pd.Series) -> None:
     """Yahoo's adjustment for large dividends takes old prices below zero."""
     if prices.attrs["choices"]["column"] == "Adj Close" and (prices < 0).any():
+        last = format_label(prices.index[prices < 0][-1])
         raise DataError(
-            f"The adjusted close is negative, last on {when(prices.index[prices < 0][-1])}, and a "
-            'log return needs positive prices. Take the plain close with column="Close" '
-            "(--column Close)."
+            f"The adjusted close is negative, last on {last}, and a log return needs positive "
+            f"prices. {USE_CLOSE}"
         )
 
 
@@ -294,7 +286,7 @@ def _as_path(source: Source) -> Path:
     return Path(source)
 
 
-def _refuse_unknown_source(text: str, path: Path) -> None:
+def _check_is_path(text: str, path: Path) -> None:
     """Say more than "no such file" where something other than a file seems to be meant."""
     if re.match(r"\w+://", text):
         raise DataError(f"{quote(text)} is a web address. Download the file, and give its name.")

@@ -7,15 +7,19 @@ import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError
+from tsee.io.dates.index import as_timestamps, median_step
 from tsee.io.frames import is_dated, read_table, split_markets
 from tsee.io.frames.markets import PADDED
-from tsee.io.provenance import Record, issue, when
-from tsee.io.quality import check_moves, check_spacing, check_zeros
+from tsee.io.provenance import Record
+from tsee.io.quality import check_moves, check_signs, check_spacing, check_zeros
+from tsee.io.text.messages import errors_about, format_label, format_row, warn_about
 
-FREQUENCIES = ("daily", "weekly", "monthly")
-
-# Each frequency's pandas period, and the widest spacing of the data, in days, that can supply it.
+# Each frequency's pandas period, and the widest spacing of the data, in days, that can supply it:
+# between its own and that of the next frequency.
 _PERIODS = {"daily": ("D", 4), "weekly": ("W", 10), "monthly": ("M", 45)}
+FREQUENCIES = tuple(_PERIODS)
+
+_NEGATIVE_SHARE = 0.2  # more negative values than this are returns, and no stray bad prices
 
 
 def log_returns(prices: Any, *, frequency: str | None = None) -> Any:
@@ -25,7 +29,7 @@ def log_returns(prices: Any, *, frequency: str | None = None) -> Any:
     ----------
     prices : Series, table or array_like
         Dated prices are put in order first. Missing prices are dropped, so the next return spans
-        the hole. Each column of a table, and each ticker of a panel, is treated on its own.
+        the gap. Each column of a table, and each ticker of a panel, is treated on its own.
     frequency : {"daily", "weekly", "monthly"}, optional
         Use only the last price of each day, week (Monday to Sunday) or month.
 
@@ -48,15 +52,11 @@ def log_returns(prices: Any, *, frequency: str | None = None) -> Any:
     markets = split_markets(prices, "The prices")
     results = []
     for column in [prices] if markets is None else markets.values():
-        try:
+        with errors_about(getattr(column, "name", None)):
             series = _as_series(column)
             results.append(returns_from_prices(series, frequency))
-        except DataError as error:
-            if getattr(column, "name", None) in (None, ""):
-                raise
-            raise DataError(f"{column.name}: {error}") from None
         known = len(series.attrs.get("warnings", []))
-        issue(results[-1].attrs["warnings"][known:], series.name)
+        warn_about(series.name, results[-1].attrs["warnings"][known:])
     if markets is None:
         return results[0]
     if not results:
@@ -78,12 +78,12 @@ def _in_given_order(labels: pd.Index, columns: Iterable[pd.Series]) -> pd.Index:
 
 
 def returns_from_prices(prices: pd.Series, frequency: str | None) -> pd.Series:
-    """``log_returns`` for one series, with the warnings recorded but not issued."""
+    """``log_returns`` for one series, with the warnings recorded but not emitted."""
     check_frequency(frequency)
     prices = prices.dropna()
     if is_dated(prices.index):
         prices = one_per_date(prices.sort_index(kind="stable"))
-    _refuse_impossible_prices(prices)
+    _check_positive(prices)
     returns = every_return = _log_differences(prices)
     if frequency:
         returns = _log_differences(prices[_ends_period(prices.index, frequency)])
@@ -96,11 +96,7 @@ def returns_from_prices(prices: pd.Series, frequency: str | None) -> pd.Series:
 def returns_as_given(returns: pd.Series, frequency: str | None) -> pd.Series:
     """Check returns that were read from a file, and add them up if a frequency is asked for."""
     messages = check_moves(returns, log_percent=False) + check_spacing(returns.index)
-    if len(returns) >= 20 and (returns > 0).all():
-        messages.append(
-            "Every value is positive, so these look like prices or gross returns. For prices, "
-            "leave out holds_returns (--returns)."
-        )
+    messages += check_signs(returns)
     kind = "as given in the file"
     if frequency:
         ends = _ends_period(returns.index, frequency)
@@ -119,7 +115,10 @@ def check_frequency(frequency: str | None) -> None:
 
 
 def one_per_date(series: pd.Series) -> pd.Series:
-    """Drop the exact repeats from a sorted series, and refuse a date with two values."""
+    """Drop the exact repeats from sorted prices, and reject a date with two values.
+
+    Models use `check_unique` instead, since two equal returns on one date are no repeat.
+    """
     repeated = series.index.duplicated()
     if not repeated.any():
         return series
@@ -129,7 +128,7 @@ def one_per_date(series: pd.Series) -> pd.Series:
         row = conflicts[0]
         more = f", and {conflicts.size - 1:,} more rows conflict" if conflicts.size > 1 else ""
         raise DataError(
-            f"The date {when(series.index[row])} has two prices, {values[row]} and "
+            f"The date {format_label(series.index[row])} has two prices, {values[row]} and "
             f"{values[row + 1]}{more}. Keep one row for each date, or add the time of day."
         )
     return Record({"repeated rows": f"{repeated.sum():,} dropped"}).add_to(series[~repeated])
@@ -144,19 +143,19 @@ def _as_series(prices: Any) -> pd.Series:
     return series
 
 
-def _refuse_impossible_prices(prices: pd.Series) -> None:
+def _check_positive(prices: pd.Series) -> None:
     values = prices.to_numpy()
     impossible = (values <= 0) | np.isinf(values)
     if not impossible.any():
         return
     bad = prices[impossible]
     more = f" ({len(bad) - 1:,} more are like it)" if len(bad) > 1 else ""
-    cure = "Correct or remove it, or choose a period without it (start, end)."
-    if (prices < 0).mean() > 0.2:
-        cure = "If these are returns already, use them as they are: holds_returns=True (--returns)."
+    fix = "Correct or remove it, or choose a period without it (start, end)."
+    if (prices < 0).mean() > _NEGATIVE_SHARE:
+        fix = "If these are returns already, use them as they are: holds_returns=True (--returns)."
     raise DataError(
-        f"The price at {when(bad.index[0])} is {bad.iloc[0]:g}{more}, and a log return needs "
-        f"positive, finite prices. {cure}"
+        f"The price at {format_row(bad.index[0])} is {bad.iloc[0]:g}{more}, and a log return "
+        f"needs positive, finite prices. {fix}"
     )
 
 
@@ -169,12 +168,11 @@ def _log_differences(prices: pd.Series) -> pd.Series:
 
 def _ends_period(dates: pd.Index, frequency: str) -> np.ndarray:
     """Which of the sorted dates are the last of their day, week or month."""
-    if isinstance(dates, pd.PeriodIndex):
-        dates = dates.to_timestamp()
+    dates = as_timestamps(dates)
     if not isinstance(dates, pd.DatetimeIndex):
         raise DataError(f"There are no dates to make {frequency} returns by. Leave out frequency.")
     period, widest = _PERIODS[frequency]
-    step = (dates[1:] - dates[:-1]).median()
+    step = median_step(dates)
     if step > pd.Timedelta(days=widest):
         raise DataError(
             f"The data are {step.days} days apart, too far for {frequency} returns. Leave out "

@@ -15,7 +15,8 @@ from tsee.io.atomic import write_atomically
 
 FORMATS = (1, 2)  # a `describe` names its format, unless it is the first
 
-# Each module has a `describe` and a `rebuild`.
+# Each module has a `describe` and a `rebuild`. They are found by name and imported on use: they
+# import the results classes, which import this module for `save` and `load`.
 _KINDS = {
     "tsee.TEEResults": "tsee.tee.saving",
     "tsee.LinearResults": "tsee.linear.saving",
@@ -30,8 +31,9 @@ def save(results: Any, kind: str, target: Any, remove_data: bool) -> None:
     if remove_data:
         results = copy.copy(results)
         results.remove_data()
-    about = {"kind": kind, "format": FORMATS[0], "version": version("tsee")}
-    text = json.dumps(about | import_module(_KINDS[kind]).describe(results), allow_nan=False) + "\n"
+    saved = {"kind": kind, "format": FORMATS[0], "version": version("tsee")}
+    saved |= import_module(_KINDS[kind]).describe(results)
+    text = json.dumps(saved, allow_nan=False) + "\n"
     if hasattr(target, "write"):
         try:
             target.write(text)

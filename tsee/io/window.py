@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError
-from tsee.io.provenance import Record, when
+from tsee.io.dates.index import median_step
+from tsee.io.provenance import Record
+from tsee.io.text.messages import format_label
 
 DateLike = str | int | date | np.datetime64 | None
 
-# Markets close for a week of holidays, so a shortfall of that much is no news.
+# A shortfall at either end is normal up to a week of holidays, or up to one long step of the data.
 _SLACK = pd.Timedelta(days=7)
+_SLACK_STEPS = 1.5
 
 
 class Window(NamedTuple):
@@ -44,25 +47,24 @@ class Window(NamedTuple):
             return series
         inside = series.loc[self.start : self.end]
         if inside.empty:
-            first, last = series.index[[0, -1]]
+            first, last = map(format_label, series.index[[0, -1]])
             raise DataError(
-                f"There are no prices {self}: the data run from {when(first)} to {when(last)}. "
-                "Change start or end."
+                f"There are no prices {self}: the data run from {first} to {last}. Change start "
+                "or end."
             )
         return Record(warnings=self._shortfalls(inside.index, live)).add_to(inside)
 
     def _shortfalls(self, dates: pd.DatetimeIndex, live: bool) -> list[str]:
-        step = (dates[1:] - dates[:-1]).median() if len(dates) > 1 else _SLACK
-        slack = max(_SLACK, 1.5 * step)
+        slack = max(_SLACK, _SLACK_STEPS * (median_step(dates) if len(dates) > 1 else _SLACK))
         today = pd.Timestamp.today()
-        first, last = dates[[0, -1]]
+        first, last = map(format_label, dates[[0, -1]])
         messages = []
-        if self.start is not None and first - self.start > slack:
-            messages.append(f"The data start on {when(first)}, not {self.start.date()} as asked.")
-        if self.end is not None and min(self.end, today) - last > slack:
-            messages.append(f"The data end on {when(last)}, not {self.end.date()} as asked.")
-        elif self.end is None and live and today - last > slack:
-            messages.append(f"The data end on {when(last)}: the service no longer updates them.")
+        if self.start is not None and dates[0] - self.start > slack:
+            messages.append(f"The data start on {first}, not {self.start.date()} as asked.")
+        if self.end is not None and min(self.end, today) - dates[-1] > slack:
+            messages.append(f"The data end on {last}, not {self.end.date()} as asked.")
+        elif self.end is None and live and today - dates[-1] > slack:
+            messages.append(f"The data end on {last}: the service no longer updates them.")
         return messages
 
 

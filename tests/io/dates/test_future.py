@@ -81,6 +81,6 @@ def test_a_holiday_may_move_a_week_s_date_but_no_week_may_be_skipped():
         check_later(pd.bdate_range("2024-03-15", periods=3), FRIDAYS[:10])
 
 
-def test_a_long_way_to_the_new_dates_gets_a_warning():
+def test_a_long_gap_before_the_new_dates_gets_a_warning():
     with pytest.warns(DataWarning, match="very next period"):
         check_later(WEEKDAYS[-1:], WEEKDAYS[:10])

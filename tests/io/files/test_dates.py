@@ -30,7 +30,7 @@ pytestmark = pytest.mark.filterwarnings("error::tsee.DataWarning")
         ("Jul 21", "2021-07-01"),
     ],
 )
-def test_spelling(text, expected, write):
+def test_date_format(text, expected, write):
     prices = tsee.read_prices(write(f"date;close\n{text};10.5\n"))
     assert list(prices.index) == [pd.Timestamp(expected)]
 
@@ -75,7 +75,7 @@ def test_two_digit_years_run_across_centuries(start, size, step, write):
     assert_same(tsee.read_prices(write(render(prices[::step], "", "{d:%m/%d/%y},{c}"))), prices)
 
 
-def test_an_ambiguous_order_names_the_option_that_settles_it(write):
+def test_an_ambiguous_order_names_the_option_that_decides_it(write):
     path = write("date,close\n01/02/2020,10\n01/03/2020,11\n01/04/2020,12\n")
     with pytest.raises(tsee.DataError, match=r"line 2 could be 2020-02-01 or 2020-01-02.*dayfirst"):
         tsee.read_prices(path)
@@ -98,7 +98,7 @@ def test_dayfirst_leaves_year_first_dates_alone(row, dayfirst, write):
     assert_same(tsee.read_prices(path, dayfirst=dayfirst), prices)
 
 
-def test_a_wrong_dayfirst_is_refused(write):
+def test_a_wrong_dayfirst_is_rejected(write):
     with pytest.raises(tsee.DataError, match="'01/13/2020' on line 2 is not a date when read day"):
         tsee.read_prices(write("01/10/2020,10\n01/13/2020,11\n"), dayfirst=True)
 
@@ -115,7 +115,7 @@ def test_a_wrong_dayfirst_is_refused(write):
         (["90117", "100117", "130117"], "lost a leading zero"),
     ],
 )
-def test_bad_dates_are_refused_with_their_line(dates, message, write):
+def test_bad_dates_are_rejected_with_their_line(dates, message, write):
     rows = "".join(f"{date},{10 + i}.5\n" for i, date in enumerate(dates))
     with pytest.raises(tsee.DataError, match=message):
         tsee.read_prices(write("date,close\n" + rows))
@@ -147,7 +147,7 @@ def read_ignoring_order(path):
         return tsee.read_prices(path)
 
 
-def test_swapped_dates_with_no_evidence_for_a_repair_are_refused(write):
+def test_swapped_dates_with_no_evidence_for_a_repair_are_rejected(write):
     text = damage(simulate(500, freq="D")).sort_index().to_csv()
     with pytest.raises(tsee.DataError, match="swapped day and month"):
         tsee.read_prices(write(text))
@@ -164,13 +164,13 @@ def thai_name(d):
     return f"{d.day} {names[d.month - 1]} {d.year + 543}"
 
 
-def read_spelled(write, prices, spell, header="date,close"):
-    rows = [f"{spell(day)},{price}" for day, price in prices.items()]
+def read_formatted(write, prices, formatter, header="date,close"):
+    rows = [f"{formatter(day)},{price}" for day, price in prices.items()]
     return tsee.read_prices(write("\n".join([header, *rows])))
 
 
 @pytest.mark.parametrize(
-    ("spell", "calendar"),
+    ("formatter", "calendar"),
     [
         (lambda d: f"{d.year - 1911}/{d:%m/%d}", "Taiwanese"),
         (lambda d: f"{d.year - 1911:03}.{d:%m.%d}", "Taiwanese"),
@@ -182,27 +182,27 @@ def read_spelled(write, prices, spell, header="date,close"):
     ],
 )
 @pytest.mark.parametrize("step", [1, -1])
-def test_other_years_are_converted(spell, calendar, step, write):
+def test_other_years_are_converted(formatter, calendar, step, write):
     # From Taiwan's year 99 to 101, with a 29 February that neither count of years would suggest.
     prices = simulate(400, "2010-11-01")
-    actual = read_spelled(write, prices[::step], spell)
+    actual = read_formatted(write, prices[::step], formatter)
     assert_same(actual, prices)
     assert actual.attrs["choices"]["calendar"].startswith(calendar)
 
 
 @pytest.mark.parametrize(
-    ("header", "spell"),
+    ("header", "formatter"),
     [
         ("日期,收盤價", lambda d: f"{d.year - 1911}/{d:%m/%d}"),
         ("date,close", lambda d: f"{d:%d/%m}/{(d.year + 543) % 100}"),
         ("วันที่,Close", lambda d: f"{d:%d/%m}/{(d.year + 543) % 100}"),
     ],
 )
-def test_two_digit_years_follow_the_language_or_the_week_with_a_warning(header, spell, write):
+def test_two_digit_years_follow_the_language_or_the_week_with_a_warning(header, formatter, write):
     prices = simulate(400, "2007-11-01")
     with pytest.warns(tsee.DataWarning, match="taken to be of the T.* is 2007-11-01"):
-        assert_same(read_spelled(write, prices, spell, header), prices)
-    assert_same(read_spelled(write, prices, lambda d: f"{d:%y/%m/%d}", header), prices)
+        assert_same(read_formatted(write, prices, formatter, header), prices)
+    assert_same(read_formatted(write, prices, lambda d: f"{d:%y/%m/%d}", header), prices)
 
 
 @pytest.mark.parametrize("form", ["{}/{:02}/{:02}", "{}{:02}{:02}"])
@@ -216,7 +216,7 @@ def test_persian_dates_follow_one_another_from_a_known_new_year(form, write):
     ]
     prices = simulate(len(texts), "2016-03-20", "D")
     assert_same(
-        read_spelled(write, prices, dict(zip(prices.index, texts, strict=True)).get), prices
+        read_formatted(write, prices, dict(zip(prices.index, texts, strict=True)).get), prices
     )
 
 
@@ -225,7 +225,7 @@ def test_two_digit_persian_years_show_in_the_weekdays(write):
     texts = {day: f"98/{7 + i // 30:02}/{1 + i % 30:02}" for i, day in enumerate(days)}
     prices = simulate(90, days[0], "D")[~days.day_of_week.isin([3, 4])]
     with pytest.warns(tsee.DataWarning, match="Persian"):
-        assert_same(read_spelled(write, prices, texts.get), prices)
+        assert_same(read_formatted(write, prices, texts.get), prices)
 
 
 @pytest.mark.parametrize(
@@ -242,7 +242,7 @@ def test_other_dates_that_cannot_be_converted(text, message, write):
 )
 def test_unix_time_before_and_around_1970(start, freq, unit, write):
     prices = simulate(1000, start, freq)
-    actual = read_spelled(write, prices, lambda d: int(d.timestamp()) * unit, "time,close")
+    actual = read_formatted(write, prices, lambda d: int(d.timestamp()) * unit, "time,close")
     assert_same(actual, prices)
 
 
@@ -250,4 +250,6 @@ def test_unix_time_before_and_around_1970(start, freq, unit, write):
 def test_days_counted_as_stata_or_r_count_them(origin, write):
     prices = simulate()
     with pytest.warns(tsee.DataWarning, match=f"counted from {origin}"):
-        assert_same(read_spelled(write, prices, lambda d: (d - pd.Timestamp(origin)).days), prices)
+        assert_same(
+            read_formatted(write, prices, lambda d: (d - pd.Timestamp(origin)).days), prices
+        )

@@ -35,7 +35,7 @@ def read(write):
         ('="12.5"', 12.5),
     ],
 )
-def test_notation(text, value, read):
+def test_number_format(text, value, read):
     assert read(text) == [value]
 
 
@@ -44,20 +44,20 @@ def test_every_digit_survives(write):
     assert_same(tsee.read_prices(write(prices.rename("close").to_csv())), prices)
 
 
-def test_another_column_settles_the_decimal_mark(read):
+def test_another_column_decides_the_decimal_mark(read):
     header = "date;close;change"
     assert read("1.234;0,5", "1.240;0,4", header=header) == [1234, 1240]
     assert read("1.234;0.5", "1.240;0.4", header=header) == [1.234, 1.24]
     assert read('"1.234","0,5%"', '"1.240","0,4%"', header=header, separator=",") == [1234, 1240]
 
 
-def test_passing_a_thousand_settles_the_decimal_mark(read):
+def test_passing_a_thousand_decides_the_decimal_mark(read):
     assert read("998", "1,002") == [998, 1002]
     assert read("998", "1.002", separator=",") == [998, 1002]
 
 
 @pytest.mark.parametrize(("mark", "other"), [".,", ",."])
-def test_a_doubtful_mark_names_the_option_that_settles_it(mark, other, read):
+def test_a_ambiguous_mark_names_the_option_that_decides_it(mark, other, read):
     rows = f"1{mark}234", f"1{mark}240"
     with pytest.raises(tsee.DataError, match=r"line 2.*decimals or thousands.*decimal="):
         read(*rows)
@@ -65,7 +65,7 @@ def test_a_doubtful_mark_names_the_option_that_settles_it(mark, other, read):
     assert read(*rows, decimal=other) == [1234, 1240]
 
 
-def test_a_doubtful_point_is_decimal_between_commas_and_a_warning_between_tabs(read):
+def test_a_ambiguous_point_is_decimal_between_commas_and_a_warning_between_tabs(read):
     assert read("110.234", "110.240", separator=",") == [110.234, 110.24]
     with pytest.warns(tsee.DataWarning, match="read as a decimal point"):
         assert read("110.234", "110.240", separator="\t") == [110.234, 110.24]
@@ -84,7 +84,7 @@ def test_a_doubtful_point_is_decimal_between_commas_and_a_warning_between_tabs(r
         (["$10.5", "€10.6"], {}, "mixes currencies"),
     ],
 )
-def test_bad_numbers_are_refused(rows, options, message, read):
+def test_bad_numbers_are_rejected(rows, options, message, read):
     with pytest.raises(tsee.DataError, match=message):
         read(*rows, **options)
 

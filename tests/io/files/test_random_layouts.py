@@ -91,9 +91,9 @@ def test_an_ordinary_series_is_read_back_exactly(seed, write):
 
 
 @pytest.mark.filterwarnings("ignore:.*could mark decimals or thousands")
-def test_a_doubtful_series_is_read_back_or_refused_with_the_option(write):
+def test_a_ambiguous_series_is_read_back_or_rejected_with_the_option(write):
     """A few rows, or three decimals or none, may leave no evidence. Then nothing is guessed."""
-    refusals = []
+    errors = []
     for seed in range(400):
         rng = random.Random(seed)
         decimals = rng.choice([0, 2, 3])
@@ -102,11 +102,11 @@ def test_a_doubtful_series_is_read_back_or_refused_with_the_option(write):
         try:
             actual = tsee.read_prices(path)
         except tsee.DataError as error:
-            refusals.append(str(error))
+            errors.append(str(error))
         else:
             assert_same(actual, prices)
-    assert 0 < len(refusals) < 120
-    assert [text for text in refusals if "dayfirst=" not in text and "decimal=" not in text] == []
+    assert 0 < len(errors) < 120
+    assert [text for text in errors if "dayfirst=" not in text and "decimal=" not in text] == []
 
 
 def test_a_damaged_file_never_gives_another_error(write):

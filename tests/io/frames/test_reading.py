@@ -1,4 +1,4 @@
-"""What the reader takes for dates, tickers and numbers, and what it refuses."""
+"""What the reader takes for dates, tickers and numbers, and what it rejects."""
 
 from datetime import timedelta, timezone
 
@@ -32,7 +32,7 @@ def test_every_container_with_every_index(container):
     for kind, convert in INDEXES.items():
         table = read_table(DATED[container](FRAME.set_axis(convert(DAYS))), "y")
         assert list(table.index) == list(DAYS), kind
-        assert_array_equal(table.plain()[["a", "b"]], FRAME)
+        assert_array_equal(table.to_data()[["a", "b"]], FRAME)
 
 
 @pytest.mark.parametrize("container", UNDATED)
@@ -112,7 +112,7 @@ def test_other_labels_stay_as_they_are(index):
         (pd.MultiIndex.from_product([[1990, 1991], [10001, 10002]]), "panel of 2"),
     ],
 )
-def test_bad_labels_are_refused_by_cause(index, cause):
+def test_bad_labels_are_rejected_by_cause(index, cause):
     with pytest.raises(DataError, match=cause):
         labels_of(index)
 
@@ -171,7 +171,7 @@ def test_dates_and_times_in_two_columns():
         (np.ones((2, 2, 2)), "shape"),
     ],
 )
-def test_bad_tables_are_refused_by_cause(data, cause):
+def test_bad_tables_are_rejected_by_cause(data, cause):
     with pytest.raises(DataError, match=cause):
         read_table(data, "y")
 
@@ -219,7 +219,7 @@ LONG = PRICES.rename_axis(index="date", columns="ticker").stack().rename("close"
         pl.from_pandas(LONG.reset_index()),
     ],
 )
-def test_a_panel_is_split_by_ticker_or_refused(panel):
+def test_a_panel_is_split_by_ticker_or_rejected(panel):
     options = {"check_names": False, "check_like": True}
     assert_frame_equal(tsee.log_returns(panel), tsee.log_returns(PRICES), **options)
     for model in (tsee.KullbackLeiblerFilter(1.1).filter, lambda y: tsee.FactoredMLEModel(y, 1)):
@@ -234,7 +234,7 @@ def test_firms_that_follow_one_another_are_kept_apart_by_their_number():
     assert returns.count().to_dict() == {10001: 19, 10002: 19}
 
 
-def test_a_panel_of_several_fields_is_refused():
+def test_a_panel_of_several_fields_is_rejected():
     with pytest.raises(DataError, match="Select one"):
         split_markets(LONG.to_frame().assign(volume=1), "The prices")
 

@@ -124,7 +124,7 @@ def test_moex_days_without_trading_are_dropped(server):
         assert_same(tsee.load_prices("rtsi", **ALL), PRICES.drop(PRICES.index[1:3]))
 
 
-def test_moex_pages_that_stop_early_or_repeat_are_refused(server):
+def test_moex_pages_that_stop_early_or_repeat_are_rejected(server):
     edit_pages(server, lambda reply, start: start and reply["history"]["data"].clear())
     with pytest.raises(ServiceError, match="only 100 of 350 rows"):
         tsee.load_prices("rtsi")

@@ -1,5 +1,6 @@
-"""Dates as people and vendors write them, in a file's cells or in an index of text.
+"""Dates: parsed from text, found in an index, and continued beyond a sample.
 
-``cells`` groups a column's texts by shape, ``shapes`` finds the fields in each shape, and ``dates``
-settles their order from the whole column. ``calendars`` converts years that are not Gregorian.
+Start with `index`, which makes a `DatetimeIndex` of any labels that hold dates. `parsing` converts
+a column of text, with `formats`, `times` and `non_gregorian`. `future` gives the dates after a
+sample, and `keys` reads the `start` and `end` of a prediction.
 """

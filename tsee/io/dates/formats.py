@@ -4,9 +4,8 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
-from tsee.io.text.cells import EXACT
+from tsee.io.dates.times import COMPACT_TIME, DAY, TIME, TimeFormat
+from tsee.io.text.cells import EXACT, Field
 from tsee.io.text.words import DATE_FILLER, MONTHS, thai_month, words
 
 DAY_FIRST = "day first"
@@ -15,11 +14,11 @@ YEAR_FIRST = "year first"
 YEAR_MONTH = "year and month"
 ORDERS = (YEAR_MONTH, DAY_FIRST, MONTH_FIRST, YEAR_FIRST)
 
-SECOND = 1_000_000  # microseconds
-DAY = 86_400 * SECOND
-
-#: A field is the span of its digits or, where it has none, its value.
-Field = slice | int
+UNIX_DIGITS = 9  # the fewest in a Unix time since 1973
+NEGATIVE_UNIX_DIGITS = 7  # the fewest in one from 12 days before 1970; a shorter is just a number
+# Microseconds in the unit of a Unix time, by its number of digits.
+_UNIX_UNITS = {9: 1e6, 10: 1e6, 11: 1e3, 12: 1e3, 13: 1e3, 15: 1.0, 16: 1.0, 18: 1e-3, 19: 1e-3}
+_LONGEST_DATE = 60  # characters; enough for a weekday, a month's name, a time and a zone
 
 
 class Fields(NamedTuple):
@@ -32,18 +31,7 @@ class Fields(NamedTuple):
         return self.year.stop - self.year.start
 
 
-class Clock(NamedTuple):
-    hour: Field = 0
-    minute: Field = 0
-    second: Field = 0
-    fraction: Field = 0
-    half: str = ""  # "a" or "p" on a twelve-hour clock
-    zone_sign: int = 0
-    zone_hour: Field = 0
-    zone_minute: Field = 0
-
-
-class Count(NamedTuple):
+class Serial(NamedTuple):
     """A date written as a number of units since an origin."""
 
     digits: slice
@@ -52,137 +40,99 @@ class Count(NamedTuple):
     name: str
 
 
-class Spelling(NamedTuple):
-    """A shape's possible readings, by the order of their fields, or the count that it is."""
+class DateFormat(NamedTuple):
+    """A shape's fields under each order that it allows, or the serial number that it is."""
 
-    readings: dict[str, Fields]
-    clock: Clock = Clock()
-    elapsed: Count | None = None
-    bare: bool = False  # nothing but digits, so it could as well be a number
+    fields: dict[str, Fields]
+    time: TimeFormat = TimeFormat()
+    serial: Serial | None = None
+    digits_only: bool = False  # so it could as well be a number
 
     @property
-    def is_open(self) -> bool:
+    def is_ambiguous(self) -> bool:
         """Whether the shape alone leaves the order of the fields open."""
-        return self.readings.get(DAY_FIRST) != self.readings.get(MONTH_FIRST)
+        return self.fields.get(DAY_FIRST) != self.fields.get(MONTH_FIRST)
 
     @property
     def may_lack_year(self) -> bool:
         """Jan 21 is a month of 2021, or a day whose year was lost."""
-        fields = self.readings.get(DAY_FIRST)
+        fields = self.fields.get(DAY_FIRST)
         return fields is not None and fields.day == 1 and fields.year_digits <= 2
 
 
-_CLOCK = re.compile(
-    r"""(?<![9:+]) (?P<hour>99?) : (?P<minute>99)
-    (?: : (?P<second>99) (?: [.,] (?P<fraction>9{1,6}) 9* )? )?
-    \s* (?: (?P<half>[AaPp]) \.? [Mm] \.? )?
-    \s* (?: Z | Uhr | UTC? | GMT | MSK | [A-Z]{1,3}T )?
-    \s* (?: (?P<sign>[-+]) (?P<zone_hour>99) :? (?P<zone_minute>99)? )?""",
-    re.VERBOSE,
-)
-_COMPACT_CLOCK = re.compile(r"(?<=9{8})[T _]?(?P<hour>99)(?P<minute>99)(?P<second>99)?Z?(?= *$)")
-# Microseconds in the unit of a Unix time, by its number of digits.
-_UNIX_UNITS = {9: 1e6, 10: 1e6, 11: 1e3, 12: 1e3, 13: 1e3, 15: 1.0, 16: 1.0, 18: 1e-3, 19: 1e-3}
-
-
 @lru_cache(maxsize=4096)
-def spelling(shape: str) -> Spelling | None:
-    """How a shape spells a date, or None if it does not."""
-    if len(shape.strip()) > 60 or "9" not in shape:
+def date_format(shape: str) -> DateFormat | None:
+    """The format of a shape that is a date, or None if it is not."""
+    if len(shape.strip()) > _LONGEST_DATE or "9" not in shape:
         return None
     if re.search(r"[;|\t]|^,|,[\s.-]*$", shape.strip()):
         return None  # a date with what is left of the next cell
     # Blanked, not removed, so that positions stay those of the cell.
     text = re.sub(rf"""["'={EXACT}\s]""", " ", shape)
-    if bare := re.fullmatch(r" *((9+)(\.9+)?) *", text):
-        return _bare_spelling(text, bare)
-    if before_1970 := re.fullmatch(r" *-(9{7,})(\.9+)? *", text):
+    if number := re.fullmatch(r" *((9+)(\.9+)?) *", text):
+        return _digits_format(text, number)
+    if before_1970 := re.fullmatch(rf" *-(9{{{NEGATIVE_UNIX_DIGITS},}})(\.9+)? *", text):
         return unix_time(shape, len(before_1970[1]))
     if re.match(r" *R9", text):
         return None  # a year of Japan's Reiwa era
-    clock = Clock()
-    if match := _CLOCK.search(text) or _COMPACT_CLOCK.search(text):
-        clock = _clock(match)
+    time = TimeFormat()
+    if match := TIME.search(text) or COMPACT_TIME.search(text):
+        time = TimeFormat.of_match(match)
         before = re.sub(r"(?<=9)[T_]$", " ", text[: match.start()])
         text = before.ljust(match.end()) + text[match.end() :]
-    readings = _readings(text)
-    return Spelling(readings, clock) if readings else None
+    fields = _fields_by_order(text)
+    return DateFormat(fields, time) if fields else None
 
 
-@lru_cache(maxsize=4096)
-def clock_of(shape: str) -> Clock | None:
-    """How a shape spells a time of day alone, or None if it does not."""
-    match = _CLOCK.search(shape)
-    return _clock(match) if match and match[0].strip() == shape.strip() else None
-
-
-def unix_time(shape: str, longest: int) -> Spelling | None:
+def unix_time(shape: str, longest: int) -> DateFormat | None:
     """A number as Unix time, in the unit that suits numbers of `longest` digits."""
     number = re.fullmatch(rf"""["'={EXACT}\s]*(-?9+(\.9+)?)["\s]*""", shape)
-    unit = _UNIX_UNITS.get(max(longest, 9))
+    unit = _UNIX_UNITS.get(max(longest, UNIX_DIGITS))
     if number is None or unit is None:
         return None
-    count = Count(slice(*number.span(1)), unit, "1970-01-01", "Unix time, in UTC")
-    return Spelling({}, elapsed=count, bare=True)
+    serial = Serial(slice(*number.span(1)), unit, "1970-01-01", "Unix time, in UTC")
+    return DateFormat({}, serial=serial, digits_only=True)
 
 
-def _clock(match: re.Match[str]) -> Clock:
-    found = {name: text for name, text in match.groupdict().items() if text}
-
-    def field(name: str) -> Field:
-        return slice(*match.span(name)) if name in found else 0
-
-    return Clock(
-        hour=field("hour"),
-        minute=field("minute"),
-        second=field("second"),
-        fraction=field("fraction"),
-        half=found.get("half", "").lower(),
-        zone_sign={"+": 1, "-": -1, "": 0}[found.get("sign", "")],
-        zone_hour=field("zone_hour"),
-        zone_minute=field("zone_minute"),
-    )
-
-
-def _bare_spelling(text: str, match: re.Match[str]) -> Spelling | None:
+def _digits_format(text: str, match: re.Match[str]) -> DateFormat | None:
     digits = slice(*match.span(1))
     length = len(match[2])
-    count = None
-    if length == 5:
-        count = Count(digits, DAY, "1899-12-30", "spreadsheet serial numbers")
+    serial = None
+    if length == 5:  # 1927 to 2173
+        serial = Serial(digits, DAY, "1899-12-30", "spreadsheet serial numbers")
     elif length in _UNIX_UNITS and (unix := unix_time(text, length)):
-        count = unix.elapsed
-    readings: dict[str, Fields] = {}
-    clock = Clock()
+        serial = unix.serial
+    fields: dict[str, Fields] = {}
+    time = TimeFormat()
     # pandas writes 20210319.0 once a column has held a missing value.
     if length in (6, 8) and match[3] in (None, ".9"):
-        readings = _compact(digits.start, length)
+        fields = _compact(digits.start, length)
     elif (length, match[3]) == (7, None):  # Taiwan's years have three digits
-        readings = {YEAR_FIRST: _compact(digits.start, length)[YEAR_FIRST]}
-    elif length in (12, 14) and (time := _COMPACT_CLOCK.search(text, digits.start + 8)):
-        readings = {YEAR_FIRST: _compact(digits.start, 8)[YEAR_FIRST]}
-        clock = _clock(time)
-    return Spelling(readings, clock, count, bare=True) if readings or count else None
+        fields = {YEAR_FIRST: _compact(digits.start, length)[YEAR_FIRST]}
+    elif length in (12, 14) and (found := COMPACT_TIME.search(text, digits.start + 8)):
+        fields = {YEAR_FIRST: _compact(digits.start, 8)[YEAR_FIRST]}
+        time = TimeFormat.of_match(found)
+    return DateFormat(fields, time, serial, digits_only=True) if fields or serial else None
 
 
 def _compact(start: int, length: int) -> dict[str, Fields]:
-    """The readings of six to eight digits in a row."""
+    """The fields, by order, of six to eight digits in a row."""
 
     def span(first: int, last: int) -> slice:
         return slice(start + first, start + last)
 
     year = length - 4
-    readings = {
+    fields = {
         YEAR_FIRST: Fields(span(0, year), span(year, year + 2), span(year + 2, length)),
         DAY_FIRST: Fields(span(4, length), span(2, 4), span(0, 2)),
         MONTH_FIRST: Fields(span(4, length), span(0, 2), span(2, 4)),
     }
     if length == 6:
-        readings[YEAR_MONTH] = Fields(span(0, 4), span(4, 6))
-    return readings
+        fields[YEAR_MONTH] = Fields(span(0, 4), span(4, 6))
+    return fields
 
 
-def _readings(text: str) -> dict[str, Fields]:
+def _fields_by_order(text: str) -> dict[str, Fields]:
     month, rest = thai_month(text)
     names = [word for word in words(rest) if not word.isdigit()]
     if any(name not in MONTHS and name not in DATE_FILLER for name in names):
@@ -218,25 +168,12 @@ def _numeric(text: str, runs: list[slice], sizes: str) -> dict[str, Fields]:
         return dict.fromkeys(ORDERS, Fields(*runs))
     if sizes in ("4s", "s4") and re.search("[-/Mm年년]", between):
         return dict.fromkeys(ORDERS, Fields(*(runs if sizes == "4s" else runs[::-1])))
+    if sizes == "sss" and re.search("[年년]", between):
+        return dict.fromkeys(ORDERS, Fields(*runs))
     if sizes not in ("ss4", "sss"):
         return {}
     first, second, third = runs
-    readings = {
-        DAY_FIRST: Fields(third, second, first),
-        MONTH_FIRST: Fields(third, first, second),
-    }
-    if sizes == "sss" and re.search("[年년]", between):
-        return dict.fromkeys(ORDERS, Fields(*runs))
+    fields = {DAY_FIRST: Fields(third, second, first), MONTH_FIRST: Fields(third, first, second)}
     if sizes == "sss":
-        readings[YEAR_FIRST] = Fields(first, second, third)
-    return readings
-
-
-def integers(characters: np.ndarray, field: Field) -> np.ndarray:
-    """A field's value in each cell of one shape."""
-    if isinstance(field, int):
-        return np.full(len(characters), field)
-    total = np.zeros(len(characters), np.int64)
-    for digits in characters[:, field].T:
-        total = 10 * total + (digits - ord("0"))
-    return total
+        fields[YEAR_FIRST] = Fields(first, second, third)
+    return fields

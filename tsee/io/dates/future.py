@@ -1,4 +1,4 @@
-"""The dates that follow a sample: guessed from its pattern, or given and checked."""
+"""The dates that follow a sample: inferred from its pattern, or given and checked."""
 
 from typing import Any
 
@@ -6,14 +6,27 @@ import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError, warn_of_data
-from tsee.io.dates.index import infer_frequency, is_dated, spell
+from tsee.io.dates.index import (
+    MONTHLY_STEP,
+    WEEKLY_STEP,
+    as_timestamps,
+    infer_frequency,
+    is_dated,
+    median_step,
+)
+from tsee.io.text.messages import format_label
 
 _RECENT = 260  # the dates that set the pattern: a trading year
 _RECENT_DAYS = pd.Timedelta(days=21)  # and for intraday bars, enough to show the week
 _SESSIONS = 7  # the days that set the trading hours
 _DAY = pd.Timedelta(days=1)
-_INTRADAY = pd.Timedelta(hours=20)
-_LONG_CLOSURE = pd.Timedelta(days=14)
+_INTRADAY = pd.Timedelta(hours=20)  # under a day, with room for summer time and early closes
+_OVERNIGHT = pd.Timedelta(hours=6)  # a market with no break this long never closes
+_FIXED_BAR = pd.Timedelta(hours=1)  # closer bars that share only one time of day are trades
+_LONG_CLOSURE = pd.Timedelta(days=14)  # longer than any run of holidays
+_TWO_WEEKS = 10  # trading days; fewer cannot show that a weekday is closed
+_ANCHORED_SHARE = 0.8  # of the dates; holidays move the other month ends
+_DAYS_IN_MONTH = 30.44
 _MONTH_ANCHORS = (pd.offsets.MonthEnd, pd.offsets.BMonthEnd, pd.offsets.BMonthBegin)
 
 
@@ -68,17 +81,17 @@ def following_dates(dates: Any, steps: int) -> Any:
         options = {"freq": recent.freq, "name": dates.name, "unit": dates.unit}
         future = pd.date_range(dates[-1], periods=steps + 1, **options)[1:]
         return pd.DatetimeIndex(future, freq=dates.freq)
-    # Wall-clock time, so that a change to summer time does not shift the hour.
-    wall = recent.tz_localize(None)
-    gap = (recent[1:] - recent[:-1]).median() if len(recent) > 1 else _DAY
-    if gap < _INTRADAY:
-        future = _following_bars(recent, gap.floor(dates.unit), steps)
+    # Local time, so that a change to summer time does not shift the hour.
+    local = recent.tz_localize(None)
+    step = median_step(recent) if len(recent) > 1 else _DAY
+    if step < _INTRADAY:
+        future = _following_bars(recent, step.floor(dates.unit), steps)
     else:
-        if gap < 5 * _DAY:
-            future = _following_days(wall.normalize(), steps) + (wall[-1] - wall[-1].normalize())
+        if step < WEEKLY_STEP:
+            future = _following_days(local.normalize(), steps) + (local[-1] - local[-1].normalize())
         else:
-            spacing = _long_spacing(wall, gap)
-            future = pd.date_range(wall[-1] + spacing, periods=steps, freq=spacing)
+            spacing = _long_spacing(local, step)
+            future = pd.date_range(local[-1] + spacing, periods=steps, freq=spacing)
         future = future.tz_localize(dates.tz, ambiguous=True, nonexistent="shift_forward")
     return pd.DatetimeIndex(future, freq=None, name=dates.name).as_unit(dates.unit)
 
@@ -87,35 +100,35 @@ def _following_days(days: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex:
     counts = np.bincount(days.day_of_week, minlength=7)
     # An odd Saturday session does not make a six-day week.
     trades = 2 * counts >= counts.max()
-    if len(days) < 10:
+    if len(days) < _TWO_WEEKS:
         trades[:5] = True
     last = np.datetime64(days[-1].date())
     future = np.busday_offset(last, np.arange(1, steps + 1), "backward", weekmask=trades)
     return pd.DatetimeIndex(future)
 
 
-def _long_spacing(wall: pd.DatetimeIndex, gap: pd.Timedelta) -> Any:
-    if gap < pd.Timedelta(weeks=4):
-        return gap.round("D")
-    months = round(gap.days / 30.44)
+def _long_spacing(local: pd.DatetimeIndex, step: pd.Timedelta) -> Any:
+    if step < MONTHLY_STEP:
+        return step.round("D")
+    months = round(step.days / _DAYS_IN_MONTH)
     for anchor in _MONTH_ANCHORS:
-        on_anchor = np.array([anchor().is_on_offset(date) for date in wall])
-        if on_anchor[-1] and on_anchor.mean() > 0.8:
+        on_anchor = np.array([anchor().is_on_offset(date) for date in local])
+        if on_anchor[-1] and on_anchor.mean() > _ANCHORED_SHARE:
             return anchor(months)
     return pd.DateOffset(months=months)
 
 
-def _following_bars(bars: pd.DatetimeIndex, gap: pd.Timedelta, steps: int) -> pd.DatetimeIndex:
+def _following_bars(bars: pd.DatetimeIndex, step: pd.Timedelta, steps: int) -> pd.DatetimeIndex:
     """Continue intraday bars at their usual times of day, on the days that the market trades."""
-    wall = bars.tz_localize(None)
-    never_closes = (bars[1:] - bars[:-1]).max() < pd.Timedelta(hours=6)
-    if never_closes or wall[-1] - wall[0] < _DAY / 2:
-        return pd.date_range(bars[-1] + gap, periods=steps, freq=gap)
-    days = wall.normalize()
-    clock = pd.Series(wall - days, days)
-    times = _usual_times(clock, gap)
+    local = bars.tz_localize(None)
+    never_closes = (bars[1:] - bars[:-1]).max() < _OVERNIGHT
+    if never_closes or local[-1] - local[0] < _DAY / 2:
+        return pd.date_range(bars[-1] + step, periods=steps, freq=step)
+    days = local.normalize()
+    bar_times = pd.Series(local - days, days)
+    times = _usual_times(bar_times, step)
     # A market that trades round the clock has a short first and last day of the week.
-    hours = clock.groupby(days.day_of_week).agg(["min", "max"])
+    hours = bar_times.groupby(days.day_of_week).agg(["min", "max"])
     seen = np.bincount(days.unique().day_of_week, minlength=7)
     sessions = [
         times[(times >= hours["min"][day]) & (times <= hours["max"][day])] if count > 1 else times
@@ -130,18 +143,18 @@ def _following_bars(bars: pd.DatetimeIndex, gap: pd.Timedelta, steps: int) -> pd
     return future[future > bars[-1]][:steps]
 
 
-def _usual_times(clock: pd.Series, gap: pd.Timedelta) -> pd.TimedeltaIndex:
-    """Return the times that had a bar on most recent days. `clock` is each bar's time, by day."""
-    days = clock.index.unique()[-_SESSIONS:]
-    clock = clock[clock.index >= days[0]]
-    counts = clock.value_counts().sort_index()
+def _usual_times(bar_times: pd.Series, step: pd.Timedelta) -> pd.TimedeltaIndex:
+    """Return the times that had a bar on most recent days. `bar_times` is indexed by day."""
+    days = bar_times.index.unique()[-_SESSIONS:]
+    bar_times = bar_times[bar_times.index >= days[0]]
+    counts = bar_times.value_counts().sort_index()
     times = counts.index
     # The sample may start and end within a session.
-    chances = len(days) - (times < clock.iloc[0]).astype(int) - (times > clock.iloc[-1])
+    chances = len(days) - (times < bar_times.iloc[0]).astype(int) - (times > bar_times.iloc[-1])
     usual = (2 * counts > chances).to_numpy()
-    if 2 * counts[usual].sum() > len(clock) and (gap >= pd.Timedelta(hours=1) or usual.sum() > 1):
+    if 2 * counts[usual].sum() > len(bar_times) and (step >= _FIXED_BAR or usual.sum() > 1):
         return times[usual]
-    return pd.timedelta_range(times[0], times[-1], freq=gap)  # trades, at no fixed times
+    return pd.timedelta_range(times[0], times[-1], freq=step)  # trades, at no fixed times
 
 
 def joined_dates(dates: Any, new: Any) -> Any:
@@ -149,8 +162,8 @@ def joined_dates(dates: Any, new: Any) -> Any:
     joined = dates.append(new).rename(dates.name)
     if isinstance(dates, pd.PeriodIndex):
         return joined
-    keeps_to_it = dates.freq is not None and following_dates(dates, len(new)).equals(new)
-    return pd.DatetimeIndex(joined, freq=dates.freq if keeps_to_it else None)
+    is_regular = dates.freq is not None and following_dates(dates, len(new)).equals(new)
+    return pd.DatetimeIndex(joined, freq=dates.freq if is_regular else None)
 
 
 def check_later(new: pd.Index, known: Any, what: str = "The new data") -> Any:
@@ -158,10 +171,11 @@ def check_later(new: pd.Index, known: Any, what: str = "The new data") -> Any:
     new = as_dates_like(known, new, what)
     if new.empty:
         return new
+    first, last = format_label(new[0]), format_label(known[-1])
     if new[0] <= known[-1]:
         raise DataError(
-            f"{what} start on {spell(new[0])}, but the model's data run to {spell(known[-1])}. "
-            "Pass only the later dates, or an array to have them dated by the model's calendar."
+            f"{what} start on {first}, but the model's data run to {last}. Pass only the later "
+            "dates, or an array to have them dated by the model's calendar."
         )
     regular = known if isinstance(known, pd.PeriodIndex) else with_frequency(known)
     if not has_holidays(frequency_of(regular)):
@@ -170,9 +184,9 @@ def check_later(new: pd.Index, known: Any, what: str = "The new data") -> Any:
         recent = recent_dates(known)
         if new[0] - known[-1] > max(_LONG_CLOSURE, 2 * (recent[1:] - recent[:-1]).max()):
             warn_of_data(
-                f"{what} start on {spell(new[0])}, long after the model's data end on "
-                f"{spell(known[-1])}, and are taken as the very next period. If periods lie "
-                "between, give them too, with NaN for what is unknown."
+                f"{what} start on {first}, long after the model's data end on {last}, and are "
+                "taken as the very next period. If periods lie between, give them too, with NaN "
+                "for what is unknown."
             )
     return new
 
@@ -190,7 +204,7 @@ def as_dates_like(known: Any, new: Any, what: str) -> Any:
         if new.freq != known.freq or not new.is_unique:
             raise DataError(f"{what} do not have the model's frequency, {known.freqstr}.")
         return new
-    new = new.to_timestamp() if isinstance(new, pd.PeriodIndex) else new
+    new = as_timestamps(new)
     if (new.tz is None) != (known.tz is None):
         raise DataError(
             f"The model's dates have time zone {known.tz} and the new ones have {new.tz}. "
@@ -210,6 +224,6 @@ def _check_none_skipped(new: Any, known: Any, what: str) -> None:
         row = wrong.argmax()
         raise DataError(
             f"{what} must run on at the model's frequency, {known.freqstr}, but they have "
-            f"{spell(new[row])} where {spell(expected[row])} is next. Give a row for each period, "
-            "with NaN for a missing observation."
+            f"{format_label(new[row])} where {format_label(expected[row])} is next. Give a row "
+            "for each period, with NaN for a missing observation."
         )

@@ -8,14 +8,25 @@ import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError, warn_of_data
-from tsee.io.dates.parsing import parse_dates
+from tsee.io.dates.non_gregorian import gregorian_days
+from tsee.io.dates.parsing import AmbiguousOrderError, parse_dates
+from tsee.io.dates.times import DAY, unpack_times
 from tsee.io.text.cells import Cells
+from tsee.io.text.messages import errors_about, format_label, warn_about
 
-_FIRST_YEAR, _LAST_YEAR = 1600, 2200
+FIRST_YEAR, LAST_YEAR = 1600, 2200  # wider than any economic series; other numbers are no years
+#: Dates closer together than this are daily or intraday: a weekend and two holidays fall short.
+WEEKLY_STEP = pd.Timedelta(days=5)
+MONTHLY_STEP = pd.Timedelta(days=28)  # the shortest month
+
+_HOLIDAY_ROWS = 300  # over a year of trading days, so they hold a holiday
+_REGULAR_ROWS = 12  # up to this many dates may be regular in the wrong order of day and month
+_VALID_SHARE = 0.95  # with more valid dates than this, the other numbers are typos
 # What a whole number lacks to be YYYYMMDDHHMMSS, by its count of digits: (factor, addend).
 _PACKED = {6: (10**8, 10**6), 8: (10**6, 0), 12: (100, 0), 14: (1, 0)}
 _UNIX_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _UNIX_SECONDS = 3 * 10**8, 42 * 10**8  # a series in Unix time ends between 1979 and 2103
+# Stricter than the file reader's vocabulary: a file must have dates, and a frame need not.
 _DATE_NAME = re.compile(
     r"(.*[\W_])?(date|time|datetime|timestamp)s?([\W_].*)?"
     r"|(trade|trading|data|obs|open|close)(date|time)"
@@ -23,6 +34,7 @@ _DATE_NAME = re.compile(
 )
 _YEAR_AND_PART = re.compile(r"(\d{4})[-: ]?([QqMm])(\d\d?)")
 _CONVERT = "Convert them with pandas.to_datetime, giving the format."
+spell = format_label  # HANDOVER
 
 
 def is_dated(index: Any) -> bool:
@@ -35,10 +47,20 @@ def names_dates(name: Any) -> bool:
     return bool(_DATE_NAME.fullmatch(str(name).lower()))
 
 
+def as_timestamps(dates: Any) -> Any:
+    """Return periods as their first instants, and any other index as it is."""
+    return dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
+
+
+def median_step(dates: pd.DatetimeIndex) -> pd.Timedelta:
+    """Return the median time from one date to the next; NaT if there are not two."""
+    return (dates[1:] - dates[:-1]).median()
+
+
 def infer_frequency(dates: pd.DatetimeIndex) -> Any:
     """Return the frequency that pandas sees in `dates`, or None."""
-    # The usual case is quickly told: days with a holiday among them.
-    days = np.diff(dates[:300].tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
+    # A short cut for the usual case: days with a holiday among them.
+    days = np.diff(dates[:_HOLIDAY_ROWS].tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
     if (days == 1).any() and not np.isin(days.round(), (1, 3)).all():
         return None
     with warnings.catch_warnings():
@@ -50,28 +72,28 @@ def holds_years(labels: pd.Index) -> bool:
     """Return whether `labels` could be years, whole or with a fraction."""
     if labels.dtype.kind not in "iuf" or labels.empty or labels.hasnans:
         return False
-    return bool(labels.min() >= _FIRST_YEAR and labels.max() <= _LAST_YEAR)
+    return bool(labels.min() >= FIRST_YEAR and labels.max() <= LAST_YEAR)
 
 
 def read_labels(labels: pd.Index, what: str) -> pd.Index:
     """Return `labels` as dates if they hold dates in any form, and otherwise as they are."""
     if is_dated(labels) or isinstance(labels, pd.MultiIndex) or labels.empty:
         return labels
-    plain = _plain(labels)
-    kind = pd.api.types.infer_dtype(plain, skipna=True)
+    values = _to_numpy_dtype(labels)
+    kind = pd.api.types.infer_dtype(values, skipna=True)
     dates = None
-    if is_dated(plain):
-        dates = plain
+    if is_dated(values):
+        dates = values
     elif kind == "period":
-        dates = pd.PeriodIndex(plain)
+        dates = pd.PeriodIndex(values)
     elif kind in ("date", "datetime", "datetime64"):
-        dates = _from_objects(plain, what)
+        dates = _from_objects(values, what)
     elif kind == "string":
-        dates = _from_text(plain, what)
+        dates = _from_text(values, what)
     elif kind in ("integer", "floating", "mixed-integer-float", "integer-na"):
-        dates = _from_numbers(pd.to_numeric(plain), what)
-    elif kind.startswith("mixed") and any(hasattr(label, "year") for label in plain):
-        dates = _from_text(plain.map(str, na_action="ignore"), what)
+        dates = _from_numbers(pd.to_numeric(values), what)
+    elif kind.startswith("mixed") and any(hasattr(label, "year") for label in values):
+        dates = _from_text(values.map(str, na_action="ignore"), what)
     return labels if dates is None else dates.rename(labels.name)
 
 
@@ -93,13 +115,7 @@ def read_date(label: Any, like: Any = None) -> Any:
     return date if date.tz else date.tz_localize(getattr(like, "tz", None))
 
 
-def spell(label: Any) -> str:
-    """Spell a label for a message, leaving out a time of midnight."""
-    is_day = isinstance(label, pd.Timestamp) and label == label.normalize()
-    return str(label.date() if is_day else label)
-
-
-def _plain(labels: pd.Index) -> pd.Index:
+def _to_numpy_dtype(labels: pd.Index) -> pd.Index:
     """Take the labels out of a categorical, nullable or Arrow type."""
     dtype = labels.dtype
     if isinstance(dtype, np.dtype | pd.StringDtype):
@@ -116,19 +132,23 @@ def _from_objects(labels: pd.Index, what: str) -> pd.DatetimeIndex:
         stamps = [pd.Timestamp(label) for label in labels]
     if len({stamp.tz is None for stamp in stamps if stamp is not pd.NaT}) > 1:
         raise DataError(f"{what}: some dates have a time zone and some have none. Use one kind.")
-    wall = pd.DatetimeIndex([stamp.tz_localize(None) for stamp in stamps])
-    return _one_clock(wall, pd.to_datetime(stamps, utc=True))
+    local = pd.DatetimeIndex([stamp.tz_localize(None) for stamp in stamps])
+    return _local_or_utc(local, pd.to_datetime(stamps, utc=True))
 
 
-def _one_clock(wall: pd.DatetimeIndex, utc: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Keep the clock on the wall, and so the day, unless it runs through an hour twice."""
-    in_time = wall[utc.argsort()]
-    runs_on = in_time.is_monotonic_increasing and wall.nunique() == utc.nunique()
-    return wall if runs_on or wall.hasnans else utc
+def _local_or_utc(local: pd.DatetimeIndex, utc: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Keep the local time, and so the day, unless it runs through an hour twice."""
+    in_time = local[utc.argsort()]
+    increases = in_time.is_monotonic_increasing and local.nunique() == utc.nunique()
+    return local if increases or local.hasnans else utc
 
 
 def _from_numbers(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
-    """Read 20170103, 201701, 170103, 201701030930 and Unix time."""
+    """Read 20170103, 201701, 170103, 201701030930 and Unix time.
+
+    `parse_dates` reads these too, but in a column that is known to hold dates. An index may hold
+    any numbers, so here only the year comes first and a serial number is no date.
+    """
     known = labels.dropna()
     if known.empty or not 10**5 <= known.max() < 2**63 or known.min() < -(2**63):
         return None
@@ -151,16 +171,14 @@ def _unpacked(numbers: np.ndarray, what: str) -> pd.DatetimeIndex | None:
     if digits not in _PACKED:
         return None
     factor, addend = _PACKED[digits]
-    year, rest = np.divmod(numbers * factor + addend, 10**10)
-    month, day, hour, minute, second = (rest // 10**k % 100 for k in (8, 6, 4, 2, 0))
-    valid = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12)
-    months = np.where(valid, 12 * (year - 1970) + month - 1, 0).astype("M8[M]")
-    days = months + (day - 1).astype("m8[D]")
-    valid &= (days.astype("M8[M]") == months) & (hour < 24) & (minute < 60) & (second < 60)
+    yyyymmdd, hhmmss = np.divmod(numbers * factor + addend, 10**6)
+    year, time = yyyymmdd // 10_000, unpack_times(hhmmss)
+    days = gregorian_days(year, yyyymmdd // 100 % 100, yyyymmdd % 100)
+    valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & ~np.isnat(days)
+    valid &= (time >= 0) & (time < DAY)
     if valid.all():
-        seconds = (3600 * hour + 60 * minute + second).astype("m8[s]")
-        return pd.DatetimeIndex((days + seconds).astype("M8[us]"))
-    if valid.mean() > 0.95:
+        return pd.DatetimeIndex(days + time.astype("m8[us]"))
+    if valid.mean() > _VALID_SHARE:
         raise DataError(
             f"{what}: the labels are dates such as {numbers[valid][0]}, but {numbers[~valid][0]} "
             "is not one. Correct or remove that row."
@@ -181,9 +199,10 @@ def _from_text(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
     texts = labels.str.strip()
     known = texts.dropna()
     if _all_match(known, r"\d{1,18}"):
-        dates = _from_numbers(pd.to_numeric(texts), what)
-        if dates is not None or not holds_years(pd.to_numeric(known)):
-            return dates if dates is not None else _from_spellings(labels, what)
+        if (dates := _from_numbers(pd.to_numeric(texts), what)) is not None:
+            return dates
+        if not holds_years(pd.to_numeric(known)):
+            return _parse(labels, what)
     if _all_match(known, _YEAR_AND_PART.pattern):  # 1959Q1, or Stata's 1959m1
         return pd.to_datetime(texts.map(_first_month, na_action="ignore"), errors="coerce")
     # pandas takes 1871.1 for January, and a dot after a year can also start a fraction of it.
@@ -192,7 +211,7 @@ def _from_text(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
             return pd.to_datetime(texts, format="ISO8601")
         except ValueError:
             pass
-    return _from_spellings(labels, what)
+    return _parse(labels, what)
 
 
 def _all_match(texts: pd.Index, pattern: str) -> bool:
@@ -204,30 +223,27 @@ def _first_month(text: str) -> str:
     return f"{year}-{3 * int(number) - 2 if part in 'Qq' else int(number):02}-01"
 
 
-def _from_spellings(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
-    """Read dates as those of a file are read: the whole column settles the order of the fields."""
+def _parse(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
+    """Read dates as those of a file are read: the whole column decides the order of the fields."""
     cells = Cells(labels.fillna("").tolist(), np.arange(1, len(labels) + 1))
-    try:
-        dates = parse_dates(cells, None)
-    except DataError as error:
-        # Quarters such as 01/04/2017 are regular in one order of day and month only.
-        if "ambiguous" in str(error):
-            readings = [
-                pd.DatetimeIndex(parse_dates(cells, first).stamps) for first in (True, False)
-            ]
-            regular = [dates for dates in readings if len(dates) > 12 and infer_frequency(dates)]
+    with errors_about(what):
+        try:
+            dates = parse_dates(cells, None)
+        except AmbiguousOrderError as error:
+            # Quarters such as 01/04/2017 are regular in one order of day and month only.
+            both = [pd.DatetimeIndex(parse_dates(cells, first).stamps) for first in (True, False)]
+            regular = [one for one in both if len(one) > _REGULAR_ROWS and infer_frequency(one)]
             if len(regular) == 1:
                 return regular[0]
-        raise DataError(f"{what}: {_without_options(str(error))}") from None
+            raise DataError(_without_options(str(error))) from None
     unread = np.isnat(dates.stamps)
     if unread.mean() > 0.5:
         return None
     if (unread := unread & labels.notna()).any():
         raise DataError(f"{what}: {labels[unread][0]!r} is among the dates. Remove that row.")
-    for message in dates.warnings:
-        warn_of_data(f"{what}: {_without_options(message)}")
-    wall = pd.DatetimeIndex(dates.stamps)
-    return _one_clock(wall, (wall - dates.offsets.astype("m8[m]")).tz_localize("UTC"))
+    warn_about(what, map(_without_options, dates.record.warnings))
+    local = pd.DatetimeIndex(dates.stamps)
+    return _local_or_utc(local, (local - dates.offsets.astype("m8[m]")).tz_localize("UTC"))
 
 
 def _without_options(message: str) -> str:
@@ -243,7 +259,7 @@ def check_known(labels: pd.Index, what: str) -> None:
 
 
 def check_ascending(labels: pd.Index, what: str) -> None:
-    """Raise a `DataError` if labels that tell the time do not run forwards.
+    """Raise a `DataError` if dates or years are not in ascending order.
 
     Row numbers may run backwards: that is what ``frame[::-1]`` leaves of a newest-first file.
     """
@@ -265,13 +281,13 @@ def check_ascending(labels: pd.Index, what: str) -> None:
 
 
 def check_unique(labels: pd.Index, what: str, *, strict: bool) -> None:
-    """Refuse repeated dates. Unless `strict`, only warn of a few, such as simultaneous trades."""
+    """Reject repeated dates. Unless `strict`, only warn of a few, such as simultaneous trades."""
     if not is_dated(labels) or labels.is_unique:
         return
     repeated = labels[labels.duplicated()].unique()
     message = (
-        f"{what}: there are duplicate dates, first {spell(repeated[0])}. Keep one row for each "
-        "date, and if the rows belong to several series, give each its own column."
+        f"{what}: there are duplicate dates, first {format_label(repeated[0])}. Keep one row for "
+        "each date, and if the rows belong to several series, give each its own column."
     )
     if strict or 2 * len(repeated) > labels.nunique():
         raise DataError(f"{message} To take the rows as they stand, pass an array.")

@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError, warn_of_data
-from tsee.io.dates.index import is_dated, read_date, spell
+from tsee.io.dates.index import MONTHLY_STEP, is_dated, read_date
+from tsee.io.text.messages import format_label
 
-FARTHEST = 1_000_000  # periods beyond the sample
+_MAX_HORIZON = 1_000_000  # periods beyond the sample; more is a mistake that would fill the memory
+_YYYYMM, _YYYYMMDD = 10**5, 10**7  # the smallest numbers with as many digits
+_SMALLEST_LABEL = 100  # labels that start below it are row numbers, and so much like positions
 _DAY_OR_MONTH = re.compile(r"(\d\d?)[./-](\d\d?)[./-]\d\d(\d\d)?\b")
 
 
@@ -19,22 +22,22 @@ def is_position(key: Any) -> bool:
 
 
 def read_key(key: Any, index: pd.Index, known: Any = None) -> Any:
-    """Return `key` as a position, a `Timestamp` or a text for pandas, if it is within reach.
+    """Return `key` as a position, a `Timestamp` or a text for pandas, unless it is too far ahead.
 
     On dates, 20170105 is a date. So is 201701, if the data are no more frequent than monthly.
     `known` is `index` with any dates before it, which help to tell that.
     """
-    if key is None or isinstance(key, bool | np.bool_) or (is_position(key) and key < 100_000):
+    if key is None or isinstance(key, bool | np.bool_) or (is_position(key) and key < _YYYYMM):
         return key
     if not is_dated(index):
         ahead = key - len(index) if is_position(key) else 0
     else:
         key, ahead = _on_dates(key, index if known is None else known, len(index))
-    if ahead >= FARTHEST:
+    if ahead >= _MAX_HORIZON:
         raise DataError(
-            f"{spell(key)} lies about {ahead:,.0f} periods after the sample. A whole number is a "
-            "position or a count of steps, not a label, and a forecast goes no further than "
-            f"{FARTHEST:,} steps. Give a position, or on dated data a date."
+            f"{format_label(key)} lies about {ahead:,.0f} periods after the sample. A whole "
+            "number is a position or a count of steps, not a label, and a forecast goes no "
+            f"further than {_MAX_HORIZON:,} steps. Give a position, or on dated data a date."
         )
     return key
 
@@ -44,8 +47,8 @@ def _on_dates(key: Any, index: Any, nobs: int) -> tuple[Any, float]:
     first, last = (read_date(label) for label in index[[0, -1]])
     step = (last - first) / (len(index) - 1) if last > first else pd.Timedelta(days=1)
     if is_position(key):
-        is_month = step >= pd.Timedelta(days=28)
-        if key < nobs or not (is_month or key > 10**7):
+        is_month = step >= MONTHLY_STEP
+        if key < nobs or not (is_month or key > _YYYYMMDD):
             return key, key - nobs
     elif isinstance(key, str):
         _warn_if_ambiguous(key)
@@ -56,7 +59,7 @@ def _on_dates(key: Any, index: Any, nobs: int) -> tuple[Any, float]:
     if (date.tz is None) != (last.tz is None):
         raise DataError(f"{date} has a time zone, and the model's dates have none. Leave it out.")
     ahead = (date.timestamp() - last.timestamp()) / step.total_seconds()
-    if is_position(key) and key < 10**6:
+    if is_position(key) and key < 10 * _YYYYMM:
         return date.strftime("%Y-%m"), ahead
     if isinstance(key, pd.Period) and key.freqstr[0] in "YQMD":
         return str(key), ahead  # the whole of it
@@ -70,10 +73,10 @@ def _warn_if_ambiguous(text: str) -> None:
 
 
 def check_not_label(key: Any, labels: pd.Index | None) -> None:
-    """Refuse a position far beyond the sample that is also one of its labels, such as a year."""
+    """Reject a position far beyond the sample that is also one of its labels, such as a year."""
     if not is_position(key) or labels is None or labels.dtype.kind not in "iu":
         return
-    if max(len(labels), 100) < labels[0] <= key <= labels[-1] + len(labels):
+    if max(len(labels), _SMALLEST_LABEL) < labels[0] <= key <= labels[-1] + len(labels):
         raise DataError(
             f"{key} looks like a label of the data, but a whole number is a position, from 0 for "
             f"{labels[0]} to {len(labels) - 1} for {labels[-1]}. Give the position, or index the "

@@ -8,6 +8,9 @@ import numpy as np
 
 from tsee._errors import DataError
 
+#: A weekend session or two is no evidence that dates are misread. This many are.
+WEEKEND_EVIDENCE = 4
+_ISLAMIC_END = 1500  # AD 2076; years above the present Persian one and below this are Islamic
 _NO_DAY = np.datetime64("NaT", "D")
 
 
@@ -15,21 +18,21 @@ class Calendar(NamedTuple):
     """A way to count years."""
 
     name: str
-    lag: int  # the Gregorian year in which one of its years begins, less that year
+    offset: int  # the Gregorian year in which one of its years begins, less that year
     earliest: int  # the first year in which a market's prices are to be expected
     script: str = ""  # matches the headers of files that may write its years with two digits
     week: str = "Mon Tue Wed Thu Fri"  # the days on which its markets trade
     closed: str = "Sun"  # one on which they never did
 
     def holds(self, years: np.ndarray) -> bool:
-        latest = date.today().year + 1 - self.lag
+        latest = date.today().year + 1 - self.offset
         return bool(self.earliest <= years.min() and years.max() <= latest)
 
     def days(self, year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
         """The Gregorian days; NaT where the fields make no date."""
         if self is PERSIAN:
             return _persian_days(year, month, day)
-        return gregorian_days(np.where(year > 0, year + self.lag, 0), month, day)
+        return gregorian_days(np.where(year > 0, year + self.offset, 0), month, day)
 
 
 GREGORIAN = Calendar("Gregorian", 0, 1)
@@ -43,7 +46,7 @@ def calendar_of(years: np.ndarray) -> Calendar:
     for calendar in (TAIWANESE, THAI, PERSIAN):
         if years.size and calendar.holds(years):
             return calendar
-    if years.size and years.min() >= PERSIAN.earliest and years.max() < 1500:
+    if years.size and years.min() >= PERSIAN.earliest and years.max() < _ISLAMIC_END:
         raise DataError(
             f"the year {years.max()} seems to be of the Islamic (lunar Hijri) calendar, whose days "
             "differ from country to country. Export Gregorian dates."
@@ -56,8 +59,8 @@ def calendar_of_short(
 ) -> tuple[Calendar, int]:
     """The calendar of years that have two digits, and their century in it.
 
-    Another than the `gregorian` reading needs years that it would not put in this century, and
-    either the script of the `text` around them or dates that leave the weekend free.
+    The `gregorian` days stand if they fall in this century. Another calendar also needs the script
+    of the `text` around the dates, or weekdays that fit it and not the Gregorian.
     """
     if year.min() > date.today().year % 100 + 1:
         for calendar, century in ((TAIWANESE, 0), (THAI, 2500), (PERSIAN, 1300)):
@@ -65,7 +68,7 @@ def calendar_of_short(
             closed, as_read = (_falling_on(days, calendar.closed) for days in (other, gregorian))
             by_script = re.search(calendar.script, text) and closed <= as_read
             by_week = _falling_on(other, calendar.week) == len(other) and (
-                min(as_read, _falling_on(gregorian, "Sun")) >= 4
+                min(as_read, _falling_on(gregorian, "Sun")) >= WEEKEND_EVIDENCE
             )
             if calendar.holds(year + century) and (by_script or by_week):
                 return calendar, century

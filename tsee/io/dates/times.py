@@ -1,27 +1,75 @@
-"""Convert times of day, which stand beside a date or in a column of their own."""
+"""Times of day, which stand beside a date or in a column of their own."""
+
+import re
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tsee._errors import DataError
-from tsee.io.dates.formats import DAY, SECOND, Clock, clock_of, integers
-from tsee.io.text.cells import Cells, is_missing
+from tsee.io.text.cells import Cells, Field, integers, is_missing
+
+SECOND = 1_000_000  # microseconds
+DAY = 86_400 * SECOND
+HHMMSS = 6  # the digits of a time without colons
+
+# These match shapes, in which every digit is a 9. Their groups are the fields of `TimeFormat`.
+TIME = re.compile(
+    r"""(?<![9:+]) (?P<hour>99?) : (?P<minute>99)
+    (?: : (?P<second>99) (?: [.,] (?P<fraction>9{1,6}) 9* )? )?
+    \s* (?: (?P<meridiem>[AaPp]) \.? [Mm] \.? )?
+    \s* (?: Z | Uhr | UTC? | GMT | MSK | [A-Z]{1,3}T )?
+    \s* (?: (?P<zone_sign>[-+]) (?P<zone_hour>99) :? (?P<zone_minute>99)? )?""",
+    re.VERBOSE,
+)
+COMPACT_TIME = re.compile(r"(?<=9{8})[T _]?(?P<hour>99)(?P<minute>99)(?P<second>99)?Z?(?= *$)")
 
 
-def read_clock(characters: np.ndarray, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
-    """Microseconds since midnight (negative for an impossible time) and minutes ahead of UTC."""
-    hour, minute, second, fraction = (integers(characters, field) for field in clock[:4])
-    if clock.half:
-        hour = hour % 12 + (12 if clock.half == "p" else 0)
-    if isinstance(clock.fraction, slice):
-        fraction *= 10 ** (6 - (clock.fraction.stop - clock.fraction.start))
-    zone = 60 * integers(characters, clock.zone_hour) + integers(characters, clock.zone_minute)
-    elapsed = _since_midnight(hour, minute, second)
-    return np.where(elapsed < 0, -1, elapsed + fraction), clock.zone_sign * zone
+class TimeFormat(NamedTuple):
+    """Where the fields of a time stand in a shape."""
+
+    hour: Field = 0
+    minute: Field = 0
+    second: Field = 0
+    fraction: Field = 0
+    meridiem: str = ""  # the first letter of AM or PM
+    zone_sign: str = "+"
+    zone_hour: Field = 0
+    zone_minute: Field = 0
+
+    @classmethod
+    def of_match(cls, match: re.Match[str]) -> "TimeFormat":
+        fields: dict[str, Any] = {name: text for name, text in match.groupdict().items() if text}
+        fields |= {name: slice(*match.span(name)) for name in fields if "9" in fields[name]}
+        return cls(**fields)
+
+    def read(self, characters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Microseconds since midnight (-1 for an impossible time) and minutes ahead of UTC."""
+        hour, minute, second, fraction = (integers(characters, field) for field in self[:4])
+        if self.meridiem:
+            hour = hour % 12 + (12 if self.meridiem in "Pp" else 0)
+        if isinstance(self.fraction, slice):
+            fraction *= 10 ** (6 - (self.fraction.stop - self.fraction.start))
+        zone = 60 * integers(characters, self.zone_hour) + integers(characters, self.zone_minute)
+        elapsed = _since_midnight(hour, minute, second)
+        return np.where(elapsed < 0, -1, elapsed + fraction), zone * int(f"{self.zone_sign}1")
+
+
+@lru_cache(maxsize=4096)
+def time_format(shape: str) -> TimeFormat | None:
+    """The format of a shape that is a time of day alone, or None if it is not."""
+    match = TIME.search(shape)
+    return TimeFormat.of_match(match) if match and match[0].strip() == shape.strip() else None
 
 
 def _since_midnight(hour: np.ndarray, minute: np.ndarray, second: np.ndarray) -> np.ndarray:
     elapsed = (3600 * hour + 60 * minute + second) * SECOND
     return np.where((minute < 60) & (second < 60) & (elapsed <= DAY), elapsed, -1)
+
+
+def unpack_times(hhmmss: np.ndarray) -> np.ndarray:
+    """Microseconds since midnight for whole numbers such as 93000; -1 for an impossible time."""
+    return _since_midnight(hhmmss // 10_000, hhmmss // 100 % 100, hhmmss % 100)
 
 
 def parse_times(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
@@ -32,20 +80,19 @@ def parse_times(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     longest = 0
     for shape, rows in cells.by_shape():
         digits = shape.strip()
-        if clock := clock_of(shape):
-            elapsed[rows], offsets[rows] = read_clock(cells.characters(rows), clock)
-        elif set(digits) == {"9"} and len(digits) <= 6:
+        if form := time_format(shape):
+            elapsed[rows], offsets[rows] = form.read(cells.characters(rows))
+        elif set(digits) == {"9"} and len(digits) <= HHMMSS:
             span = slice(shape.index("9"), shape.rindex("9") + 1)
             packed[rows] = integers(cells.characters(rows), span)
             longest = max(longest, len(digits))
         elif is_missing(shape):
             elapsed[rows] = 0
     # Spreadsheets drop leading zeros, so the longest cell tells the format.
-    full = packed * 100 ** ((6 - longest) // 2)
-    unpacked = _since_midnight(full // 10_000, full // 100 % 100, full % 100)
+    unpacked = unpack_times(packed * 100 ** ((HHMMSS - longest) // 2))
     return np.where(packed < 0, elapsed, unpacked), offsets
 
 
-def refuse_impossible_times(cells: Cells, impossible: np.ndarray) -> None:
+def check_times(cells: Cells, impossible: np.ndarray) -> None:
     if impossible.any():
         raise DataError(f"{cells.cite(impossible.argmax())} has no valid time of day. Correct it.")

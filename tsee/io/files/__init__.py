@@ -1,7 +1,6 @@
-"""From the bytes of a file to its series, one step a module.
+"""From the bytes of a file to its series. Start with `reader`, which joins the steps.
 
-``unpack`` gives bytes, and ``delimited``, ``workbook`` and ``frames`` a ``grid`` of text cells.
-``contents`` lists the tables in the grids, with ``stacked``, ``periods`` and ``layout``.
-``entries`` lists their series, with ``columns`` and ``markets``. ``table`` converts the cells, and
-``reader`` joins the steps. No step guesses: it has evidence, or it raises ``DataError``.
+`formats` turns the bytes into a `grid` of text cells, within `limits`. `tables` finds the tables in
+a grid and converts their dates and `numbers`. `series` picks the columns, by their `labels` and
+their values. Where the evidence does not settle a choice, a step warns or raises `DataError`.
 """

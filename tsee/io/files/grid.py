@@ -8,11 +8,10 @@ from itertools import islice, zip_longest
 import numpy as np
 
 from tsee.io.files import limits
-from tsee.io.text.cells import Cells
+from tsee.io.text.cells import DELIMITER, Cells
 
-HEAD_ROWS = 250
+HEAD_ROWS = 250  # those that decide the layout: the longest preamble, and months of data after it
 
-_JOINT = "\0"
 # Few enough that the rows are gone before the garbage collector comes to look at them.
 _CHUNK_ROWS = 200
 _BLANKS = [""] * _CHUNK_ROWS
@@ -49,12 +48,13 @@ class Grid:
         widths = array("i")
         width = characters = 0
         while chunk := list(islice(rows, _CHUNK_ROWS)):
-            columns = [_JOINT.join(cells) for cells in _transposed(chunk, len(widths), width)]
+            width = max(width, *map(len, chunk))
+            limits.check_shape(len(widths) + len(chunk), width)
+            columns = [DELIMITER.join(cells) for cells in zip_longest(*chunk, fillvalue="")]
             if any(_is_full(column) for column in columns):
                 widths.extend(map(len, chunk))
             else:
                 widths.extend(len(row) if any(row) else 0 for row in chunk)
-            width = max(width, len(columns))
             # A workbook stores a repeated text once, so its size does not bound this.
             characters += sum(map(len, columns))
             limits.check(characters, "bytes when unpacked")
@@ -64,7 +64,7 @@ class Grid:
             first, skipped = divmod(start, _CHUNK_ROWS)
             found: list[str] = []
             for columns in chunks[first : -(-stop // _CHUNK_ROWS)]:
-                found += columns[index].split(_JOINT) if index < len(columns) else _BLANKS
+                found += columns[index].split(DELIMITER) if index < len(columns) else _BLANKS
             del found[skipped + stop - start :], found[:skipped]
             return found
 
@@ -106,15 +106,6 @@ class Grid:
         return Grid(texts, self.lines, self.widths, self.separator)
 
 
-def _transposed(chunk: list[list[str]], height: int, width: int) -> Iterable[tuple[str, ...]]:
-    """The columns of a chunk, if they fit under `height` rows of `width` cells."""
-    width = max(width, *map(len, chunk))
-    limits.check(height + len(chunk), "rows")
-    limits.check(width, "columns")
-    limits.check((height + len(chunk)) * width, "cells")
-    return zip_longest(*chunk, fillvalue="")
-
-
 def _is_full(column: str) -> bool:
     """Whether no cell of a chunk's column is empty."""
-    return 2 * _JOINT not in f"{_JOINT}{column}{_JOINT}"
+    return 2 * DELIMITER not in f"{DELIMITER}{column}{DELIMITER}"

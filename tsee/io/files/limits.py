@@ -2,6 +2,7 @@
 
 from tsee._errors import DataError
 
+# Ten years of one-minute bars round the clock, or a wide panel, in a few gigabytes of memory.
 MAXIMUM = {
     "bytes": 500_000_000,
     "bytes when unpacked": 500_000_000,
@@ -12,9 +13,15 @@ MAXIMUM = {
 
 
 def check(count: int, unit: str) -> None:
-    """Refuse a file that has ``count`` of ``unit``, if that is too many."""
+    """Reject a file that has ``count`` of ``unit``, if that is too many."""
     if count > MAXIMUM[unit]:
         raise DataError(
             f"the file is too large: the limit is {MAXIMUM[unit]:,} {unit}. "
             "Export fewer rows or columns, or pass a pandas Series to log_returns."
         )
+
+
+def check_shape(rows: int, columns: int) -> None:
+    check(rows, "rows")
+    check(columns, "columns")
+    check(rows * columns, "cells")

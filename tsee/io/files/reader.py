@@ -9,13 +9,14 @@ import pandas as pd
 
 from tsee._errors import DataError
 from tsee.io.files.formats.compression import read_bytes, stem
+from tsee.io.files.series.adjustment import Adjustment, find_adjustment
 from tsee.io.files.series.catalogue import Catalogue, Entry
-from tsee.io.files.series.columns import COLUMN_OPTION
-from tsee.io.files.tables.contents import Contents, Options
-from tsee.io.files.tables.databases import Adjustment, find_adjustment
+from tsee.io.files.tables.contents import Contents
 from tsee.io.files.tables.missing_codes import without_codes
+from tsee.io.files.tables.table import Options
 from tsee.io.provenance import Record
 from tsee.io.text.cells import quote
+from tsee.io.text.messages import COLUMN_OPTION, errors_about
 
 
 class PriceFile:
@@ -45,15 +46,15 @@ class PriceFile:
             if len(entries) > 1:
                 raise DataError(
                     f"there are {len(entries):,} series that could be meant: "
-                    f"{self._catalogue.offer(entries)}. Choose one with {COLUMN_OPTION}."
+                    f"{self._catalogue.list_names(entries)}. Choose one with {COLUMN_OPTION}."
                 )
         return entries[0]
 
     def read(self, entry: Entry) -> tuple[pd.Series, Adjustment | None]:
         """Convert an entry: oldest first, without missing rows. A date may still repeat."""
         table, rows = entry.part.table, entry.part.rows
-        choices = {"column": entry.label, **table.choices, **entry.record.choices}
-        record = Record(choices, [*entry.part.warnings, *entry.record.warnings])
+        record = Record({"column": entry.label, **table.choices}, [*entry.part.warnings])
+        record.update(entry.record)
         with self._named_errors():
             series = table.series(entry.column, rows, record)
             series = without_codes(series, self._holds_returns, table.missing_codes, record)
@@ -70,12 +71,11 @@ class PriceFile:
 
     @contextmanager
     def _named_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except DataError as error:
-            raise DataError(f"{self._path}: {error}") from error.__cause__
-        except MemoryError:
-            raise DataError(
-                f"{self._path}: there is not enough memory to read the file. Export fewer rows or "
-                "columns, or close other programs."
-            ) from None
+        with errors_about(self._path):
+            try:
+                yield
+            except MemoryError:
+                raise DataError(
+                    "there is not enough memory to read the file. Export fewer rows or columns, "
+                    "or close other programs."
+                ) from None

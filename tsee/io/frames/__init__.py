@@ -1,11 +1,7 @@
-"""The one reader of users' arrays, frames and dates. Every public entry point goes through it.
+"""The one reader of users' arrays and frames. Every public entry point goes through it.
 
-- `containers`: any array or table, as NumPy or pandas, and its numbers.
-- `labels`: any index that holds dates, as dates, and their order.
-- `frames`: the date and ticker columns of a frame.
-- `tables`: the checked result, and regressors beside it or after it.
-- `markets`: many series, each on its own trading days.
-- `calendar`: the dates that follow a sample.
+Start with `tables`, which gives checked `Observations`. `containers` turns any array or table into
+NumPy or pandas, `columns` finds its dates and tickers, and `markets` splits it into series.
 """
 
 from tsee.io.dates.index import is_dated, read_date

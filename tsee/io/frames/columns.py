@@ -1,32 +1,29 @@
-"""Tell a frame's dates and tickers from its numbers, be they in its index or in its columns."""
+"""Tell a frame's dates and tickers from its numbers, in its index or in its columns."""
 
 import re
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError
 from tsee.io.dates.index import check_known, holds_years, is_dated, names_dates, read_labels
+from tsee.io.frames.containers import is_number
 
+# Stricter than the file reader's vocabulary, since a frame's other columns are all taken as data.
 _TICKER_NAME = re.compile(
     r"ticker|tic|symbol|permno|permco|gvkey|n?cusip|isin|sedol|secid|stkcd|ric"
     r"|(ts_|unique_)?(id|code)"
 )
 _OTHER_KEY_NAME = re.compile(r"name|firm|company|stock|asset|market|country|series|variable")
-_UNMISTAKABLE = 20  # this many numbers are not all valid dates by chance
+# So many numbers, with so many different ones among them, are not all valid dates by chance.
+_DATE_ROWS, _DISTINCT_DATES = 20, 10
+_DAYS_IN_YEAR = 366  # beside years, a level with larger numbers holds identifiers
 
 
-class Dated(NamedTuple):
-    """A Series or DataFrame with any dates as its index, and the ticker of each row of a panel."""
-
-    data: Any
-    tickers: pd.Index | None
-
-
-def find_dates(data: Any, what: str, *, regressors: bool = False) -> Dated:
-    """Move the dates to the index and set the tickers aside.
+def find_dates(data: Any, what: str, *, regressors: bool = False) -> tuple[Any, pd.Index | None]:
+    """Return a Series or DataFrame with any dates as its index, and a panel's ticker for each row.
 
     Among `regressors`, a year or an identifier that is a number stays a column.
     """
@@ -45,15 +42,15 @@ def find_dates(data: Any, what: str, *, regressors: bool = False) -> Dated:
     tickers = max(
         keys, key=lambda key: (key.dtype.kind in "iuf", _is_identifier(key)), default=None
     )
-    return Dated(data if labels is data.index else data.set_axis(labels), tickers)
+    return data if labels is data.index else data.set_axis(labels), tickers
 
 
 def _candidates(
-    frame: pd.DataFrame, is_telling: Callable[[str], Any]
+    frame: pd.DataFrame, name_fits: Callable[[str], Any]
 ) -> Iterator[tuple[int, Any, pd.Series]]:
-    """Yield each column with its position and name, except floats whose name is not telling."""
+    """Yield each column with its position and name, except floats whose name does not fit."""
     for position, (name, dtype) in enumerate(zip(frame.columns, frame.dtypes, strict=True)):
-        if dtype.kind != "f" or is_telling(str(name).lower()):
+        if dtype.kind != "f" or name_fits(str(name).lower()):
             yield position, name, frame.iloc[:, position]
 
 
@@ -69,7 +66,7 @@ def _read_index(index: pd.Index, what: str) -> tuple[pd.Index, list[pd.Index]]:
     read = [level if _is_identifier(level) else read_labels(level, what) for level in levels]
     dated = [i for i, level in enumerate(read) if is_dated(level)]
     if not dated:
-        parts = all(level.dtype.kind in "iu" and level.max() <= 366 for level in levels[1:])
+        parts = all(part.dtype.kind in "iu" and part.max() <= _DAYS_IN_YEAR for part in levels[1:])
         if holds_years(levels[0]) and parts:  # such as (year, quarter)
             return index, []
         time = next((level for level in levels if holds_years(level)), levels[-1])
@@ -131,41 +128,34 @@ def _read_date_columns(
 def _as_dates(name: Any, column: pd.Series, what: str) -> pd.Index | None:
     if column.empty or _TICKER_NAME.fullmatch(str(name).lower()):
         return None
-    if not names_dates(name) and _first_is_number(column):
+    if not names_dates(name) and column.dtype.kind != "M" and is_number(column.iloc[0]):
         # A volume may pass for Unix time, so with no name to go by only YYYYMMDD counts.
-        first = float(column.iloc[0])
-        if len(column) < _UNMISTAKABLE or not 16e6 < first < 22e6 or column.nunique() < 10:
+        has_year = holds_years(pd.Index([float(column.iloc[0]) / 10_000]))
+        if len(column) < _DATE_ROWS or not has_year or column.nunique() < _DISTINCT_DATES:
             return None
     dates = read_labels(pd.Index(column), f"{what} ({name})")
     return dates if is_dated(dates) else None
 
 
-def _first_is_number(column: pd.Series) -> bool:
-    try:
-        return column.dtype.kind != "M" and isinstance(float(column.iloc[0]), float)
-    except (TypeError, ValueError):
-        return False
-
-
 def _holds_tickers(name: Any, column: pd.Series, labels: pd.Index, regressors: bool) -> bool:
-    """Other text, such as a weekday or a stray word among prices, is left to be refused."""
+    """Other text, such as a weekday or a stray word among prices, stays and is an error later."""
     name = str(name).lower()
     if pd.api.types.is_numeric_dtype(column.dtype):
         if regressors or not _TICKER_NAME.fullmatch(name) or (column.dropna() % 1 != 0).any():
             return False
         # A market may be called ID or RIC, but its prices do not come in one run for each value.
         runs = int((column != column.shift()).sum())
-        return _tells_apart(column, labels) or runs == column.nunique() <= len(column) / 2
+        return _distinguishes_rows(column, labels) or runs == column.nunique() <= len(column) / 2
     if _TICKER_NAME.fullmatch(name):
         return True
     words = list(column.dropna().unique())
     is_text = len(words) > 0 and all(isinstance(word, str) for word in words)
     if not is_text or pd.to_numeric(pd.Series(words), errors="coerce").notna().any():
         return False
-    return _tells_apart(column, labels) or bool(_OTHER_KEY_NAME.fullmatch(name))
+    return _distinguishes_rows(column, labels) or bool(_OTHER_KEY_NAME.fullmatch(name))
 
 
-def _tells_apart(column: pd.Series, labels: pd.Index) -> bool:
+def _distinguishes_rows(column: pd.Series, labels: pd.Index) -> bool:
     """Whether rows with the same label differ in this column."""
     if labels.is_unique:
         return False

@@ -52,8 +52,8 @@ def _column(column: Any) -> pd.Series:
     if zone := getattr(column.dtype, "time_zone", None):
         utc = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
         return pd.Series(utc.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(zone)
-    is_plain = column.dtype.is_numeric() or column.dtype.is_temporal()
-    return pd.Series(column.to_numpy() if is_plain else column.to_list())
+    fits_numpy = column.dtype.is_numeric() or column.dtype.is_temporal()
+    return pd.Series(column.to_numpy() if fits_numpy else column.to_list())
 
 
 def _unmasked(values: np.ndarray) -> np.ndarray:
@@ -66,7 +66,7 @@ def _unmasked(values: np.ndarray) -> np.ndarray:
 def read_numbers(data: Any, what: str) -> Array:
     """Return a copy of `data` as floats, in its own shape. Masked and null entries are NaN."""
     data, _ = unwrap(data)
-    if isinstance(data, pd.DataFrame) and not all(map(is_plain, data.dtypes)):
+    if isinstance(data, pd.DataFrame) and not all(map(is_real_dtype, data.dtypes)):
         columns = [read_numbers(column, f"{what} ({name})") for name, column in data.items()]
         return np.column_stack(columns)
     try:
@@ -87,9 +87,12 @@ def read_numbers(data: Any, what: str) -> Array:
         raise _not_numbers(values, data, what) from None
 
 
-def is_plain(dtype: Any) -> bool:
+def is_real_dtype(dtype: Any) -> bool:
     """Return whether `dtype` is one of NumPy's types of real number."""
     return isinstance(dtype, np.dtype) and dtype.kind in "biuf"
+
+
+is_plain = is_real_dtype  # HANDOVER
 
 
 def _not_numbers(values: np.ndarray, data: Any, what: str) -> DataError:
@@ -99,15 +102,15 @@ def _not_numbers(values: np.ndarray, data: Any, what: str) -> DataError:
             f"{type(data).__name__}. To read a file or a ticker, call load_prices first."
         )
     rows = values.reshape(len(values), -1).tolist()
-    row, entry = next((i, x) for i, row in enumerate(rows) for x in row if not _is_number(x))
+    row, entry = next((i, x) for i, row in enumerate(rows) for x in row if not is_number(x))
     place = data.index[row] if isinstance(data, PANDAS) else row
     return DataError(
-        f"{what} must be real numbers, but row {place} holds {repr(entry)[:60]}, not a number. "
+        f"{what} must be real numbers, but row {place} holds {entry!r:.60}, not a number. "
         "Correct it, or leave that column out; read_prices converts the text of a file."
     )
 
 
-def _is_number(entry: Any) -> bool:
+def is_number(entry: Any) -> bool:
     try:
         float(entry)
     except (TypeError, ValueError):

@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError
-from tsee.io.dates.index import is_dated
+from tsee.io.dates.index import WEEKLY_STEP, as_timestamps, is_dated, median_step
 from tsee.io.frames.columns import find_dates
 from tsee.io.frames.containers import PANDAS, unwrap
 from tsee.io.frames.tables import Observations
 
 # In the `attrs` of a table whose NaN only stand for the days of its other columns.
 PADDED = "padded"
-_EVIDENCE = 4  # rows of one weekday or hour, all empty, that show the market to be closed then
+_CLOSED_ROWS = 4  # so many empty rows of one weekday or hour, and no others, are not holidays
 
 
 def split_markets(data: Any, what: str) -> dict[Hashable, pd.Series] | None:
     """Return each series of a wide table or of a panel, or None if `data` is neither.
 
-    A dated column leaves out its empty rows, which are there for the sake of the other columns.
+    A dated column leaves out its empty rows, which are there for the other columns.
     The series are not checked yet, so that one faulty column need not cost the rest.
     """
     data, _ = unwrap(data)
@@ -67,26 +67,22 @@ def trading_rows(returns: Observations, after: Any = None) -> np.ndarray:
         return known
     if not returns.dated:
         return np.ones(len(known), bool)
-    dates = _stamps(returns.index)
-    if is_dated(after) and len(after) >= 7 * _EVIDENCE:
-        pairs = zip(_slots(dates, _stamps(after)), _slots(_stamps(after)), strict=True)
+    dates = as_timestamps(returns.index)
+    if is_dated(after) and len(after) >= 7 * _CLOSED_ROWS:
+        pairs = zip(_slots(dates, as_timestamps(after)), _slots(as_timestamps(after)), strict=True)
         is_padded = any((~np.isin(new[~known], old)).any() for new, old in pairs)
     else:
         inside = slice(known.argmax(), len(known) - known[::-1].argmax())
         is_padded = bool(known.any()) and any(
-            ((np.bincount(slot) >= _EVIDENCE) & (np.bincount(slot, known[inside]) == 0)).any()
+            ((np.bincount(slot) >= _CLOSED_ROWS) & (np.bincount(slot, known[inside]) == 0)).any()
             for slot in _slots(dates[inside])
         )
     return known | (not is_padded)
 
 
-def _stamps(dates: Any) -> pd.DatetimeIndex:
-    return dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
-
-
 def _slots(dates: pd.DatetimeIndex, pattern: pd.DatetimeIndex | None = None) -> list[np.ndarray]:
     """Return each date's weekday and hour, if the `pattern` is frequent enough for them to tell."""
     pattern = dates if pattern is None else pattern
-    if len(pattern) < 2 or (pattern[1:] - pattern[:-1]).median() >= pd.Timedelta(days=5):
+    if len(pattern) < 2 or median_step(pattern) >= WEEKLY_STEP:
         return []
     return [dates.day_of_week.to_numpy(), dates.hour.to_numpy()]

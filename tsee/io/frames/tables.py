@@ -9,9 +9,12 @@ import pandas as pd
 
 from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee.io.dates.index import check_ascending, check_unique, is_dated, spell
+from tsee.io.dates.index import check_ascending, check_unique, is_dated
 from tsee.io.frames.columns import find_dates
 from tsee.io.frames.containers import PANDAS, read_numbers, unwrap
+from tsee.io.text.messages import format_label
+
+_WIDEST_ROW = 1000  # labels searched for the columns' names; a long series is not turned into text
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class Observations:
             return tuple(f"{stem}{j + 1}" for j in range(self.values.shape[1]))
         return tuple(map(str, self.names))
 
-    def plain(self) -> Any:
+    def to_data(self) -> Any:
         """Return the array, Series or DataFrame of floats that stands for the data."""
         values = self.values[:, 0] if self.flat else self.values
         if self.names is None:
@@ -69,6 +72,8 @@ class Observations:
             data = pd.DataFrame(values, self.index, pd.Index(list(self.names)))
         data.attrs = self.attrs
         return data
+
+    plain = to_data  # HANDOVER
 
 
 def read_table(
@@ -81,7 +86,7 @@ def read_table(
     regressors : bool
         Keep a column of years, or of numeric codes, as numbers.
     unique : bool
-        Refuse any repeated date. Otherwise a few only get a warning.
+        Reject any repeated date. Otherwise a few only get a warning.
     ordered : bool
         Check the order and the repeats of the dates. Otherwise the caller sorts them.
     """
@@ -116,9 +121,9 @@ def read_table(
     )
 
 
-def read_series(data: Any, what: str, *, ordered: bool = True) -> Observations:
+def read_series(data: Any, what: str) -> Observations:
     """Read data that must be one series. Its numbers are ``values[:, 0]``."""
-    table = read_table(data, what, ordered=ordered)
+    table = read_table(data, what)
     if table.values.shape[1] != 1:
         raise DataError(
             f"{what}: there are {table.values.shape[1]} columns, and one series is needed. Pick a "
@@ -127,27 +132,27 @@ def read_series(data: Any, what: str, *, ordered: bool = True) -> Observations:
     return replace(table, flat=True)
 
 
-def read_regressors(exog: Any, beside: Observations, what: str = "exog") -> Observations:
-    """Read regressors that have a row for each row of `beside`. None gives no columns."""
+def read_regressors(exog: Any, endog: Observations, what: str = "exog") -> Observations:
+    """Read regressors that have a row for each row of `endog`. None gives no columns."""
     if exog is None:
-        return Observations(np.zeros((len(beside), 0)), beside.index, None, False, None, {})
-    table = read_table(_as_rows(exog, what, len(beside)), what, regressors=True, unique=False)
-    check_aligned(table, beside, what)
-    return replace(table, index=beside.index) if beside.indexed else table
+        return Observations(np.zeros((len(endog), 0)), endog.index, None, False, None, {})
+    table = read_table(_as_rows(exog, what, len(endog)), what, regressors=True, unique=False)
+    check_aligned(table, endog, what)
+    return replace(table, index=endog.index) if endog.indexed else table
 
 
-def check_aligned(table: Observations, beside: Observations, what: str = "exog") -> None:
+def check_aligned(table: Observations, endog: Observations, what: str = "exog") -> None:
     """Raise a `DataError` unless the two have the same rows, as far as their labels tell."""
-    if len(table) != len(beside):
+    if len(table) != len(endog):
         raise DataError(
-            f"{what} has {len(table)} rows for {len(beside)} observations. Give one row for each."
+            f"{what} has {len(table)} rows for {len(endog)} observations. Give one row for each."
         )
-    if table.indexed and beside.indexed and not _same_rows(table, beside):
-        row = next((i for i in range(len(table)) if _differ(table.index[i], beside.index[i])), 0)
+    if table.indexed and endog.indexed and not _same_rows(table, endog):
+        row = next((i for i in range(len(table)) if _differ(table.index[i], endog.index[i])), 0)
         raise DataError(
             f"The indices for endog and {what} are not aligned: the two differ in their index at "
-            f"row {row}, with {spell(beside.index[row])} and {spell(table.index[row])}. Use "
-            "reindex to align them."
+            f"row {row}, with {format_label(endog.index[row])} and "
+            f"{format_label(table.index[row])}. Use reindex to align them."
         )
 
 
@@ -186,7 +191,8 @@ def read_later(
     position, so long as none of the known names is out of its place.
     """
     known = [] if names is None else [str(name) for name in names]
-    if isinstance(data, pd.Series) and known and set(known) <= set(map(str, data.index[:1000])):
+    labels = data.index[:_WIDEST_ROW] if isinstance(data, pd.Series) else ()
+    if known and set(known) <= set(map(str, labels)):
         data = data.to_frame().T.infer_objects()  # one row of a frame, with its label as its name
     table = read_table(_as_rows(data, what, None, width), what, regressors=True)
     if table.flat and not table.dated and len(table) == width > 1:

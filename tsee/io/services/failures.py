@@ -7,10 +7,11 @@ from email.utils import mktime_tz, parsedate_tz
 from typing import TypeVar
 
 from tsee._errors import DataError
+from tsee.io.text.words import collapse_spaces
 
 T = TypeVar("T")
 
-TIMEOUT = 15.0  # seconds for one request
+TIMEOUT = 15.0  # seconds for one request; a whole history takes a few
 PAUSES = (1.0, 3.0)  # seconds before the second and the third attempt
 LONGEST_PAUSE = 60.0  # seconds; a service that asks for more is not tried again
 
@@ -19,7 +20,7 @@ class ServiceError(OSError):
     """A price service cannot be reached, or does not answer properly. Trying later may help."""
 
 
-class Refusal(ServiceError):
+class StatusError(ServiceError):
     """A reply with an error status, which may say how many seconds to `wait`."""
 
     wait = 0.0
@@ -30,28 +31,33 @@ def with_retries(request: Callable[[], T]) -> T:
     for pause in PAUSES:
         try:
             return request()
-        except Refusal as refusal:
-            if refusal.wait > LONGEST_PAUSE:
+        except StatusError as error:
+            if error.wait > LONGEST_PAUSE:
                 raise
-            time.sleep(max(pause, refusal.wait))
+            time.sleep(max(pause, error.wait))
         except ServiceError:
             time.sleep(pause)
     return request()
 
 
-def offline(service: str) -> ServiceError:
-    return ServiceError(
-        f"Cannot reach {service}: you seem to be offline. Check the connection or proxy, or use "
-        "a downloaded file."
-    )
-
-
-def insecure(service: str) -> ServiceError:
-    return ServiceError(
-        f"{service} answers, but no secure (TLS) connection could be made. Check this computer's "
-        "clock and certificates; behind a proxy that inspects traffic, name its certificate in "
-        "REQUESTS_CA_BUNDLE."
-    )
+def from_exception(service: str, error: Exception) -> ServiceError:
+    """The error for an exception that a request, or the reading of its reply, raised."""
+    # By name, because requests, urllib3 and curl_cffi each have their own classes.
+    kinds = " ".join(kind.__name__ for kind in type(error).__mro__)
+    if "Timeout" in kinds:
+        return timed_out(service)
+    if "SSLError" in kinds:
+        return ServiceError(
+            f"{service} answers, but no secure (TLS) connection could be made. Check this "
+            "computer's clock and certificates; behind a proxy that inspects traffic, name its "
+            "certificate in REQUESTS_CA_BUNDLE."
+        )
+    if "ConnectionError" in kinds or "ProxyError" in kinds:
+        return ServiceError(
+            f"Cannot reach {service}: you seem to be offline. Check the connection or proxy, or "
+            "use a downloaded file."
+        )
+    return bad_reply(service, f"{type(error).__name__}: {error}")
 
 
 def timed_out(service: str) -> ServiceError:
@@ -64,13 +70,13 @@ def rate_limited(service: str) -> ServiceError:
     )
 
 
-def refused(service: str, status: int, headers: Mapping[str, str]) -> Refusal:
+def bad_status(service: str, status: int, headers: Mapping[str, str]) -> StatusError:
     """The error for an HTTP status, with the wait that ``Retry-After`` asks for."""
     cause = rate_limited(service) if status == 429 else bad_reply(service, f"HTTP {status}")
     wait = _seconds_until(headers.get("Retry-After") or "0")
-    refusal = Refusal(f"{cause} It asks for a pause of {wait:,.0f} s." if wait else str(cause))
-    refusal.wait = wait
-    return refusal
+    error = StatusError(f"{cause} It asks for a pause of {wait:,.0f} s." if wait else str(cause))
+    error.wait = wait
+    return error
 
 
 def _seconds_until(retry_after: str) -> float:
@@ -82,7 +88,7 @@ def _seconds_until(retry_after: str) -> float:
 
 
 def bad_reply(service: str, detail: str) -> ServiceError:
-    detail = " ".join(detail.split())[:120]
+    detail = f"{collapse_spaces(detail):.120}"
     return ServiceError(f"{service} sent a reply that cannot be used ({detail}). Try again later.")
 
 

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from tsee._errors import DataError
-from tsee.io.provenance import Record, some, when
+from tsee.io.provenance import Record
 from tsee.io.services import failures
+from tsee.io.text.messages import format_label, format_list
 from tsee.io.window import Window
 
 if TYPE_CHECKING:
@@ -18,8 +19,8 @@ NAME = "MOEX ISS"
 URL = "https://iss.moex.com/iss"
 COLUMNS = ("CLOSE", "LEGALCLOSEPRICE")
 
-_MAX_PAGES = 1000
-_MAX_REPLY = 20_000_000
+_MAX_PAGES = 1000  # of 100 days each; more means that the paging is broken
+_MAX_REPLY = 20_000_000  # bytes; hundreds of times a page
 _HOLIDAYS = pd.Timedelta(days=12)  # the exchange's New Year break
 
 Rows = list[dict[str, Any]]
@@ -58,14 +59,14 @@ def fetch(symbol: str, window: Window, column: str | None) -> pd.Series:
     except DataError:
         raise
     except (LookupError, TypeError, ValueError) as error:
-        raise failures.bad_reply(NAME, f"{type(error).__name__}: {error}") from error
+        raise failures.from_exception(NAME, error) from error
     elsewhere = _history_elsewhere(board, others, dates, window)
     if not closes.any():
         raise failures.empty_reply(NAME, symbol, str(window), " ".join(elsewhere))
     choices = {"column": f"{column}, not adjusted for dividends or splits", "board": board.name}
     record = Record(choices, elsewhere)
     if (closes == 0).any():
-        days = some([when(day) for day in closes.index[closes == 0]])
+        days = format_list(closes.index[closes == 0], format_label)
         record.warnings.append(f"The close is 0 on {days}; taken as no trading and left out.")
     return record.add_to(closes.where(closes != 0))
 
@@ -96,17 +97,20 @@ def _history_elsewhere(
         else:
             beyond = first < dates.min() - _HOLIDAYS or last > dates.max() + _HOLIDAYS
         if beyond and not last < first:
-            until = f" to {when(other.last)}" if pd.notna(other.last) else ""
-            since = f" from {when(other.first)}" if pd.notna(other.first) else ""
-            missed.append(other.name + since + until)
+            missed.append(other.name + _span(other.first, other.last))
     if not missed:
         return []
-    span = "" if dates.empty else f", from {when(dates.min())} to {when(dates.max())}"
+    span = "" if dates.empty else f",{_span(dates.min(), dates.max())}"
     return [
         f"The history is cut short by a change of board: it is that of {board.name}{span}, but "
-        f"the security also traded on {some(missed, 3)}. For those dates, export a file from "
-        "moex.com."
+        f"the security also traded on {format_list(missed, limit=3)}. For those dates, export a "
+        "file from moex.com."
     ]
+
+
+def _span(first: pd.Timestamp, last: pd.Timestamp) -> str:
+    ends = {"from": first, "to": last}
+    return "".join(f" {word} {format_label(day)}" for word, day in ends.items() if pd.notna(day))
 
 
 def _all_pages(session: "Session", path: str, window: Window) -> Rows:
@@ -147,14 +151,10 @@ def _get_once(session: "Session", path: str, query: dict[str, str]) -> Any:
     try:
         with session.get(url, params=query, timeout=failures.TIMEOUT, stream=True) as response:
             if not response.ok:
-                raise failures.refused(NAME, response.status_code, response.headers)
+                raise failures.bad_status(NAME, response.status_code, response.headers)
             return json.loads(_body(response))
-    except (requests.Timeout, ReadTimeoutError) as error:
-        raise failures.timed_out(NAME) from error
-    except requests.exceptions.SSLError as error:
-        raise failures.insecure(NAME) from error
-    except requests.ConnectionError as error:
-        raise failures.offline(NAME) from error
+    except (requests.Timeout, requests.ConnectionError, ReadTimeoutError) as error:
+        raise failures.from_exception(NAME, error) from error
     except (requests.RequestException, HTTPError, ValueError) as error:
         raise failures.bad_reply(NAME, "cut short, or not JSON") from error
 

@@ -9,16 +9,19 @@ from typing import Any
 
 import pandas as pd
 
-from tsee.io.provenance import Record, when
+from tsee.io.provenance import Record
 from tsee.io.services import failures
+from tsee.io.text.messages import format_label
 from tsee.io.window import Window
 
 NAME = "Yahoo Finance"
 COLUMNS = ("Adj Close", "Close")
+USE_CLOSE = 'Take the plain close with column="Close" (--column Close).'
 
 _SETTINGS_LOCK = threading.Lock()
 # What Yahoo says when the request, and not the service, is at fault.
 _NO_DATA = re.compile("No data found|delisted|Data doesn't exist|not found", re.IGNORECASE)
+_ERROR_LENGTH = 1000  # characters; such a reply is short, and a history need not be searched
 
 
 def fetch(symbol: str, window: Window, column: str | None) -> pd.Series:
@@ -31,10 +34,10 @@ def fetch(symbol: str, window: Window, column: str | None) -> pd.Series:
             prices.index = prices.index.tz_localize(None).normalize()
             record = Record({"column": label})
             if label == "Adj Close" and (prices <= 0).any():
+                last = format_label(prices.index[prices <= 0][-1])
                 record.warnings.append(
-                    "The adjusted close is zero or negative, last on "
-                    f"{when(prices.index[prices <= 0][-1])}, so its adjustment cannot be trusted. "
-                    'Take the plain close with column="Close" (--column Close).'
+                    f"The adjusted close is zero or negative, last on {last}, so its adjustment "
+                    f"cannot be trusted. {USE_CLOSE}"
                 )
             return record.add_to(prices)
     raise failures.empty_reply(NAME, symbol)
@@ -81,10 +84,10 @@ def _replies_checked() -> Iterator[None]:
 def _check_reply(response: Any) -> None:
     """Raise if the service is at fault."""
     status, text = response.status_code, response.text
-    if status in (200, 400, 404) and _NO_DATA.search(text[:1000]):
+    if status in (200, 400, 404) and _NO_DATA.search(text[:_ERROR_LENGTH]):
         return
     if status >= 400:
-        raise failures.refused(NAME, status, response.headers)
+        raise failures.bad_status(NAME, status, response.headers)
     if '"meta"' not in text and not re.search(r'"chart".*"error":\s*null', text):
         raise failures.bad_reply(NAME, text)
 
@@ -115,12 +118,4 @@ def _translate(error: Exception, symbol: str) -> Exception:
         return failures.unknown_symbol(NAME, symbol, "finance.yahoo.com")
     if isinstance(error, exceptions.YFPricesMissingError):
         return failures.empty_reply(NAME, symbol)
-    # By name, because yfinance runs on either of two HTTP libraries.
-    kinds = " ".join(kind.__name__ for kind in type(error).__mro__)
-    if "Timeout" in kinds:
-        return failures.timed_out(NAME)
-    if "SSLError" in kinds:
-        return failures.insecure(NAME)
-    if "ConnectionError" in kinds or "ProxyError" in kinds:
-        return failures.offline(NAME)
-    return failures.bad_reply(NAME, f"{type(error).__name__}: {error}")
+    return failures.from_exception(NAME, error)

@@ -1,1 +1,1 @@
-"""Cells and labels of text."""
+"""Text: a column of `cells`, the `words` of a label, and the parts of `messages`."""

@@ -3,19 +3,23 @@
 import re
 import unicodedata
 
-_PLAIN_LETTERS = str.maketrans("łøıđيك", "loidیک")
+_BASE_LETTERS = str.maketrans("łøıđيك", "loidیک")
 
 
 def words(text: str) -> list[str]:
     """Split a label into lower-case words without accents: ``adjClôture`` gives two."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text)
-    letters = unicodedata.normalize("NFKD", text.casefold().translate(_PLAIN_LETTERS))
-    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return re.findall(r"[^\W\d_]+|\d+|%", plain)
+    letters = unicodedata.normalize("NFKD", text.casefold().translate(_BASE_LETTERS))
+    stripped = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return re.findall(r"[^\W\d_]+|\d+|%", stripped)
 
 
 def word_set(text: str) -> frozenset[str]:
     return frozenset(words(text))
+
+
+def collapse_spaces(text: str) -> str:
+    return " ".join(text.split())
 
 
 _MONTHS = """

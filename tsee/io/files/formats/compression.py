@@ -24,7 +24,7 @@ _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xls"}
 _SUFFIXES |= {".gz", ".bz2", ".xz", ".zip", ".dta", ".parquet"}
 _NOT_DATA = (".", "~$", "readme", "license", "licence")
 # zipfile raises RuntimeError for a password and for a method that it lacks.
-_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_UNPACK_ERRORS = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 def is_data_file(path: PurePath) -> bool:
@@ -46,7 +46,7 @@ def read_bytes(path: Path) -> bytes:
     try:
         limits.check(path.stat().st_size, "bytes")
         with path.open("rb") as stream:
-            return _drain(stream, "bytes")
+            return _read_limited(stream, "bytes")
     except FileNotFoundError:
         raise DataError("there is no such file. Check the name and the folder.") from None
     except OSError as error:
@@ -59,17 +59,17 @@ def unpack(data: bytes) -> dict[str, bytes]:
         for magic, opener in _COMPRESSED.items():
             if data.startswith(magic):
                 with opener(io.BytesIO(data)) as stream:
-                    return {"": _drain(stream, "bytes when unpacked")}
+                    return {"": _read_limited(stream, "bytes when unpacked")}
         return _members(data) if data.startswith(ZIP) else {"": data}
-    except _DAMAGE as error:
+    except _UNPACK_ERRORS as error:
         raise DataError(
             f"the file is damaged or cut short and cannot be unpacked ({error}). Download it again."
         ) from None
 
 
-def unpacked_size(archive: zipfile.ZipFile) -> int:
-    """The size that an archive declares, which zipfile never reads beyond."""
-    return sum(member.file_size for member in archive.infolist())
+def check_archive(archive: zipfile.ZipFile) -> None:
+    """Check the size that an archive declares, which zipfile never reads beyond."""
+    limits.check(sum(member.file_size for member in archive.infolist()), "bytes when unpacked")
 
 
 def _members(data: bytes) -> dict[str, bytes]:
@@ -79,7 +79,7 @@ def _members(data: bytes) -> dict[str, bytes]:
             return {"": data}
         if "content.xml" in names:
             raise DataError("this is an OpenDocument file. Save it as xlsx or CSV.")
-        limits.check(unpacked_size(archive), "bytes when unpacked")
+        check_archive(archive)
         wanted = [name for name in names if is_data_file(PurePath(name))]
         if not wanted:
             raise DataError("the archive holds no CSV, text, Excel, Stata or Parquet file.")
@@ -88,7 +88,7 @@ def _members(data: bytes) -> dict[str, bytes]:
         return {label: archive.read(name) for label, name in zip(labels, wanted, strict=True)}
 
 
-def _drain(stream: Any, unit: str) -> bytes:
+def _read_limited(stream: Any, unit: str) -> bytes:
     """Read to the end, giving up at the limit: pipes and gzip files declare no reliable size."""
     buffer = io.BytesIO()
     while block := stream.read(1 << 20):

@@ -7,7 +7,7 @@ import unicodedata
 from tsee._errors import DataError
 from tsee.io.files.labels.vocabulary import count_known
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -25,7 +25,8 @@ _OTHER_FORMATS = {
     rb"version https://git-lfs": "a Git LFS pointer to a file that was not fetched",
     rb"(?s)(?:[^\x01-\x08]*+[\x01-\x08]){8}": "a binary file",
 }
-_SAMPLE = 8192
+_SAMPLE = 8192  # bytes; the header and many rows
+_UTF16_NULS = 0.25  # of the bytes: half of what digits and Latin letters give in UTF-16
 # Persian, Arabic, Thai and full-width digits, and the marks that go with them.
 _ZEROS = (0x6F0, 0x660, 0xE50, 0xFF10)
 _EASTERN_DIGITS = "".join(chr(zero + n) for zero in _ZEROS for n in range(10))
@@ -56,12 +57,12 @@ def to_utf8(data: bytes) -> tuple[bytes, str]:
 
 
 def _detect(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     sample = data[:_SAMPLE]
     even, odd = sample[::2].count(0), sample[1::2].count(0)
-    if abs(odd - even) > len(sample) / 4:
+    if abs(odd - even) > _UTF16_NULS * len(sample):
         return "utf-16-le" if odd > even else "utf-16-be"
     if data.isascii():
         return "utf-8"

@@ -11,7 +11,7 @@ import pandas as pd
 
 from tsee._errors import DataError
 from tsee.io.files import limits
-from tsee.io.files.formats.workbook import cell_text, damage_named
+from tsee.io.files.formats.workbook import cell_text, parser_errors
 from tsee.io.files.grid import Grid
 
 # Before its 13th release, Stata began a file with a version, a byte order and a 1.
@@ -25,7 +25,7 @@ def frame_format(data: bytes) -> str | None:
 
 def read_frame(data: bytes, name: str) -> Grid:
     """The table under its labels. A column is turned into text only when it is asked for."""
-    with damage_named(f"the {name} file is damaged"):
+    with parser_errors(f"the {name} file is damaged"):
         frame = _stata(data) if name == "Stata" else _parquet(data)
     if not isinstance(frame.index, pd.RangeIndex):
         names = [name or "" for name in frame.index.names]
@@ -50,7 +50,7 @@ def _stata(data: bytes) -> pd.DataFrame:
             frame = pd.read_stata(io.BytesIO(data))
         except ValueError:  # two values with one label
             frame = pd.read_stata(io.BytesIO(data), convert_categoricals=False)
-    _check_size(*frame.shape)
+    limits.check_shape(*frame.shape)
     return frame
 
 
@@ -59,21 +59,15 @@ def _parquet(data: bytes) -> pd.DataFrame:
         raise DataError("a Parquet file needs pyarrow: pip install 'tsee[parquet]'")
     from pyarrow import parquet
 
-    about = parquet.read_metadata(io.BytesIO(data))
-    _check_size(about.num_rows, about.num_columns)
-    groups = map(about.row_group, range(about.num_row_groups))
+    metadata = parquet.read_metadata(io.BytesIO(data))
+    limits.check_shape(metadata.num_rows, metadata.num_columns)
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
     limits.check(sum(group.total_byte_size for group in groups), "bytes when unpacked")
     return pd.read_parquet(io.BytesIO(data))
 
 
-def _check_size(rows: int, columns: int) -> None:
-    limits.check(rows, "rows")
-    limits.check(columns, "columns")
-    limits.check(rows * columns, "cells")
-
-
 def _texts(column: pd.Series) -> list[str]:
-    """Dates and tickers repeat, so each distinct value is spelled once."""
+    """Dates and tickers repeat, so each distinct value is formatted once."""
     try:
         codes, values = pd.factorize(column)
     except TypeError:  # lists or records
@@ -83,5 +77,5 @@ def _texts(column: pd.Series) -> list[str]:
     elif values.dtype.kind == "f" and values.dtype.itemsize == 4:
         # Stata's default. Its 100.24 is 100.239998 when widened, but not when printed.
         values = values.to_numpy(np.float32).astype(str).astype(float)
-    spelled = [cell_text(float(v) if isinstance(v, Decimal) else v) for v in values.tolist()]
-    return np.array([*spelled, ""], dtype=object)[codes].tolist()
+    texts = [cell_text(float(v) if isinstance(v, Decimal) else v) for v in values.tolist()]
+    return np.array([*texts, ""], dtype=object)[codes].tolist()

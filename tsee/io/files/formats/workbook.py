@@ -12,11 +12,11 @@ from itertools import chain, islice
 from typing import Any
 
 from tsee._errors import DataError
-from tsee.io.files import limits
-from tsee.io.files.formats.compression import ZIP, unpacked_size
+from tsee.io.files.formats.compression import ZIP, check_archive
 from tsee.io.files.formats.delimited import split_text
 from tsee.io.files.grid import HEAD_ROWS, Grid
 from tsee.io.text.cells import EXACT
+from tsee.io.text.words import collapse_spaces
 
 _XLS = b"\xd0\xcf\x11\xe0"
 _LONGEST_CELL = 32_767  # Excel's own limit
@@ -38,21 +38,21 @@ def read_sheets(data: bytes) -> list[tuple[str, bool, Callable[[], Grid]]]:
 
 
 @contextmanager
-def damage_named(cause: str) -> Iterator[None]:
-    """The libraries that read these formats let any error of their parsers through."""
+def parser_errors(cause: str) -> Iterator[None]:
+    """Turn any error into a `DataError`: these formats' libraries let their parsers' through."""
     try:
         yield
     except (DataError, ImportError, MemoryError):
         raise
     except Exception as error:
-        reason = " ".join(str(error).split())[:100]
-        raise DataError(f"{cause} ({reason}). Save it again, or as CSV.") from error
+        reason = collapse_spaces(str(error))
+        raise DataError(f"{cause} ({reason:.100}). Save it again, or as CSV.") from error
 
 
 @contextmanager
 def _reading() -> Iterator[None]:
-    with damage_named("the workbook is damaged or has a password"), warnings.catch_warnings():
-        # Its remarks on styles and extensions do not touch the values.
+    with parser_errors("the workbook is damaged or has a password"), warnings.catch_warnings():
+        # Its warnings about styles and extensions do not touch the values.
         warnings.filterwarnings("ignore", module="openpyxl")
         yield
 
@@ -94,7 +94,7 @@ def cell_text(value: Any) -> str:
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() else EXACT + repr(value)
     if isinstance(value, datetime):
-        # Times are stored as fractions of a day, and come back a hair early or late.
+        # Times are stored as fractions of a day, and come back rounded either way.
         value += timedelta(microseconds=500)
         return value.isoformat(" ", "milliseconds").removesuffix(" 00:00:00.000")
     return str(value)[:_LONGEST_CELL].replace("\0", "")
@@ -104,7 +104,7 @@ def _xlsx_sheets(data: bytes) -> Sheets:
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        limits.check(unpacked_size(archive), "bytes when unpacked")
+        check_archive(archive)
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some programs declare a range smaller than the data

@@ -1,1 +1,1 @@
-"""What labels mean."""
+"""What a column label means. Start with `vocabulary.meaning`; `glossary` translates for it."""

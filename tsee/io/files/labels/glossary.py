@@ -107,11 +107,11 @@ def is_variant(label: str) -> bool:
 
 
 def is_permanent(label: str) -> bool:
-    """Whether a column identifies a security for good. A ticker may change, or pass to another."""
+    """Whether a column is a permanent identifier. A ticker may change, or pass to another."""
     return _PERMANENT.fullmatch(code_of(label)) is not None
 
 
-def is_shillers(labels: list[str]) -> bool:
+def is_shiller_header(labels: list[str]) -> bool:
     """Whether a row labels Shiller's workbook, whose price is P. Each "Price" there is deflated."""
     return labels[1:4] == ["P", "D", "E"]
 

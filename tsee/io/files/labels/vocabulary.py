@@ -33,10 +33,10 @@ _SETTLEMENT = word_set("settle settlement")
 _LAST = word_set("""last latest zuletzt letzter dernier último última ultimo laatste
     ostatnio ostatni senaste siste sidste viimeisin şimdi son τελευταία последняя последней
     посл terakhir آخرین""")
-_PRICE = word_set("""price prices value level rate nav kurs preis wert stand indexstand
-    cours prix precio valor cotización prezzo valore quotazione preço cotação koers prijs
-    cena wartość pris hinta árfolyam preț fiyat τιμή цена курс curs значение котировка ціна
-    قیمت""")
+VALUE = word_set("value wert valor valore wartość")
+_PRICE = VALUE | word_set("""price prices level rate nav kurs preis stand indexstand cours
+    prix precio cotización prezzo quotazione preço cotação koers prijs cena pris hinta
+    árfolyam preț fiyat τιμή цена курс curs значение котировка ціна قیمت""")
 _BAR = word_set("""open opening high low max min eröffnung eröffn erster eröffnungskurs hoch
     tief tageshoch tagestief ouv ouverture haut bas apertura máximo mínimo máxima mínima
     massimo minimo abertura hoog laag otwarcie otwarcia najwyższy najniższy maksymalny
@@ -47,10 +47,11 @@ _RETURN = word_set("""return returns ret logret logreturn % pct percent rendite 
 _CHANGE = word_set("""change chg prev previous diff veränderung vortag var variation
     variación variazione variação veille anterior zmiana fark изм изменение пред دیروز
     تغییر""")
-_QUANTITY = word_set("""volume vol tickvol turnover trades shares quantity qty count cap
-    capitalization openint interest dividend dividends split splits factor gains yield bid
-    ask spread vwap id flag flags volumen umsatz stücke stuecke geld brief volumi wolumen
-    obrót volym hacim hac объем объём оборот nominal номинал حجم ارزش تعداد""")
+VOLUME = word_set("volume vol shares quantity qty volumen volumi wolumen")
+_QUANTITY = VOLUME | word_set("""tickvol turnover trades count cap capitalization openint
+    interest dividend dividends split splits factor gains yield bid ask spread vwap id flag
+    flags umsatz stücke stuecke geld brief obrót volym hacim hac объем объём оборот nominal
+    номинал حجم ارزش تعداد""")
 _FILLER = word_set(f"""px obs index daily official spot trade traded trading unadjusted of
     the for and log simple excess in at per de di du des del do plus market сделки индекса 价
     價 价格 指数 指數 点位 日 周 月 주가 ราคา {" ".join(CURRENCIES)}""")
@@ -104,14 +105,16 @@ _KNOWN = _FILLER.union(*(group for group, role in _PRECEDENCE if role is not Rol
 _KINDS_OF_INDEX = word_set("index price total net gross")
 _TRADED = word_set("trade traded trading")
 _ADJUSTED_FOR = word_set("dividend dividends split splits")
+_LONGEST_LABEL = 200  # characters; what follows is a note
+_LABEL_WORDS = 5  # more, after Yahoo's "Close", are the tooltip that was copied with it
 
 
 @lru_cache(maxsize=4096)
 def meaning(label: str) -> Meaning:
-    """Understand a column label."""
-    parts = words(in_english(label[:200]))
-    if len(parts) > 5 and parts[:2] in (["close", "close"], ["adj", "close"]):
-        parts = parts[:2]  # copied from Yahoo's page, with the explanation that follows the label
+    """Classify a column label."""
+    parts = words(in_english(label[:_LONGEST_LABEL]))
+    if len(parts) > _LABEL_WORDS and parts[:2] in (["close", "close"], ["adj", "close"]):
+        parts = parts[:2]
     found = set(parts)
     market = tuple(word for word in parts if word not in _KNOWN and not word.isdigit())
     if found & _EXPIRY or (found & _EVENT and found & (_DATE | _TIME)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import islice
@@ -11,7 +12,6 @@ import numpy as np
 from tsee._errors import DataError
 from tsee.io.files.labels.vocabulary import Role, meaning
 from tsee.io.files.series.columns import (
-    COLUMN_OPTION,
     NoChoiceError,
     choose_columns,
     find_columns,
@@ -20,10 +20,13 @@ from tsee.io.files.series.columns import (
 )
 from tsee.io.files.tables.contents import Contents, FileSection
 from tsee.io.files.tables.table import PriceTable
-from tsee.io.provenance import Record, some
+from tsee.io.provenance import Record
 from tsee.io.text.cells import quote
+from tsee.io.text.messages import COLUMN_OPTION, format_list
+from tsee.io.text.words import collapse_spaces
 
-_OFFERED = 20  # names in one message
+_LISTED = 20  # names in one message
+_LONGEST_NAME = 150  # characters; no one would type a longer one
 
 
 @dataclass(eq=False)
@@ -63,8 +66,11 @@ class Catalogue:
         self._choose = cache(self._choose_columns)
         self._find = cache(find_columns)
         self._parts_of = cache(self._section_parts)
-        warnings = contents.record.warnings
-        self._parts = [p for name, table in contents.tables for p in _parts(name, table, warnings)]
+        self._parts = [
+            part
+            for name, table in contents.tables
+            for part in _parts(name, table, contents.warnings)
+        ]
 
     def entries(self, wanted: str | int | None) -> list[Entry]:
         """Every market in the file, or those that ``wanted`` names."""
@@ -72,20 +78,20 @@ class Catalogue:
             found = self._defaults(self._parts) if wanted is None else self._matches(wanted)
         except NoChoiceError as error:
             part = next(part for part in self._known_parts() if part.table is error.table)
-            offer = self.offer([Entry("", part, column, False) for column in error.columns])
-            raise DataError(error.message(offer) + self._contents.hidden_sheets()) from None
+            names = self.list_names([Entry("", part, column, False) for column in error.columns])
+            hidden = self._contents.hidden_sheets()
+            raise DataError(f"{error}; there are {names}. {error.advice}.{hidden}") from None
         if not found:
             raise DataError(
                 f"there is no column {quote(str(wanted))}. Choose from "
-                f"{self.offer(self._on_offer())} with {COLUMN_OPTION}."
+                f"{self.list_names(self._candidates())} with {COLUMN_OPTION}."
                 f"{self._contents.hidden_sheets()}"
             )
         return found
 
-    def offer(self, entries: list[Entry]) -> str:
+    def list_names(self, entries: list[Entry]) -> str:
         """List entries for a message, each by a name that gives it alone."""
-        names = [repr(self._name_for(entry)) for entry in entries[:_OFFERED]]
-        return some(names + [""] * (len(entries) - len(names)), _OFFERED)
+        return format_list(entries, lambda entry: repr(self._name_for(entry)), _LISTED)
 
     def _known_parts(self) -> Iterator[Part]:
         yield from self._parts
@@ -94,18 +100,18 @@ class Catalogue:
                 yield from self._parts_of(section)
 
     def _defaults(self, parts: list[Part]) -> list[Entry]:
-        """The prices of every part. A sheet of volumes or dividends does not stand in the way."""
+        """The prices of every part. A sheet of volumes or dividends is skipped with a warning."""
         entries: list[Entry] = []
-        refusals: dict[str, DataError] = {}
+        errors: dict[str, DataError] = {}
         for part in parts:
             try:
                 entries += self._chosen(part)
             except DataError as error:
-                refusals[part.name] = error
+                errors[part.name] = error
         if not entries:
-            raise next(iter(refusals.values()))
-        names = some([quote(name) for name in refusals])
-        for entry in entries if refusals else []:
+            raise next(iter(errors.values()))
+        names = format_list(list(errors), quote)
+        for entry in entries if errors else []:
             entry.record.warnings.append(f"No prices were recognised in {names}; left out.")
         return entries
 
@@ -115,7 +121,7 @@ class Catalogue:
 
     def _chosen(self, part: Part) -> list[Entry]:
         columns, record = self._choose(part.table)
-        return self._entries(part, columns, True, Record({**record.choices}, [*record.warnings]))
+        return self._entries(part, columns, True, deepcopy(record))
 
     def _entries(
         self, part: Part, columns: list[int], by_default: bool, record: Record
@@ -125,7 +131,7 @@ class Catalogue:
             names = [f"{part.name} {name}".strip() for name in name_columns(layout, columns)]
         else:
             name = part.name or ticker_above(layout, columns[0])
-            names = [name or part.table.markets.sole_ticker(columns[0], record) or self._file_name]
+            names = [name or part.table.panel.sole_ticker(columns[0], record) or self._file_name]
         pairs = zip(names, columns, strict=True)
         return [Entry(name, part, column, by_default, record) for name, column in pairs]
 
@@ -155,7 +161,7 @@ class Catalogue:
         """The entries of a security that is named by any of its tickers, names or codes."""
         first_word, _, rest = text.partition(" ")
         for ticker, column in dict.fromkeys([(text, ""), (first_word, rest)]):
-            known = {table: table.markets.known_as(ticker) for _, table in self._contents.tables}
+            known = {table: table.panel.known_as(ticker) for _, table in self._contents.tables}
             parts = [part for part in self._parts if ticker and part.ticker in known[part.table]]
             if found := [entry for part in parts for entry in self._within(part, column)]:
                 if len(found) == 1:
@@ -187,11 +193,11 @@ class Catalogue:
             label = labels[0] if labels else layout.labels[columns[0]]
             role, market = meaning(label)
             if label and (market or role is Role.UNKNOWN):
-                entries[0].name = f"{part.name} {' '.join(label.split())}".strip()
+                entries[0].name = f"{part.name} {collapse_spaces(label)}".strip()
                 entries[0].record.choices["column"] = " ".join(layout.stack(columns[0]))
         return entries
 
-    def _on_offer(self) -> list[Entry]:
+    def _candidates(self) -> list[Entry]:
         """The markets, and then every column of numbers in the first part of each table."""
         found: dict[tuple[Part, int], Entry] = {}
         if len(self._parts) > 1:
@@ -199,23 +205,23 @@ class Catalogue:
                 found = {(entry.part, entry.column): entry for entry in self._defaults(self._parts)}
         for table, part in reversed({part.table: part for part in reversed(self._parts)}.items()):
             # Past those that will be shown, a column is not worth converting just to be counted.
-            columns = (i for i in table.layout.values if i not in table.markets.columns)
-            numeric = [*islice(filter(table.is_numeric, columns), _OFFERED), *columns]
+            columns = (i for i in table.layout.values if i not in table.panel.columns)
+            numeric = [*islice(filter(table.is_numeric, columns), _LISTED), *columns]
             for column in numeric:
                 found.setdefault((part, column), Entry("", part, column, False))
         return list(found.values())
 
     def _name_for(self, entry: Entry) -> str:
-        """The plainest name that is short, can be typed, and gives this entry alone."""
+        """The simplest name that is short, can be typed, and gives this entry alone."""
         part, layout = entry.part, entry.part.table.layout
-        stack = [" ".join(label.split()) for label in reversed(layout.stack(entry.column))]
+        stack = [collapse_spaces(label) for label in reversed(layout.stack(entry.column))]
         labels = [entry.label, *stack[:1]] if layout.labels[entry.column] else []
         labels += [" ".join(reversed(stack[:count])) for count in range(2, len(stack) + 1)]
         number = f"(column {entry.column + 1})"
         labels += [f"{label} {number}" for label in stack[:1]] + [str(entry.column + 1), number]
         names = [entry.name, part.name, *(f"{part.name} {label}".strip() for label in labels)]
         for name in filter(None, names):
-            if len(name) < 150 and repr(name) == f"'{name}'":
+            if len(name) < _LONGEST_NAME and repr(name) == f"'{name}'":
                 with suppress(DataError):
                     found = self._matches(name)
                     if [(e.part, e.column) for e in found] == [(part, entry.column)]:
@@ -226,7 +232,7 @@ class Catalogue:
 def _parts(name: str, table: PriceTable, warnings: list[str]) -> list[Part]:
     return [
         Part(f"{name} {ticker}".strip(), table, warnings, ticker, rows)
-        for ticker, rows in table.markets.rows.items()
+        for ticker, rows in table.panel.rows.items()
     ] or [Part(name, table, warnings)]
 
 

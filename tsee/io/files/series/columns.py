@@ -5,29 +5,36 @@ import re
 import numpy as np
 
 from tsee._errors import DataError
-from tsee.io.files.labels.glossary import is_code, is_shillers, is_variant
+from tsee.io.files.labels.glossary import is_code, is_shiller_header, is_variant
 from tsee.io.files.labels.vocabulary import Meaning, Role, meaning
 from tsee.io.files.series.turnover import turnover_columns
 from tsee.io.files.tables.layout import Layout
 from tsee.io.files.tables.table import PriceTable
-from tsee.io.provenance import Record, some
+from tsee.io.provenance import Record
 from tsee.io.text.cells import quote
-from tsee.io.text.words import words
+from tsee.io.text.messages import COLUMN_OPTION, format_list
+from tsee.io.text.words import collapse_spaces, words
 
-COLUMN_OPTION = "column= (--column)"
+_COUNTER_ROWS = 20  # enough to see whether a column counts the rows
+_COUNTER = re.compile("[0-9]{1,9}")  # a longer number is a Unix time
+_BAR_LABELS = 2  # of open, high and low; one alone may be a ticker, such as LOW
+_MANY_MARKETS = 20  # among more unknown labels than this, LOW and MAX may both be tickers
+_BAR_STARTS = 3  # positions to try: a period and a time may stand before the open
+_ORDERED_SHARE = 0.95  # of the rows; vendors' highs and lows have a few errors
+_BAR_RANGE = 10  # mean moves; four markets may keep their ranks too, but lie further apart
+# An adjustment factor changes by less than this in most rows: only on ex-dates by more.
+_FACTOR_STEP, _STEADY_SHARE = 0.01, 0.8
+_SAME_PRICE = 1e-9  # a smaller relative difference is rounding
 
 
 class NoChoiceError(DataError):
-    """No column of a table is plainly the one to read. Its reader knows the names to offer."""
+    """No column of a table is clearly the one to read. `Catalogue` adds the names of `columns`."""
 
     def __init__(self, table: PriceTable, columns: list[int], kind: str, advice: str) -> None:
         super().__init__(f"no column looks like {kind}")
         self.table = table
         self.columns = columns
-        self._advice = advice
-
-    def message(self, offer: str) -> str:
-        return f"{self}; there are {offer}. {self._advice}."
+        self.advice = advice
 
 
 def choose_columns(table: PriceTable, holds_returns: bool, record: Record) -> list[int]:
@@ -42,7 +49,7 @@ def choose_columns(table: PriceTable, holds_returns: bool, record: Record) -> li
     numeric = [i for i in columns if table.is_numeric(i)]
     kind = "returns" if holds_returns else "closing prices"
     advice = f"Choose one with {COLUMN_OPTION}"
-    if any(_role(layout, i) is Role.RETURN for i in numeric):
+    if any(layout.role(i) is Role.RETURN for i in numeric):
         advice += ", and pass holds_returns=True (--returns) if it holds returns"
     raise NoChoiceError(table, numeric or columns, kind, advice)
 
@@ -50,20 +57,20 @@ def choose_columns(table: PriceTable, holds_returns: bool, record: Record) -> li
 def find_columns(table: PriceTable, wanted: str | int) -> list[int]:
     """The columns that a label, several stacked labels, or a number from 1 refers to."""
     layout = table.layout
-    text = " ".join(str(wanted).split())
+    text = collapse_spaces(str(wanted))
     if numbered := re.fullmatch(r".*\(column (\d+)\)", text):
         return [i for i in layout.values if i + 1 == int(numbered[1])]
     parts = words(text)
     tests = (
-        lambda stack: text in (" ".join(label.split()) for label in stack),
+        lambda stack: text in map(collapse_spaces, stack),
         lambda stack: parts and parts in map(words, stack),
         lambda stack: parts and sorted(parts) == sorted(words(" ".join(stack))),
         lambda stack: any(text == " ".join(stack[first:]) for first in range(len(stack))),
     )
     for test in tests if isinstance(wanted, str) else ():
         if found := [i for i in layout.values if test(layout.stack(i))]:
-            best = min(_role(layout, i) for i in found)
-            return [i for i in found if _role(layout, i) is best]
+            best = min(layout.role(i) for i in found)
+            return [i for i in found if layout.role(i) is best]
     return [i for i in layout.values if str(i + 1) == text]
 
 
@@ -71,7 +78,7 @@ def name_columns(layout: Layout, columns: list[int]) -> list[str]:
     """Different names for several columns: the lowest header row that tells them apart."""
     stacked = [[" ".join(layout.stack(i)) for i in columns]]
     for labels in [[row[i] for i in columns] for row in reversed(layout.header)] + stacked:
-        names = [" ".join(label.split()) for label in labels]
+        names = [collapse_spaces(label) for label in labels]
         if all(names) and len(set(names)) == len(names):
             return names
     return [f"{layout.labels[i]} (column {i + 1})".strip() for i in columns]
@@ -85,42 +92,38 @@ def ticker_above(layout: Layout, column: int) -> str | None:
     return None
 
 
-def _role(layout: Layout, column: int) -> Role:
-    return meaning(layout.labels[column]).role
-
-
 def _is_row_number(table: PriceTable, column: int) -> bool:
     """pandas and R write a counter to the left of the data."""
     layout = table.layout
     if column >= min(layout.dates, default=min(1, len(layout.values) - 1)):
         return False
-    if _role(layout, column).is_price:
+    if layout.role(column).is_price:
         return False
-    texts = [row[column] for row in table.grid.head[layout.start :][:20] if row[column]]
-    if not all(text.isascii() and text.isdigit() and len(text) < 10 for text in texts):
+    texts = [row[column] for row in table.grid.head[layout.start :][:_COUNTER_ROWS] if row[column]]
+    if not all(map(_COUNTER.fullmatch, texts)):
         return False
     steps = np.diff([int(text) for text in texts])
     # Rows may have been dropped or reversed since an unlabelled counter was written.
-    runs_on = (steps > 0).all() or (steps < 0).all()
-    return bool(runs_on and (not layout.labels[column] or (np.abs(steps) == 1).all()))
+    monotonic = (steps > 0).all() or (steps < 0).all()
+    return bool(monotonic and (not layout.labels[column] or (np.abs(steps) == 1).all()))
 
 
 def _prices(table: PriceTable, columns: list[int], record: Record) -> list[int]:
     """The best column that is labelled simply as a price; failing that, one for each market."""
     layout = table.layout
-    if is_shillers(layout.labels):
+    if is_shiller_header(layout.labels):
         return [1]
     meanings = _meanings(table, columns)
     meanings |= dict.fromkeys(turnover_columns(table, meanings), Meaning(Role.OTHER, ()))
-    plain = {i: role for i, (role, market) in meanings.items() if role.is_price and not market}
-    if plain and Role.ADJUSTED not in plain.values():  # as in "Adj. close (incl. payouts)"
-        plain |= {i: role for i, (role, _) in meanings.items() if role is Role.ADJUSTED}
-    for role in sorted(set(plain.values())):
-        alike = [i for i in plain if plain[i] is role]
+    generic = {i: role for i, (role, market) in meanings.items() if role.is_price and not market}
+    if generic and Role.ADJUSTED not in generic.values():  # as in "Adj. close (incl. payouts)"
+        generic |= {i: role for i, (role, _) in meanings.items() if role is Role.ADJUSTED}
+    for role in sorted(set(generic.values())):
+        alike = [i for i in generic if generic[i] is role]
         if any(any(table.counts(i)) for i in alike):
             return alike
         record.warnings.append(f"The column {quote(layout.describe(alike[0]))} is empty.")
-    chosen = [] if plain else _one_for_each_market(table, meanings)
+    chosen = [] if generic else _one_for_each_market(table, meanings)
     bars = [i for i in columns if meanings[i] == (Role.BAR, ())]
     if len(chosen) == 1 and bars and meanings[chosen[0]].role is Role.UNKNOWN:
         record.warnings.append(
@@ -135,16 +138,17 @@ def _meanings(table: PriceTable, columns: list[int]) -> dict[int, Meaning]:
     labels = table.layout.labels
     meanings = {i: meaning(labels[i]) for i in columns}
     roles = [role for role, _ in meanings.values()]
-    vague = [
+    ambiguous = [
         i
         for i in columns
         if meanings[i] == (Role.PRICE, ())
         or (re.fullmatch("[A-Z]{1,4}", labels[i]) and labels[i] not in ("LAST", "PRC"))
     ]
-    if vague and (roles.count(Role.BAR) < 2 or roles.count(Role.UNKNOWN) > 20):
+    has_bar = roles.count(Role.BAR) >= _BAR_LABELS and roles.count(Role.UNKNOWN) <= _MANY_MARKETS
+    if ambiguous and not has_bar:
         unknown = [i for i in columns if meanings[i].role is Role.UNKNOWN]
         if sum(map(table.is_numeric, unknown)) >= 2:
-            meanings |= {i: Meaning(Role.UNKNOWN, tuple(words(labels[i]))) for i in vague}
+            meanings |= {i: Meaning(Role.UNKNOWN, tuple(words(labels[i]))) for i in ambiguous}
     return meanings
 
 
@@ -171,28 +175,25 @@ def _one_for_each_market(table: PriceTable, meanings: dict[int, Meaning]) -> lis
 def _returns(table: PriceTable, columns: list[int]) -> list[int]:
     layout = table.layout
     numeric = [i for i in columns if table.is_numeric(i)]
-    # A database's own column of returns counts even if it is empty, lest the market's be read.
-    named = [
-        i
-        for i in columns
-        if _role(layout, i) is Role.RETURN and (i in numeric or is_code(layout.labels[i]))
-    ]
+    # A database's own column of returns counts even if empty, or the market's would be read.
+    returns = [i for i in columns if layout.role(i) is Role.RETURN]
+    named = [i for i in returns if i in numeric or is_code(layout.labels[i])]
     if named or len(numeric) == 1:
         return named or numeric
-    if any(_role(layout, i) in (Role.CLOSE, Role.ADJUSTED) for i in numeric):
+    if any(layout.role(i) in (Role.CLOSE, Role.ADJUSTED) for i in numeric):
         return []
     meanings = _meanings(table, numeric)
-    # With no close beside them, Low and High are portfolios.
-    sorts = [i for i in numeric if words(layout.labels[i]) in (["low"], ["high"])]
-    return _one_for_each_market(table, meanings | dict.fromkeys(sorts, Meaning(Role.UNKNOWN, ())))
+    for i in numeric:  # with no close beside them, Low and High are portfolios
+        if words(layout.labels[i]) in (["low"], ["high"]):
+            meanings[i] = Meaning(Role.UNKNOWN, ())
+    return _one_for_each_market(table, meanings)
 
 
 def _unlabelled(table: PriceTable, numeric: list[int], record: Record) -> list[int]:
     """With no header there is the one column of numbers, or the close of a bar."""
     if len(numeric) == 1:
         return numeric
-    # A period or a time may stand before the bar.
-    for first in range(min(3, len(numeric) - 3)):
+    for first in range(min(_BAR_STARTS, len(numeric) - 3)):
         bar, rest = numeric[first : first + 4], numeric[first + 4 :]
         if _is_bar(table, bar) and not (rest and _may_be_adjusted(table, rest[0], bar[-1])):
             record.choices["header"] = "none; the columns behave as open, high, low, close"
@@ -200,8 +201,8 @@ def _unlabelled(table: PriceTable, numeric: list[int], record: Record) -> list[i
     if not numeric:
         raise DataError("there is no column of numbers beside the dates. Export the file again.")
     raise DataError(
-        f"there is no header to say which of the columns {some([str(i + 1) for i in numeric])} is "
-        f"the one to read. Give its number with {COLUMN_OPTION}."
+        f"there is no header to say which of the columns {format_list([i + 1 for i in numeric])} "
+        f"is the one to read. Give its number with {COLUMN_OPTION}."
     )
 
 
@@ -211,14 +212,14 @@ def _is_bar(table: PriceTable, columns: list[int]) -> bool:
     if not close.size:
         return False
     ordered = (high >= np.maximum(opening, close)) & (low <= np.minimum(opening, close))
-    # Four markets may keep their ranks too, but they lie further apart than a day's move.
     moves = np.abs(np.diff(close)).mean() if close.size > 1 else np.inf
-    return bool(ordered.mean() > 0.95 and np.median(high - low) <= 10 * moves)
+    return bool(ordered.mean() > _ORDERED_SHARE and np.median(high - low) <= _BAR_RANGE * moves)
 
 
 def _may_be_adjusted(table: PriceTable, column: int, close: int) -> bool:
     """Whether a column differs from the close by a factor that hardly ever changes."""
     with np.errstate(all="ignore"):
         factor = table.numbers(column).values / table.numbers(close).values
-        steady = np.abs(np.diff(np.log(factor))) < 0.01
-    return bool(steady.size and steady.mean() > 0.8 and (np.abs(factor - 1) > 1e-9).any())
+        steady = np.abs(np.diff(np.log(factor))) < _FACTOR_STEP
+    differs = (np.abs(factor - 1) > _SAME_PRICE).any()
+    return bool(steady.size and steady.mean() > _STEADY_SHARE and differs)

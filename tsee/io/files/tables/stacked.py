@@ -6,16 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee.io.dates.formats import spelling
+from tsee.io.dates.formats import date_format
 from tsee.io.files.grid import Grid
 from tsee.io.files.labels.vocabulary import Role, meaning
-from tsee.io.files.numbers import notation
+from tsee.io.files.numbers import number_format
 from tsee.io.text.cells import is_missing, shape_of
+from tsee.io.text.words import collapse_spaces
 
 _YEAR = "9999"  # its shape
-_KEY_COLUMNS = 10  # the dates are sought in so many
-_LONGEST_TITLE = 100
-_GAP_ROWS = 12  # of those above a table's data, so many may hold its title and header
+_KEY_COLUMNS = 10  # searched for the dates, which only a few identifiers precede
+_LONGEST_TITLE = 100  # characters; a title must fit in a message
+_HEADING_ROWS = 12  # above a table's data; more than any title and header take
+_TICKER_WORDS = 2  # as in "Ticker symbol"; a longer text is a title
+_CHANGED_ROWS = 2  # of three that are compared; one alone may have been revised
 
 
 class _Block(NamedTuple):
@@ -62,7 +65,7 @@ def _first_date(grid: Grid) -> tuple[int, int]:
     shapes = [[shape_of(cell) for cell in row[:_KEY_COLUMNS]] for row in grid.head]
     # A code such as CRSP's 10001 has the shape of a date.
     codes = [_is_ticker(cell) for cell in grid.head[0][:_KEY_COLUMNS]]
-    for is_date in (spelling, _YEAR.__eq__):
+    for is_date in (date_format, _YEAR.__eq__):
         dated = np.array([[bool(is_date(shape)) for shape in row] for row in shapes])
         runs = dated[:-2] & dated[1:-1] & dated[2:] & np.logical_not(codes)
         if runs.any():
@@ -74,10 +77,8 @@ def _first_date(grid: Grid) -> tuple[int, int]:
 
 def _data_rows(grid: Grid, key: int, start: int) -> np.ndarray:
     """Which rows from `start` down have a date, or a year, and something beside it."""
-    found = np.zeros(len(grid) - start, bool)
-    for shape, rows in grid.column(key, start).by_shape():
-        found[rows] = spelling(shape) is not None or shape.strip() == _YEAR
-    return found & (grid.widths[start:] > 1)
+    dated = grid.column(key, start).where(lambda s: date_format(s) or s.strip() == _YEAR)
+    return dated & (grid.widths[start:] > 1)
 
 
 def _blocks(grid: Grid, key: int, first: int) -> Iterator[_Block]:
@@ -88,7 +89,7 @@ def _blocks(grid: Grid, key: int, first: int) -> Iterator[_Block]:
     breaks = 1 + np.flatnonzero((blanks > 0) & (skipped > blanks))
     end = 0
     for rows in np.split(data, breaks) if data.size else ():
-        heading = grid.rows(max(end, rows[0] - _GAP_ROWS), rows[0])
+        heading = grid.rows(max(end, rows[0] - _HEADING_ROWS), rows[0])
         end = rows[-1] + 1
         yield _Block(rows[0], end, [row for row in heading if any(row)])
 
@@ -108,9 +109,9 @@ def _continues(
 ) -> bool:
     """Whether a block is more of a table: later dates, the same rows again, or another ticker."""
     before, after = _row(grid, table.start), _row(grid, block.start)
-    if not any(notation(shape_of(cell)) for i, cell in enumerate(after) if i != key):
+    if not any(number_format(shape_of(cell)) for i, cell in enumerate(after) if i != key):
         return True  # a note that begins with a date
-    if (len(before[key]) == 4) != (len(after[key]) == 4):
+    if (len(before[key]) == len(_YEAR)) != (len(after[key]) == len(_YEAR)):
         return False  # years under months, or the reverse
     labels = [
         (old, new)
@@ -129,7 +130,7 @@ def _continues(
         if any(_names_market(table, i, after[i]) for i in changed):
             return True
         differences += bool(changed)
-    return differences < 2
+    return differences < _CHANGED_ROWS
 
 
 def _row(grid: Grid, row: int) -> list[str]:
@@ -137,7 +138,7 @@ def _row(grid: Grid, row: int) -> list[str]:
 
 
 def _is_ticker(label: str) -> bool:
-    return len(label.split()) < 3 and meaning(label).role is Role.TICKER
+    return len(label.split()) <= _TICKER_WORDS and meaning(label).role is Role.TICKER
 
 
 def _names_market(table: _Block, column: int, cell: str) -> bool:
@@ -154,4 +155,4 @@ def _title(table: _Block, separator: str | None) -> str:
             break
         if row[0] and (len(cells) == 1 or (separator == " " and row is not table.labels)):
             lines[:0] = cells
-    return " ".join(" ".join(lines).split())[:_LONGEST_TITLE].strip()
+    return collapse_spaces(" ".join(lines))[:_LONGEST_TITLE].strip()

@@ -114,7 +114,7 @@ def test_a_market_that_starts_late_or_fails_does_not_stop_the_others(write):
         ("Close", "{c}", "no column of dates"),
     ],
 )
-def test_what_cannot_be_told_is_refused(header, row, message, write):
+def test_an_ambiguous_table_is_rejected(header, row, message, write):
     with pytest.raises(tsee.DataError, match=message):
         tsee.read_prices(write(render(A, header, row.replace("%F", "%Y-%m-%d"))))
 
@@ -160,7 +160,7 @@ def test_harmless_stray_rows_are_skipped(write):
         ("Date,Volume,Close", "another table with other columns starts at 'Volume' on line 11"),
     ],
 )
-def test_harmful_stray_rows_are_refused(row, message, write):
+def test_harmful_stray_rows_are_rejected(row, message, write):
     rows = lines()
     rows.insert(10, row)
     with pytest.raises(tsee.DataError, match=message):

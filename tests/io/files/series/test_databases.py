@@ -257,7 +257,7 @@ def test_shillers_workbook(suffix, write):
 
 
 @pytest.mark.parametrize(
-    ("freq", "header", "spell"),
+    ("freq", "header", "formatter"),
     [
         ("MS", "Date", lambda d: f"{d:%Y.%m}"),
         ("MS", "시점", lambda d: f"{d:%Y. %m}"),
@@ -278,9 +278,9 @@ def test_shillers_workbook(suffix, write):
     ],
 )
 @pytest.mark.parametrize("step", [1, -1])
-def test_periods_that_look_like_numbers(freq, header, spell, step, write):
+def test_periods_that_look_like_numbers(freq, header, formatter, step, write):
     prices = simulate(60, "2009-01-01" if freq == "MS" else "1926-01-01", freq)
-    rows = [f"{spell(day)},{price}" for day, price in prices[::step].items()]
+    rows = [f"{formatter(day)},{price}" for day, price in prices[::step].items()]
     assert_same(tsee.read_prices(write("\n".join([f"{header},Index", *rows]))), prices)
 
 
@@ -376,12 +376,12 @@ VOLUME = pd.Series(np.random.default_rng(0).lognormal(10, 0.5, 300).round(), A.i
     ids=range(9),
 )
 def test_value_is_the_price_only_if_it_behaves_as_one(columns, write):
-    doubtful = "High" in columns and "Index" in columns
-    with pytest.warns(tsee.DataWarning, match="'Index' was read") if doubtful else nullcontext():
+    ambiguous = "High" in columns and "Index" in columns
+    with pytest.warns(tsee.DataWarning, match="'Index' was read") if ambiguous else nullcontext():
         assert_same(tsee.read_prices(write(pd.DataFrame(columns).to_csv())), A)
 
 
-def test_turnover_alone_is_refused(write):
+def test_turnover_alone_is_rejected(write):
     path = write(pd.DataFrame({"Close": np.nan, "Volume": VOLUME, "Value": A * VOLUME}).to_csv())
     with pytest.raises(tsee.DataError, match="no column looks like closing prices"):
         tsee.read_prices(path)

@@ -1,4 +1,4 @@
-"""Simulated returns in the layout of Kenneth French's library, and codes for no value anywhere."""
+"""Simulated returns in the layout of Kenneth French's library, and missing-value codes anywhere."""
 
 import io
 import json
@@ -47,12 +47,16 @@ def library_file(size=400, freq="MS", form="csv"):
     }
     lines = PREAMBLE.splitlines()
     for title, table in tables.items():
-        spelled = {"YS": "  %Y", "MS": "%Y%m", "B": "%Y%m%d"}["YS" if "Annual" in title else freq]
+        date_format = {"YS": "  %Y", "MS": "%Y%m", "B": "%Y%m%d"}[
+            "YS" if "Annual" in title else freq
+        ]
         joint = "" if form == "text" else ","
         header = "".join(f"{name:>7}" for name in NAMES).replace(" Mkt", "  Mkt")
         lines += ["", f"  {title}", header if form == "text" else ",".join(["", *NAMES])]
         for day, row in zip(table.index, table.fillna(-99.99).to_numpy(), strict=True):
-            lines.append(joint.join([day.strftime(spelled), *(f"{value:7.2f}" for value in row)]))
+            lines.append(
+                joint.join([day.strftime(date_format), *(f"{value:7.2f}" for value in row)])
+            )
     lines += ["", "Copyright 2024 Nobody"]
     if form == "resaved":
         lines = [line + "," * (len(NAMES) - line.count(",")) for line in lines]
@@ -142,7 +146,7 @@ def test_codes_among_prices_are_dropped_with_a_warning(code, write):
     assert_same(actual, prices.drop(prices.index[[5, 20, 21]]))
 
 
-def test_nines_that_fit_in_are_kept(write):
+def test_plausible_nines_are_kept(write):
     assert len(tsee.read_prices(write(with_values(simulate(level=1000), 999.99)))) == 60
     basis_points = with_values(returns(60, "B", 0, scale=100)["Other"], -99, rows=[5, 30])
     assert len(tsee.load_returns(write(basis_points), holds_returns=True)) == 60

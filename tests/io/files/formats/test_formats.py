@@ -82,7 +82,7 @@ def test_the_contents_decide_and_not_the_name(kind, write):
 
 
 @pytest.mark.parametrize("kind", CONTAINERS)
-def test_half_a_download_is_refused(kind, write):
+def test_half_a_download_is_rejected(kind, write):
     data = CONTAINERS[kind]()
     with pytest.raises(tsee.DataError, match="damaged"):
         tsee.read_prices(write(data[: len(data) // 2]))
@@ -145,14 +145,14 @@ def test_the_price_files_of_a_folder(tmp_path, write):
     assert [path.name for path in price_files(tmp_path)] == ["a.xlsx", "b.CSV", "c.csv.gz"]
 
 
-def test_an_oversized_file_is_refused_unread(tmp_path):
+def test_an_oversized_file_is_rejected_unread(tmp_path):
     with open(tmp_path / "sparse.csv", "wb") as stream:
         stream.truncate(MAXIMUM["bytes"] + 1)
     with pytest.raises(tsee.DataError, match="limit is 500,000,000 bytes"):
         tsee.read_prices(tmp_path / "sparse.csv")
 
 
-def test_too_many_rows_are_refused_unparsed(write):
+def test_too_many_rows_are_rejected_unparsed(write):
     with pytest.raises(tsee.DataError, match="limit is 5,000,000 rows"):
         tsee.read_prices(write(b"1\n" * (MAXIMUM["rows"] + 1)))
 

@@ -1,4 +1,4 @@
-"""Every name that an error offers is accepted, and gives a series of its own."""
+"""Every name that an error suggests is accepted, and gives a series of its own."""
 
 import re
 
@@ -46,13 +46,13 @@ FILES = {
 
 @pytest.mark.parametrize("name", FILES)
 @pytest.mark.parametrize("column", [None, "absent"])
-def test_what_is_offered_is_accepted(name, column, write):
+def test_every_suggested_name_is_accepted(name, column, write):
     path = write(FILES[name]())
     with pytest.raises(tsee.DataError) as caught:
         tsee.read_prices(path, column=column)
-    offered = [name for name in re.findall("'([^']*)'", str(caught.value)) if name != "absent"]
-    firsts = {tuple(tsee.read_prices(path, column=name)) for name in offered}
-    assert len(firsts) == len(offered) > 1
+    suggested = [name for name in re.findall("'([^']*)'", str(caught.value)) if name != "absent"]
+    firsts = {tuple(tsee.read_prices(path, column=name)) for name in suggested}
+    assert len(firsts) == len(suggested) > 1
     assert str(caught.value).isprintable()
 
 
