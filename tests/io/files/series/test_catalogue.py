@@ -56,6 +56,11 @@ def test_every_suggested_name_is_accepted(name, column, write):
     assert str(caught.value).isprintable()
 
 
+def test_the_suggested_names_are_those_of_the_ticker_that_was_asked_for(write):
+    with pytest.raises(tsee.DataError, match="there are 'B B Bid', 'B B Ask'"):
+        tsee.read_prices(write(text(panel("Bid", "Ask"))), column="B B")
+
+
 def test_the_names_for_a_field_of_a_panel_give_that_field(write):
     with pytest.raises(tsee.DataError, match="'AA Open', 'B B Open'"):
         tsee.read_prices(write(text(panel("Open", "Close"))), column="Open")

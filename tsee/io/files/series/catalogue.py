@@ -1,6 +1,6 @@
 """The series in a file's tables, and the names by which they can be asked for."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
@@ -12,8 +12,8 @@ import numpy as np
 from tsee._errors import DataError
 from tsee.io.files.labels.vocabulary import Role, meaning
 from tsee.io.files.series.columns import (
-    NoChoiceError,
     choose_columns,
+    data_columns,
     find_columns,
     name_columns,
     ticker_above,
@@ -55,6 +55,16 @@ class Entry:
         return self.part.table.layout.describe(self.column)
 
 
+class _NoChoiceError(DataError):
+    """No column of a part is clearly the one to read.
+
+    The message is written later, since finding the names for it tries further look-ups.
+    """
+
+    def __init__(self, part: Part) -> None:
+        self.part = part
+
+
 class Catalogue:
     """Finds the entries that a name stands for, and a name that stands for each entry."""
 
@@ -63,7 +73,7 @@ class Catalogue:
         self._holds_returns = holds_returns
         self._file_name = file_name
         # A panel asks the same of one table for each of thousands of tickers.
-        self._choose = cache(self._choose_columns)
+        self._choose = cache(choose_columns)
         self._find = cache(find_columns)
         self._parts_of = cache(self._section_parts)
         self._parts = [
@@ -76,11 +86,8 @@ class Catalogue:
         """Every market in the file, or those that ``wanted`` names."""
         try:
             found = self._defaults(self._parts) if wanted is None else self._matches(wanted)
-        except NoChoiceError as error:
-            part = next(part for part in self._known_parts() if part.table is error.table)
-            names = self.list_names([Entry("", part, column, False) for column in error.columns])
-            hidden = self._contents.hidden_sheets()
-            raise DataError(f"{error}; there are {names}. {error.advice}.{hidden}") from None
+        except _NoChoiceError as error:
+            raise DataError(self._explain(error.part) + self._contents.hidden_sheets()) from None
         if not found:
             raise DataError(
                 f"there is no column {quote(str(wanted))}. Choose from "
@@ -93,11 +100,16 @@ class Catalogue:
         """List entries for a message, each by a name that gives it alone."""
         return format_list(entries, lambda entry: repr(self._name_for(entry)), _LISTED)
 
-    def _known_parts(self) -> Iterator[Part]:
-        yield from self._parts
-        for section in self._contents.sections:
-            with suppress(DataError):
-                yield from self._parts_of(section)
+    def _explain(self, part: Part) -> str:
+        """Say that no column of a part was chosen, and suggest those that could be."""
+        columns = data_columns(part.table)
+        numeric = list(filter(part.table.is_numeric, columns))
+        names = self.list_names([Entry("", part, i, False) for i in numeric or columns])
+        kind = "returns" if self._holds_returns else "closing prices"
+        advice = f"Choose one with {COLUMN_OPTION}"
+        if Role.RETURN in map(part.table.layout.role, numeric):
+            advice += ", and pass holds_returns=True (--returns) if it holds returns"
+        return f"no column looks like {kind}; there are {names}. {advice}."
 
     def _defaults(self, parts: list[Part]) -> list[Entry]:
         """The prices of every part. A sheet of volumes or dividends is skipped with a warning."""
@@ -115,12 +127,10 @@ class Catalogue:
             entry.record.warnings.append(f"No prices were recognised in {names}; left out.")
         return entries
 
-    def _choose_columns(self, table: PriceTable) -> tuple[list[int], Record]:
-        record = Record()
-        return choose_columns(table, self._holds_returns, record), record
-
     def _chosen(self, part: Part) -> list[Entry]:
-        columns, record = self._choose(part.table)
+        columns, record = self._choose(part.table, self._holds_returns)
+        if not columns:
+            raise _NoChoiceError(part)
         return self._entries(part, columns, True, deepcopy(record))
 
     def _entries(

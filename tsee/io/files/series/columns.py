@@ -27,31 +27,18 @@ _FACTOR_STEP, _STEADY_SHARE = 0.01, 0.8
 _SAME_PRICE = 1e-9  # a smaller relative difference is rounding
 
 
-class NoChoiceError(DataError):
-    """No column of a table is clearly the one to read. `Catalogue` adds the names of `columns`."""
-
-    def __init__(self, table: PriceTable, columns: list[int], kind: str, advice: str) -> None:
-        super().__init__(f"no column looks like {kind}")
-        self.table = table
-        self.columns = columns
-        self.advice = advice
-
-
-def choose_columns(table: PriceTable, holds_returns: bool, record: Record) -> list[int]:
-    """One column for each market in the table."""
-    layout = table.layout
-    columns = [i for i in layout.values if not _is_row_number(table, i)]
-    if not any(layout.labels[i] for i in columns):
-        return _unlabelled(table, [i for i in columns if table.is_numeric(i)], record)
+def choose_columns(table: PriceTable, holds_returns: bool) -> tuple[list[int], Record]:
+    """One column for each market in the table; none if no column is clearly the one to read."""
+    labels, columns, record = table.layout.labels, data_columns(table), Record()
+    if not any(labels[i] for i in columns):
+        return _unlabelled(table, [i for i in columns if table.is_numeric(i)], record), record
     chosen = _returns(table, columns) if holds_returns else _prices(table, columns, record)
-    if chosen:
-        return [i for i in chosen if not is_variant(layout.labels[i])] or chosen
-    numeric = [i for i in columns if table.is_numeric(i)]
-    kind = "returns" if holds_returns else "closing prices"
-    advice = f"Choose one with {COLUMN_OPTION}"
-    if any(layout.role(i) is Role.RETURN for i in numeric):
-        advice += ", and pass holds_returns=True (--returns) if it holds returns"
-    raise NoChoiceError(table, numeric or columns, kind, advice)
+    return [i for i in chosen if not is_variant(labels[i])] or chosen, record
+
+
+def data_columns(table: PriceTable) -> list[int]:
+    """The columns that hold neither dates nor row numbers."""
+    return [i for i in table.layout.values if not _is_row_number(table, i)]
 
 
 def find_columns(table: PriceTable, wanted: str | int) -> list[int]:
