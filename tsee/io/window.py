@@ -69,6 +69,8 @@ class Window(NamedTuple):
 
 
 def _period(value: DateLike, option: str) -> pd.Period:
+    if isinstance(value, np.datetime64) and np.datetime_data(value.dtype)[0] in ("Y", "M"):
+        value = str(value)  # the whole year or month, where a Timestamp is its first day
     if isinstance(value, date | np.datetime64) and not pd.isna(value):
         stamp = pd.Timestamp(value).tz_localize(None)
         return stamp.to_period("D" if stamp == stamp.normalize() else "us")
