@@ -159,6 +159,18 @@ def test_dates_and_times_in_two_columns():
     assert list(read_table(frame, "y").index.strftime("%d %H:%M")) == ["03 09:30", "03 09:35"]
 
 
+@pytest.mark.parametrize("written", ["%I:%M %p", "%H:%M:%S", "%H:%M:%S.000000001"])
+def test_a_column_of_times_is_read_as_in_a_file(written):
+    bars = pd.date_range("2021-03-01 09:00", periods=40, freq="3h")
+    frame = pd.DataFrame({"date": bars.normalize(), "at": bars.strftime(written), "price": 1.0})
+    expected = bars + pd.Timedelta(nanoseconds=int(written.endswith("1")))
+    assert list(read_table(frame, "y").index) == list(expected)
+    assert split_markets(frame, "y").keys() == {"price"}
+    frame.loc[5, "at"] = "10:75"
+    with pytest.raises(DataError, match="position 5 has no date"):
+        read_table(frame, "y")
+
+
 @pytest.mark.parametrize(
     ("data", "cause"),
     [

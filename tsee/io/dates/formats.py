@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from tsee.io.dates.times import COMPACT_TIME, DAY, TIME, TimeFormat
+from tsee.io.dates.times import COMPACT_TIME, TIME, TimeFormat
 from tsee.io.text.cells import EXACT, Field
 from tsee.io.text.words import DATE_FILLER, MONTHS, thai_month, words
 
@@ -13,6 +13,9 @@ MONTH_FIRST = "month first"
 YEAR_FIRST = "year first"
 YEAR_MONTH = "year and month"
 ORDERS = (YEAR_MONTH, DAY_FIRST, MONTH_FIRST, YEAR_FIRST)
+
+SECOND = 1_000_000  # microseconds
+DAY = 86_400 * SECOND
 
 UNIX_DIGITS = 9  # the fewest in a Unix time since 1973
 NEGATIVE_UNIX_DIGITS = 7  # the fewest in one from 12 days before 1970; a shorter is just a number

@@ -10,7 +10,7 @@ import pandas as pd
 from tsee._errors import DataError, warn_of_data
 from tsee.io.dates.non_gregorian import gregorian_days
 from tsee.io.dates.parsing import AmbiguousOrderError, parse_dates
-from tsee.io.dates.times import DAY, unpack_times
+from tsee.io.dates.times import ONE_DAY, unpack_times
 from tsee.io.text.cells import Cells
 from tsee.io.text.messages import errors_about, format_label, warn_about
 
@@ -174,8 +174,7 @@ def _unpacked(numbers: np.ndarray, what: str) -> pd.DatetimeIndex | None:
     yyyymmdd, hhmmss = np.divmod(numbers * factor + addend, 10**6)
     year, time = yyyymmdd // 10_000, unpack_times(hhmmss)
     days = gregorian_days(year, yyyymmdd // 100 % 100, yyyymmdd % 100)
-    valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & ~np.isnat(days)
-    valid &= (time >= 0) & (time < DAY)
+    valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & ~np.isnat(days) & (time < ONE_DAY)
     if valid.all():
         return pd.DatetimeIndex(days + time.astype("m8[us]"))
     if valid.mean() > _VALID_SHARE:

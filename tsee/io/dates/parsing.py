@@ -9,9 +9,9 @@ from tsee._errors import DataError
 from tsee.io.dates import formats, non_gregorian
 from tsee.io.dates.formats import DAY_FIRST, MONTH_FIRST, ORDERS, YEAR_FIRST, YEAR_MONTH, Serial
 from tsee.io.dates.non_gregorian import GREGORIAN, WEEKEND_EVIDENCE, Calendar, gregorian_days
-from tsee.io.dates.times import DAY, SECOND, check_times, parse_times
+from tsee.io.dates.times import parse_times
 from tsee.io.provenance import Record
-from tsee.io.text.cells import Cells, floats, integers
+from tsee.io.text.cells import Cells, floats, integers, is_missing
 
 _OPTION = "Pass dayfirst=True or dayfirst=False (--dayfirst or --monthfirst)."
 _ALLOWED = {None: ORDERS, True: (DAY_FIRST,), False: (YEAR_MONTH, MONTH_FIRST, YEAR_FIRST)}
@@ -72,12 +72,13 @@ def parse_dates(
     groups = _groups(cells)
     record = Record()
     dated = np.zeros(len(cells), bool)
-    time = np.zeros(len(cells), np.int64)
+    time = np.zeros(len(cells), "m8[us]")
     offsets = np.zeros(len(cells), np.int16)
     for form, rows, characters, serial in groups:
         dated[rows] = True
         if serial:
-            time[rows] = _from_serial(characters, serial).astype(np.int64) % DAY
+            stamps = _from_serial(characters, serial)
+            time[rows] = stamps - stamps.astype("M8[D]")
         else:
             time[rows], offsets[rows] = form.time.read(characters)
     order, days, calendar, presumed = _infer_order(cells, groups, dated, dayfirst, header, record)
@@ -86,7 +87,7 @@ def parse_dates(
         record.choices["date order"] = order
     elif serials:
         record.choices["dates"] = serials[0].name
-        if len(serials) == len(groups) and serials[0].unit == DAY:
+        if len(serials) == len(groups) and serials[0].unit == formats.DAY:
             days[dated] = _correct_origin(days[dated], serials[0], record)
     if calendar is not GREGORIAN:
         record.choices["calendar"] = f"{calendar.name}, converted"
@@ -98,11 +99,13 @@ def parse_dates(
         )
     days[dated] = _undo_swap(days[dated], record)
     _check_plausible(cells, groups, days)
-    check_times(cells, dated & (time < 0))
     if times is not None and not time.any():
-        time, offsets = parse_times(times)
-        check_times(times, dated & (time < 0))
-    return Dates(days + time.astype("m8[us]"), offsets, record)
+        cells = times  # those to cite below
+        time[:], offsets = parse_times(times)
+        time[times.where(is_missing)] = np.timedelta64(0, "us")
+    if (impossible := dated & np.isnat(time)).any():
+        raise DataError(f"{cells.cite(impossible.argmax())} has no valid time of day. Correct it.")
+    return Dates(days + time, offsets, record)
 
 
 def _groups(cells: Cells) -> list[_Group]:
@@ -159,7 +162,7 @@ def _serial_of(form: formats.DateFormat, characters: np.ndarray) -> Serial | Non
 def _from_serial(characters: np.ndarray, serial: Serial) -> np.ndarray:
     units = floats(characters[:, serial.digits])
     # A fraction of a day is rarely written finer than a second, or Unix time than a millisecond.
-    resolution = SECOND if serial.unit == DAY else SECOND // 1000
+    resolution = formats.SECOND if serial.unit == formats.DAY else formats.SECOND // 1000
     elapsed = np.round(units * (serial.unit / resolution)).astype(np.int64) * resolution
     return np.datetime64(serial.origin, "us") + elapsed.astype("m8[us]")
 
@@ -340,7 +343,7 @@ def _check_plausible(cells: Cells, groups: list[_Group], days: np.ndarray) -> No
     for form, rows, *_ in groups:
         (ambiguous if form.is_ambiguous else converted)[rows] = True
         dayless[rows] = form.may_lack_year
-        serial[rows] = form.serial is not None and form.serial.unit == DAY
+        serial[rows] = form.serial is not None and form.serial.unit == formats.DAY
     if dayless.sum() > 1 and np.median(np.abs(np.diff(days[dayless]).astype(int))) > _YEARLESS_STEP:
         raise DataError(f"{cells.cite(dayless.argmax())} has no year. Export full dates.")
     if serial.any() and any(group.form.digits_only and group.form.fields for group in groups):

@@ -6,17 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tsee._errors import DataError
-from tsee.io.text.cells import Cells, Field, integers, is_missing
+from tsee.io.text.cells import Cells, Field, integers
 
-SECOND = 1_000_000  # microseconds
-DAY = 86_400 * SECOND
 HHMMSS = 6  # the digits of a time without colons
+ONE_DAY = np.timedelta64(1, "D")
+_NO_TIME = np.timedelta64("NaT", "s")
 
 # These match shapes, in which every digit is a 9. Their groups are the fields of `TimeFormat`.
 TIME = re.compile(
     r"""(?<![9:+]) (?P<hour>99?) : (?P<minute>99)
-    (?: : (?P<second>99) (?: [.,] (?P<fraction>9{1,6}) 9* )? )?
+    (?: : (?P<second>99) (?: [.,] (?P<fraction>9{1,9}) 9* )? )?
     \s* (?: (?P<meridiem>[AaPp]) \.? [Mm] \.? )?
     \s* (?: Z | Uhr | UTC? | GMT | MSK | [A-Z]{1,3}T )?
     \s* (?: (?P<zone_sign>[-+]) (?P<zone_hour>99) :? (?P<zone_minute>99)? )?""",
@@ -44,15 +43,15 @@ class TimeFormat(NamedTuple):
         return cls(**fields)
 
     def read(self, characters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Microseconds since midnight (-1 for an impossible time) and minutes ahead of UTC."""
+        """The time since midnight (NaT if it is impossible), and the minutes ahead of UTC."""
         hour, minute, second, fraction = (integers(characters, field) for field in self[:4])
         if self.meridiem:
             hour = hour % 12 + (12 if self.meridiem in "Pp" else 0)
         if isinstance(self.fraction, slice):
-            fraction *= 10 ** (6 - (self.fraction.stop - self.fraction.start))
+            fraction *= 10 ** (9 - (self.fraction.stop - self.fraction.start))
         zone = 60 * integers(characters, self.zone_hour) + integers(characters, self.zone_minute)
-        elapsed = _since_midnight(hour, minute, second)
-        return np.where(elapsed < 0, -1, elapsed + fraction), zone * int(f"{self.zone_sign}1")
+        elapsed = _since_midnight(hour, minute, second) + fraction.astype("m8[ns]")
+        return elapsed, -zone if self.zone_sign == "-" else zone
 
 
 @lru_cache(maxsize=4096)
@@ -63,18 +62,18 @@ def time_format(shape: str) -> TimeFormat | None:
 
 
 def _since_midnight(hour: np.ndarray, minute: np.ndarray, second: np.ndarray) -> np.ndarray:
-    elapsed = (3600 * hour + 60 * minute + second) * SECOND
-    return np.where((minute < 60) & (second < 60) & (elapsed <= DAY), elapsed, -1)
+    elapsed = (3600 * hour + 60 * minute + second).astype("m8[s]")
+    return np.where((minute < 60) & (second < 60) & (elapsed <= ONE_DAY), elapsed, _NO_TIME)
 
 
 def unpack_times(hhmmss: np.ndarray) -> np.ndarray:
-    """Microseconds since midnight for whole numbers such as 93000; -1 for an impossible time."""
+    """The time since midnight for whole numbers such as 93000; NaT if it is impossible."""
     return _since_midnight(hhmmss // 10_000, hhmmss // 100 % 100, hhmmss % 100)
 
 
 def parse_times(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-    """Read a column of times, written with colons or as HHMMSS, HHMM or HH."""
-    elapsed = np.full(len(cells), -1)
+    """`TimeFormat.read` for a column of times, written with colons or as HHMMSS, HHMM or HH."""
+    elapsed = np.full(len(cells), _NO_TIME, "m8[ns]")
     offsets = np.zeros(len(cells), np.int16)
     packed = np.full(len(cells), -1)
     longest = 0
@@ -86,13 +85,6 @@ def parse_times(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
             span = slice(shape.index("9"), shape.rindex("9") + 1)
             packed[rows] = integers(cells.characters(rows), span)
             longest = max(longest, len(digits))
-        elif is_missing(shape):
-            elapsed[rows] = 0
     # Spreadsheets drop leading zeros, so the longest cell tells the format.
     unpacked = unpack_times(packed * 100 ** ((HHMMSS - longest) // 2))
     return np.where(packed < 0, elapsed, unpacked), offsets
-
-
-def check_times(cells: Cells, impossible: np.ndarray) -> None:
-    if impossible.any():
-        raise DataError(f"{cells.cite(impossible.argmax())} has no valid time of day. Correct it.")

@@ -9,7 +9,9 @@ import pandas as pd
 
 from tsee._errors import DataError
 from tsee.io.dates.index import check_known, holds_years, is_dated, names_dates, read_labels
+from tsee.io.dates.times import parse_times, time_format
 from tsee.io.frames.containers import is_number
+from tsee.io.text.cells import Cells, shape_of
 
 # Stricter than the file reader's vocabulary, since a frame's other columns are all taken as data.
 _TICKER_NAME = re.compile(
@@ -83,14 +85,15 @@ def _holds_times(values: Any) -> bool:
     if values.dtype.kind == "m" or pd.api.types.infer_dtype(values, skipna=True) == "time":
         return True
     first = next(iter(values), None)
-    return isinstance(first, str) and bool(re.fullmatch(r"\d\d?:\d\d(:[\d.]+)?", first))
+    return isinstance(first, str) and time_format(shape_of(first)) is not None
 
 
 def _at_times(days: pd.Index, times: Any) -> pd.Index:
     if times.dtype.kind != "m":
-        times = [text if text.count(":") == 2 else f"{text}:00" for text in map(str, times)]
-    elapsed = pd.to_timedelta(np.asarray(times), errors="coerce")
-    return (days + elapsed).rename(days.name)
+        times = parse_times(Cells(list(map(str, times)), np.arange(len(times))))[0]
+        if not (times > times.astype("m8[us]")).any():  # keep nanoseconds only if there are some
+            times = times.astype("m8[us]")
+    return (days + pd.to_timedelta(np.asarray(times))).rename(days.name)
 
 
 def _read_date_columns(
