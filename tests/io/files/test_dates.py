@@ -56,6 +56,12 @@ def test_intraday_bars(header, row, write):
     assert_same(tsee.read_prices(write(render(prices, header, row))), prices)
 
 
+def test_am_after_an_afternoon_hour_does_not_move_it_to_the_night(write):
+    prices = simulate(6, start="2021-03-12 13:00", freq="h")
+    path = write(render(prices, "Date,Close", "{d:%Y-%m-%d %H:%M} AM,{c}"))
+    assert_same(tsee.read_prices(path), prices)
+
+
 def test_bars_across_a_change_of_clocks_are_put_in_utc(write):
     prices = simulate(72, start="2021-10-30", freq="h")
     local = prices.tz_localize("UTC").tz_convert("Europe/Berlin")
@@ -111,6 +117,7 @@ def test_a_wrong_dayfirst_is_rejected(write):
         (["2021-02-26", "2021-O2-27", "2021-03-01"], "'2021-O2-27' on line 3 is not a date"),
         (["2021-O2-25", "2021-02-26", "2021-03-01"], "'2021-O2-25' on line 2 is not a date"),
         (["2021-02-26 10:00", "2021-02-26 10:75"], "line 3 has no valid time"),
+        (["2021-02-26 10:00 AM", "2021-02-26 25:00 PM"], "line 3 has no valid time"),
         (["Jan 11", "Jan 12", "Jan 13"], "has no year"),
         (["90117", "100117", "130117"], "lost a leading zero"),
     ],

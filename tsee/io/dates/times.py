@@ -46,7 +46,8 @@ class TimeFormat(NamedTuple):
         """The time since midnight (NaT if it is impossible), and the minutes ahead of UTC."""
         hour, minute, second, fraction = (integers(characters, field) for field in self[:4])
         if self.meridiem:
-            hour = hour % 12 + (12 if self.meridiem in "Pp" else 0)
+            # Some exports write AM or PM after a 24-hour time too.
+            hour = np.where(hour > 12, hour, hour % 12 + (12 if self.meridiem in "Pp" else 0))
         if isinstance(self.fraction, slice):
             fraction *= 10 ** (9 - (self.fraction.stop - self.fraction.start))
         zone = 60 * integers(characters, self.zone_hour) + integers(characters, self.zone_minute)
