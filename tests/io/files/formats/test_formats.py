@@ -88,6 +88,12 @@ def test_half_a_download_is_rejected(kind, write):
         tsee.read_prices(write(data[: len(data) // 2]))
 
 
+def test_an_archive_that_lost_bytes_in_the_middle_is_rejected(write):
+    data = archive(AA=TEXT)
+    with pytest.raises(tsee.DataError, match="damaged"):
+        tsee.read_prices(write(data[:60] + data[63:]))
+
+
 def test_a_workbook_with_times_and_with_numbers_partly_stored_as_text(write):
     day = pd.Timestamp("2021-03-01").to_pydatetime()
     rows = [["Datum", "Zeit", "Kurs"], [day, time(9), 1.234], [day, time(9, 10), "1,25"]]

@@ -23,8 +23,9 @@ _COMPRESSED: dict[bytes, Callable[..., Any]] = {
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xls"}
 _SUFFIXES |= {".gz", ".bz2", ".xz", ".zip", ".dta", ".parquet"}
 _NOT_DATA = (".", "~$", "readme", "license", "licence")
-# zipfile raises RuntimeError for a password and for a method that it lacks.
-_UNPACK_ERRORS = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+# zipfile raises RuntimeError for a password and for a method that it lacks, and ValueError for an
+# offset before the start of the file.
+_ZIP_ERRORS = (zipfile.BadZipFile, RuntimeError, ValueError)
 
 
 def is_data_file(path: PurePath) -> bool:
@@ -61,7 +62,9 @@ def unpack(data: bytes) -> dict[str, bytes]:
                 with opener(io.BytesIO(data)) as stream:
                     return {"": _read_limited(stream, "bytes when unpacked")}
         return _members(data) if data.startswith(ZIP) else {"": data}
-    except _UNPACK_ERRORS as error:
+    except DataError:
+        raise
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, *_ZIP_ERRORS) as error:
         raise DataError(
             f"the file is damaged or cut short and cannot be unpacked ({error}). Download it again."
         ) from None
