@@ -94,6 +94,11 @@ def test_an_archive_that_lost_bytes_in_the_middle_is_rejected(write):
         tsee.read_prices(write(data[:60] + data[63:]))
 
 
+def test_an_error_names_the_member_of_an_archive(write):
+    with pytest.raises(tsee.DataError, match="notes: the file is empty"):
+        tsee.read_prices(write(archive(AA=TEXT, notes="")))
+
+
 def test_a_workbook_with_times_and_with_numbers_partly_stored_as_text(write):
     day = pd.Timestamp("2021-03-01").to_pydatetime()
     rows = [["Datum", "Zeit", "Kurs"], [day, time(9), 1.234], [day, time(9, 10), "1,25"]]

@@ -17,7 +17,7 @@ from tsee.io.files.tables.periods import with_written_dates
 from tsee.io.files.tables.stacked import split_tables
 from tsee.io.files.tables.table import Options, PriceTable
 from tsee.io.text.cells import quote
-from tsee.io.text.messages import format_list
+from tsee.io.text.messages import errors_about, format_list
 from tsee.io.text.words import collapse_spaces
 
 TABLE_OPTION = "table= (--table)"
@@ -170,14 +170,15 @@ def _sheets(data: bytes) -> Iterator[_Sheet]:
     documents = unpack(data)
     for member, document in documents.items():
         origin = {"archive member": member} if member else {}
-        if is_workbook(document):
-            for sheet, hidden, load in read_sheets(document):
-                name = f"{member} {sheet}" if len(documents) > 1 else sheet
-                yield _Sheet(name, {**origin, "sheet": sheet}, load, hidden)
-        elif kind := frame_format(document):
-            yield _Sheet(member, {**origin, "format": kind}, _loaded(read_frame(document, kind)))
-        else:
-            text, encoding = to_utf8(document)
-            grid = split_text(text)
-            form = {"encoding": encoding, "separator": SEPARATORS[grid.separator or "\n"]}
-            yield _Sheet(member, origin | form, _loaded(grid))
+        with errors_about(member):
+            if is_workbook(document):
+                for sheet, hidden, load in read_sheets(document):
+                    name = f"{member} {sheet}" if len(documents) > 1 else sheet
+                    yield _Sheet(name, origin | {"sheet": sheet}, load, hidden)
+            elif kind := frame_format(document):
+                yield _Sheet(member, origin | {"format": kind}, _loaded(read_frame(document, kind)))
+            else:
+                text, encoding = to_utf8(document)
+                grid = split_text(text)
+                form = {"encoding": encoding, "separator": SEPARATORS[grid.separator or "\n"]}
+                yield _Sheet(member, origin | form, _loaded(grid))
