@@ -30,6 +30,12 @@ def test_loading_an_example_imports_nothing_heavy():
     assert not {"arch", "matplotlib", "yfinance", "requests", "openpyxl"} & set(loaded)
 
 
+def test_the_reader_of_frames_imports_no_file_reader_or_service():
+    code = "import sys, tsee.io.frames; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"tsee.io.files", "tsee.io.services"} & set(loaded)
+
+
 @pytest.mark.parametrize(
     ("start", "end", "first", "last"),
     [

@@ -14,8 +14,8 @@ SPLIT_FACTOR = 1.4  # just under 3 for 2, the smallest common split
 # Moves are measured in standard deviations of their neighbours, so a crisis is judged by itself.
 _NEIGHBOURS = 41  # a month on either side
 _FEWEST = 5  # moves, steps or zeros; fewer make no median and no pattern
-_SPLIT_SIGMAS, _TICK_SIGMAS = 8, 10  # beyond real crashes, measured so; a tick has no least size
-_EXTREME_SIGMAS = 40  # for returns of unknown unit, where no least size backs the test
+_SPLIT_SIGMAS, _TICK_SIGMAS = 8, 10  # few real moves are so large; a split has a size too
+_EXTREME_SIGMAS = 40  # for returns of unknown unit, which cannot be compared with `SPLIT_FACTOR`
 _TICK_REMAINDER = 0.25  # of a bad tick after the next move, which has a real return in it too
 _SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
 _SPLIT_TOLERANCE = 6  # percent; the real return of the day on which a stock splits
@@ -23,7 +23,7 @@ _LARGEST_LOG = 700  # exp overflows above 709
 
 _DAY = 86_400.0
 _LONG_GAP = 14 * _DAY  # longer than any run of holidays
-_GAP_STEPS = 3.5  # and than two missing weeks or months
+_GAP_STEPS = 3.5  # local steps; longer than a gap of two missing weeks or months
 _STEP_WINDOW = 15  # steps in a local median: three weeks, so that holidays do not move it
 _FREQUENCY_CHANGE = 4  # weeks to months, the smallest change; a weekend is only 3 days
 

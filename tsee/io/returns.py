@@ -19,7 +19,7 @@ from tsee.io.text.messages import errors_about, format_label, format_row, warn_a
 _PERIODS = {"daily": ("D", 4), "weekly": ("W", 10), "monthly": ("M", 45)}
 FREQUENCIES = tuple(_PERIODS)
 
-_NEGATIVE_SHARE = 0.2  # more negative values than this are returns, and no stray bad prices
+_NEGATIVE_SHARE = 0.2  # more negative values than this are returns, not bad prices
 
 
 def log_returns(prices: Any, *, frequency: str | None = None) -> Any:

@@ -83,15 +83,15 @@ def following_dates(dates: Any, steps: int) -> Any:
         return pd.DatetimeIndex(future, freq=dates.freq)
     # Local time, so that a change to summer time does not shift the hour.
     local = recent.tz_localize(None)
-    step = median_step(recent) if len(recent) > 1 else _DAY
-    if step < _INTRADAY:
-        future = _following_bars(recent, step.floor(dates.unit), steps)
+    spacing = median_step(recent) if len(recent) > 1 else _DAY
+    if spacing < _INTRADAY:
+        future = _following_bars(recent, spacing.floor(dates.unit), steps)
     else:
-        if step < WEEKLY_STEP:
+        if spacing < WEEKLY_STEP:
             future = _following_days(local.normalize(), steps) + (local[-1] - local[-1].normalize())
         else:
-            spacing = _long_spacing(local, step)
-            future = pd.date_range(local[-1] + spacing, periods=steps, freq=spacing)
+            offset = _long_spacing(local, spacing)
+            future = pd.date_range(local[-1] + offset, periods=steps, freq=offset)
         future = future.tz_localize(dates.tz, ambiguous=True, nonexistent="shift_forward")
     return pd.DatetimeIndex(future, freq=None, name=dates.name).as_unit(dates.unit)
 
@@ -107,10 +107,10 @@ def _following_days(days: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(future)
 
 
-def _long_spacing(local: pd.DatetimeIndex, step: pd.Timedelta) -> Any:
-    if step < MONTHLY_STEP:
-        return step.round("D")
-    months = round(step.days / _DAYS_IN_MONTH)
+def _long_spacing(local: pd.DatetimeIndex, spacing: pd.Timedelta) -> Any:
+    if spacing < MONTHLY_STEP:
+        return spacing.round("D")
+    months = round(spacing.days / _DAYS_IN_MONTH)
     for anchor in _MONTH_ANCHORS:
         on_anchor = np.array([anchor().is_on_offset(date) for date in local])
         if on_anchor[-1] and on_anchor.mean() > _ANCHORED_SHARE:
@@ -118,15 +118,15 @@ def _long_spacing(local: pd.DatetimeIndex, step: pd.Timedelta) -> Any:
     return pd.DateOffset(months=months)
 
 
-def _following_bars(bars: pd.DatetimeIndex, step: pd.Timedelta, steps: int) -> pd.DatetimeIndex:
+def _following_bars(bars: pd.DatetimeIndex, spacing: pd.Timedelta, steps: int) -> pd.DatetimeIndex:
     """Continue intraday bars at their usual times of day, on the days that the market trades."""
     local = bars.tz_localize(None)
     never_closes = (bars[1:] - bars[:-1]).max() < _OVERNIGHT
     if never_closes or local[-1] - local[0] < _DAY / 2:
-        return pd.date_range(bars[-1] + step, periods=steps, freq=step)
+        return pd.date_range(bars[-1] + spacing, periods=steps, freq=spacing)
     days = local.normalize()
     bar_times = pd.Series(local - days, days)
-    times = _usual_times(bar_times, step)
+    times = _usual_times(bar_times, spacing)
     # A market that trades round the clock has a short first and last day of the week.
     hours = bar_times.groupby(days.day_of_week).agg(["min", "max"])
     seen = np.bincount(days.unique().day_of_week, minlength=7)
@@ -143,7 +143,7 @@ def _following_bars(bars: pd.DatetimeIndex, step: pd.Timedelta, steps: int) -> p
     return future[future > bars[-1]][:steps]
 
 
-def _usual_times(bar_times: pd.Series, step: pd.Timedelta) -> pd.TimedeltaIndex:
+def _usual_times(bar_times: pd.Series, spacing: pd.Timedelta) -> pd.TimedeltaIndex:
     """Return the times that had a bar on most recent days. `bar_times` is indexed by day."""
     days = bar_times.index.unique()[-_SESSIONS:]
     bar_times = bar_times[bar_times.index >= days[0]]
@@ -152,9 +152,9 @@ def _usual_times(bar_times: pd.Series, step: pd.Timedelta) -> pd.TimedeltaIndex:
     # The sample may start and end within a session.
     chances = len(days) - (times < bar_times.iloc[0]).astype(int) - (times > bar_times.iloc[-1])
     usual = (2 * counts > chances).to_numpy()
-    if 2 * counts[usual].sum() > len(bar_times) and (step >= _FIXED_BAR or usual.sum() > 1):
+    if 2 * counts[usual].sum() > len(bar_times) and (spacing >= _FIXED_BAR or usual.sum() > 1):
         return times[usual]
-    return pd.timedelta_range(times[0], times[-1], freq=step)  # trades, at no fixed times
+    return pd.timedelta_range(times[0], times[-1], freq=spacing)  # trades, at no fixed times
 
 
 def joined_dates(dates: Any, new: Any) -> Any:

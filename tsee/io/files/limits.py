@@ -2,7 +2,7 @@
 
 from tsee._errors import DataError
 
-# Ten years of one-minute bars round the clock, or a wide panel, in a few gigabytes of memory.
+# Nine years of one-minute bars round the clock, or a wide panel, in a few gigabytes of memory.
 MAXIMUM = {
     "bytes": 500_000_000,
     "bytes when unpacked": 500_000_000,

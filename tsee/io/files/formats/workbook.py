@@ -39,7 +39,7 @@ def read_sheets(data: bytes) -> list[tuple[str, bool, Callable[[], Grid]]]:
 
 @contextmanager
 def parser_errors(cause: str) -> Iterator[None]:
-    """Turn any error into a `DataError`: these formats' libraries let their parsers' through."""
+    """Turn any error into a `DataError`, since a damaged file can make a parser raise anything."""
     try:
         yield
     except (DataError, ImportError, MemoryError):

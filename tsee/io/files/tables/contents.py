@@ -21,7 +21,7 @@ from tsee.io.text.messages import errors_about, format_list
 from tsee.io.text.words import collapse_spaces
 
 TABLE_OPTION = "table= (--table)"
-_LISTED = 12  # tables in one message; French's files have up to ten
+_LISTED = 12  # tables in one message
 
 #: A table's dates are written as such, are periods that look like numbers, or are absent.
 _DateKind = Literal["written", "periods", "absent"]
