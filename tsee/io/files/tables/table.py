@@ -192,7 +192,10 @@ class PriceTable:
 
 
 def _index_stamps(stamps: np.ndarray, offsets: np.ndarray, record: Record) -> np.ndarray:
-    """Dates alone for daily prices; for intraday bars, times that never run backwards."""
+    """Dates alone for daily prices; for intraday bars, times that never run backwards.
+
+    `dates.index` has a milder rule for a user's own index, whose times of day are always kept.
+    """
     days = stamps.astype("M8[D]")
     if (days == stamps).all():
         return stamps
