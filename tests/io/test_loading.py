@@ -30,11 +30,18 @@ def test_loading_an_example_imports_nothing_heavy():
     assert not {"arch", "matplotlib", "yfinance", "requests", "openpyxl"} & set(loaded)
 
 
+def test_the_reader_of_frames_imports_no_file_reader_or_service():
+    code = "import sys, tsee.io.frames; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"tsee.io.files", "tsee.io.services"} & set(loaded)
+
+
 @pytest.mark.parametrize(
     ("start", "end", "first", "last"),
     [
         ("2005-03-01", "2005-03-31", "2005-03-01", "2005-03-31"),
         ("2005-03", "2005-06", "2005-03-01", "2005-06-30"),
+        (np.datetime64("2005-03"), np.datetime64("2006"), "2005-03-01", "2006-12-29"),
         (2005, "2006", "2005-01-03", "2006-12-29"),
         (date(2005, 3, 1), pd.Timestamp("2005-03-04", tz="Asia/Tokyo"), "2005-03-01", "2005-03-04"),
     ],
