@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tsee._jit import kernel
-from tsee._jit.arithmetic import derivative, dual_zero, exp, log, log1p, plain, variable
+from tsee._jit.arithmetic import derivative, dual_zero, exp, log, log1p, primal, variable
 
 
 @kernel
@@ -14,7 +14,7 @@ def _apply(points, out):
     for i in range(len(points)):
         x = variable(zero, points[i], 3)
         for j, y in enumerate((exp(x), log(x), log1p(x))):
-            out[j, i, 0], out[j, i, 1] = plain(y), derivative(y, 3, 0)
+            out[j, i, 0], out[j, i, 1] = primal(y), derivative(y, 3, 0)
 
 
 def applied(points):

@@ -35,7 +35,7 @@ from tsee.toy_callee import inner
 def outer(x):
     return inner(x)
 
-def plain(x):
+def uncompiled(x):
     return inner(x)
 
 def times(factor):
@@ -67,13 +67,13 @@ import json, numba
 from numba.core import event
 from outside import Part
 from tsee._jit import callback
-from tsee.toy_caller import outer, plain, times, with_part
+from tsee.toy_caller import outer, uncompiled, times, with_part
 
 with event.install_recorder("numba:run_pass") as passes:
     values = {expression}
 print(json.dumps([values, bool(passes.buffer)]))
 """
-BOTH = "[outer(2), callback(plain, numba.int64(numba.int64)).ctypes(2)]"
+BOTH = "[outer(2), callback(uncompiled, numba.int64(numba.int64)).ctypes(2)]"
 
 
 class Install:
@@ -182,4 +182,4 @@ def test_an_unwritable_root_is_passed_over_and_the_last_is_warned_of(tmp_path, m
 def test_the_key_leaves_out_the_packages_that_hold_no_kernel():
     packages = {module.split(".")[1] for module in kernel_sources()}
     assert packages >= {"_jit", "kalman", "tee"}
-    assert not packages & {"batch", "cli", "plots", "prices", "report"}
+    assert not packages & {"cli", "display", "io", "report", "statespace"}

@@ -1,5 +1,8 @@
 """Every backend against the dense joint Gaussian."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -10,10 +13,11 @@ from tests.support.dense import (
     random_directions,
     random_problem,
 )
-from tsee.kalman.backends import BACKENDS, solve
+from tsee.kalman.backends import BACKENDS
 from tsee.kalman.covariance.passes import Request
 from tsee.kalman.estimates import Estimates
 from tsee.kalman.problem import Breakdown, Moving
+from tsee.kalman.run import solve
 
 COVARIANCE_BACKENDS = [name for name in BACKENDS if "information" not in name]
 INFORMATION_BACKENDS = [name for name in BACKENDS if "information" in name]
@@ -32,7 +36,7 @@ def known_exactly(problem):
 
 
 REGULAR = {
-    "plain": lambda seed: random_problem(seed),
+    "default": lambda seed: random_problem(seed),
     "one state": lambda seed: random_problem(seed, n=1, m=1),
     "more series than states": lambda seed: random_problem(seed, n=2, m=5, missing=True),
     "large": lambda seed: random_problem(seed, n=9, m=3, correlated=True),
@@ -45,7 +49,7 @@ REGULAR = {
     "missing": lambda seed: random_problem(seed, missing=True, correlated=True),
     "stationary": lambda seed: random_problem(seed, start="stationary", correlated=True),
     "diffuse": lambda seed: random_problem(seed, start="diffuse"),
-    "settling": lambda seed: random_problem(seed, nobs=90, missing=True),
+    "converging": lambda seed: random_problem(seed, nobs=90, missing=True),
     "everything": lambda seed: random_problem(
         seed, n=4, q=3, varying=True, correlated=True, missing=True, start="mixed"
     ),
@@ -156,7 +160,7 @@ def test_scaling_the_data_adds_only_the_jacobian(backend, scale):
 
 @pytest.mark.parametrize("backend", COVARIANCE_BACKENDS)
 @pytest.mark.parametrize("shape", [{}, {"n": 10, "m": 4}, {"q": 1, "start": "mixed"}])
-def test_settled_factors_change_nothing(backend, shape):
+def test_the_steady_state_changes_nothing(backend, shape):
     problem = random_problem(7, nobs=1500, missing=True, **shape)
     problem.endog[700, 0] = np.nan
     repeated = np.repeat(problem.matrices.loading, 1500, axis=0)
@@ -185,3 +189,8 @@ def test_information_backends_refuse_what_they_cannot_invert(backend):
     unobservable = random_problem(0, start="diffuse", nobs=1)
     with pytest.raises(Breakdown, match="do not determine every state"):
         solve(unobservable, backend)
+
+
+def test_the_names_can_be_read_without_loading_numpy_or_numba():
+    code = "import sys, tsee.kalman.backends; print({'numpy', 'numba'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

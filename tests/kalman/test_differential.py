@@ -23,7 +23,7 @@ def drawn(family, seed):
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("family", QUICK, ids=lambda family: family.__name__)
-def test_no_backend_misses_in_silence(family, seed):
+def test_no_backend_exceeds_the_tolerance_without_a_warning(family, seed):
     case, rng = drawn(family, seed)
     verdicts = compare(case, BACKENDS, rng)
     for backend in "ud", "svd", "cholesky":
@@ -33,7 +33,7 @@ def test_no_backend_misses_in_silence(family, seed):
         assert verdict.warned or not misses(verdict), (backend, verdict)
 
 
-def test_the_judge_gives_the_same_in_mpmath_and_agrees_with_statsmodels():
+def test_the_reference_is_the_same_in_mpmath_and_agrees_with_statsmodels():
     endog = np.random.default_rng(0).normal(size=(12, 2))
     model, params = families.General(endog, 3, 3, "mixed"), np.array([0.01, 0.02, 0.03, 1.0])
     results = model.smooth(params, cov_type="none")

@@ -1,6 +1,7 @@
 """The engine on singular, sparse and badly scaled models, where an inverse factor would fail."""
 
 import warnings
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,10 +11,11 @@ from statsmodels.tools.sm_exceptions import PrecisionWarning
 import tsee
 from benchmarks.differential.judge import Judge
 from tests.support.dense import assert_close, random_directions, random_problem
-from tsee.kalman.backends import solve
 from tsee.kalman.covariance import passes
 from tsee.kalman.estimates import Estimates
 from tsee.kalman.problem import Moving
+from tsee.kalman.run import solve
+from tsee.kalman.smoothing.diffuse import regress_diffuse
 
 FACTORED = "ud", "svd", "cholesky"
 WALK = np.random.default_rng(0).normal(size=220).cumsum()
@@ -96,6 +98,17 @@ def test_harmonics_of_a_year_of_days_are_warned_of():
         model.loglike([1.0, 0.3, 0.01])
 
 
+def test_the_accuracy_check_and_the_smoother_share_one_regression(monkeypatch):
+    problem = random_problem(0, m=1, nobs=50, start="diffuse")
+    problem.matrices.transition[0] = np.diag([1.0, 0.999, 0.998])
+    monkeypatch.setattr("tsee.kalman.run.regress_diffuse", regress := Mock(wraps=regress_diffuse))
+    run = solve(problem, "ud")
+    run.check_accuracy()
+    assert regress.call_count == 1
+    assert np.isfinite(Estimates(run).smoothed_state).all()
+    assert regress.call_count == 1
+
+
 @pytest.mark.parametrize("roots", [[0.99] * 3, [0.9995, 0.999], [0.95] * 4 + [-0.3]])
 def test_a_stationary_start_with_roots_close_together(roots):
     options = {"order": (len(roots), 0, 0), "trend": "c"}
@@ -115,7 +128,7 @@ def test_a_stationary_start_with_roots_close_together(roots):
 
 @pytest.mark.parametrize("backend", [*FACTORED, "conventional"])
 def test_nothing_reads_memory_that_it_has_not_written(backend, monkeypatch):
-    """This start's weak columns are carried on the identity (see `linalg.compression`)."""
+    """This start's weak columns are carried on the identity (see `linalg.triangularization`)."""
     options = {"order": (1, 0, 1), "seasonal_order": (0, 1, 1, 52)}
     endog, params = np.where(np.arange(220) % 7, WALK, np.nan), np.array([-0.49, 0.29, -0.22, 0.6])
     expected = stock_scores(stock_model(SARIMAX, endog, **options), params)
@@ -127,14 +140,14 @@ def test_nothing_reads_memory_that_it_has_not_written(backend, monkeypatch):
 
     model = tsee.factored(SARIMAX)(endog, backend=backend, **options)
     model.score(params)
-    passes._BENCHES.reel.cache_clear()
+    passes._TAPES.get.cache_clear()
     monkeypatch.setattr(np, "empty", poisoned)
     assert_close(model.score(params), expected.sum(axis=0), 1e-7)
     assert_close(model.score_obs(params), expected, 1e-7)
 
 
 @pytest.mark.parametrize("backend", FACTORED)
-def test_a_compression_under_a_vague_prior_costs_the_smoother_no_digits(backend):
+def test_retriangularizing_under_a_vague_prior_costs_the_smoother_no_digits(backend):
     options = {"level": "lltrend", "seasonal": 12, "autoregressive": 2, "cycle": True}
     options |= {"damped_cycle": True, "stochastic_cycle": True}
     endog, params = 1e-4 * WALK[:50], np.r_[np.full(6, 1e-8), 0.7, 0.9, 0.5, -0.1]
@@ -210,7 +223,7 @@ def noiseless_small_units(severity, backend):
     [
         (sensors, 12, "ud", "times as precise"),
         (small_units, 4, "conventional", "conventional backend loses"),
-        (noiseless_small_units, 13, "ud", "passed over as known beforehand"),
+        (noiseless_small_units, 13, "ud", "skipped as having zero innovation variance"),
     ],
 )
 def test_a_backend_says_when_it_loses_digits(build, severity, backend, message):
@@ -247,7 +260,7 @@ def test_segments_change_nothing(backend, start, monkeypatch):
 
 
 @pytest.mark.parametrize("backend", [*FACTORED, "conventional"])
-class TestObservationsThatAreKnownBeforehand:
+class TestZeroInnovationVariance:
     def model(self, endog, design, backend):
         matrices = {"transition": [[0.9, 0.2], [-0.1, 0.7]], "state_cov": [["q", 0.3], [0.3, 2.0]]}
         noise = np.zeros((len(design),) * 2)
@@ -289,9 +302,7 @@ class TestObservationsThatAreKnownBeforehand:
 @pytest.mark.parametrize("backend", FACTORED)
 @pytest.mark.parametrize("varying", [False, True])
 @pytest.mark.parametrize(("n", "m"), [(1, 1), (3, 7), (16, 4)])
-def test_the_short_cut_to_a_plain_likelihood_equals_the_long_way(
-    backend, varying, n, m, monkeypatch
-):
+def test_the_fast_path_for_small_models_equals_the_general_one(backend, varying, n, m, monkeypatch):
     rng = np.random.default_rng([n, m])
     endog = np.where(rng.random((400, m)) < 0.003, np.nan, rng.normal(size=(400, m)))
     model = sm.tsa.statespace.MLEModel
@@ -311,7 +322,7 @@ def test_the_short_cut_to_a_plain_likelihood_equals_the_long_way(
         each.initialize_known(root[0], root.T @ root)
         for name, matrix in matrices.items():
             each[name] = matrix
-    long_way = ours.ssm.evaluate().loglike
+    general = ours.ssm.evaluate().loglike
     monkeypatch.setattr(ours.ssm, "evaluate", None)
-    assert_close(ours.loglike([]), long_way, 1e-13)
+    assert_close(ours.loglike([]), general, 1e-13)
     assert_close(ours.loglike([]), stock.loglike([]), 1e-11)

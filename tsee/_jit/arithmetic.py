@@ -7,7 +7,7 @@ float
 `Dual`
     One value, or a few, with derivatives, which every operation carries on by the chain rule.
 
-They take + − × ÷ and the functions here, and mix with plainer kinds. From Python the same
+They take + − × ÷ and the functions here, and mix with simpler kinds. From Python the same
 functions act on floats and arrays, so a formula that uses nothing else also runs uncompiled.
 """
 
@@ -41,7 +41,7 @@ class Dual(types.Type):
         self.size = size
         self.cases = cases
         self.registers = size * cases // LANES
-        self.plain = types.float64 if cases == 1 else Lanes()
+        self.primal = types.float64 if cases == 1 else Lanes()
         super().__init__(f"Dual({size}, {cases})")
 
 
@@ -49,7 +49,7 @@ class Dual(types.Type):
 class _DualModel(models.PrimitiveModel):
     def __init__(self, manager: Any, dual: Dual) -> None:
         tangent = ir.ArrayType(ir.VectorType(ir.DoubleType(), LANES), dual.registers)
-        parts = [manager.lookup(dual.plain).get_value_type(), tangent]
+        parts = [manager.lookup(dual.primal).get_value_type(), tangent]
         super().__init__(manager, dual, ir.LiteralStructType(parts))
 
 
@@ -65,10 +65,9 @@ class _Operand(NamedTuple):
 
 def _unpack(context: Any, builder: Any, kind: Any, code: Any) -> Any:
     if isinstance(kind, Dual):
-        registers = [
-            Real(builder, builder.extract_value(code, [1, r])) for r in range(kind.registers)
-        ]
-        return _Operand(Real(builder, builder.extract_value(code, 0)), np.array(registers))
+        registers = (builder.extract_value(code, [1, r]) for r in range(kind.registers))
+        tangent = np.array([Real(builder, register) for register in registers])
+        return _Operand(Real(builder, builder.extract_value(code, 0)), tangent)
     if not isinstance(kind, Lanes):
         code = context.cast(builder, code, kind, types.float64)
     return _Operand(Real(builder, code))
@@ -77,14 +76,14 @@ def _unpack(context: Any, builder: Any, kind: Any, code: Any) -> Any:
 def _pack(context: Any, builder: Any, kind: Any, number: _Operand) -> Any:
     target = context.get_value_type(kind)
     if not isinstance(kind, Dual):
-        return number.value.widened(getattr(target, "count", 0))
-    code = builder.insert_value(target(None), _pack(context, builder, kind.plain, number), 0)
+        return number.value.broadcast(getattr(target, "count", 0))
+    code = builder.insert_value(target(None), _pack(context, builder, kind.primal, number), 0)
     for r, register in enumerate([] if number.tangent is None else number.tangent):
         code = builder.insert_value(code, register.code, [1, r])
     return code
 
 
-def _richest(*kinds: Any) -> Any:
+def _result_type(*kinds: Any) -> Any:
     found = (kind for rank in (Dual, Lanes) for kind in kinds if isinstance(kind, rank))
     return next(found, types.float64)
 
@@ -127,7 +126,8 @@ def _divide(a: _Operand, b: _Operand) -> _Operand:
 
 def _define_operator(function: Any, rule: Callable[..., _Operand]) -> None:
     def result(left: Any, right: Any) -> Any:
-        return None if _richest(left, right) == types.float64 else _richest(left, right)
+        kind = _result_type(left, right)
+        return None if kind == types.float64 else kind
 
     type_callable(function)(lambda context: result)
     for pair in product((Lanes, Dual, types.Number), repeat=2):
@@ -161,7 +161,7 @@ def _elementary(
         y = emit(x.value)
         return _Operand(y, x.times(slope(x.value, y)))
 
-    type_callable(function)(lambda context: lambda x: _richest(x))
+    type_callable(function)(lambda context: lambda x: _result_type(x))
     lower_builtin(function, types.Any)(_lowering(rule))
     return function
 
@@ -183,27 +183,29 @@ def _select(test: _Operand, then: _Operand, otherwise: _Operand) -> _Operand:
     if then.tangent is None and otherwise.tangent is None:
         return _Operand(chosen)
     choose = np.frompyfunc(lambda *pair: test.value.choose(">", 0.0, *pair), 2, 1)
-    return _Operand(
-        chosen, choose(*(0.0 if x.tangent is None else x.tangent for x in (then, otherwise)))
-    )
+    tangents = (0.0 if x.tangent is None else x.tangent for x in (then, otherwise))
+    return _Operand(chosen, choose(*tangents))
 
 
 @type_callable(if_positive)
 def _type_of_choice(context: Any) -> Any:
-    return lambda test, then, otherwise: _richest(then, otherwise, _plain(test))
+    return lambda test, then, otherwise: _result_type(then, otherwise, _primal_type(test))
 
 
 lower_builtin(if_positive, types.Any, types.Any, types.Any)(_lowering(_select))
 
 
-def _plain(kind: Any) -> Any:
-    return kind.plain if isinstance(kind, Dual) else kind
+def _primal_type(kind: Any) -> Any:
+    return kind.primal if isinstance(kind, Dual) else kind
 
 
 @intrinsic
-def plain(_: Any, number: Any) -> Any:
+def primal(_: Any, number: Any) -> Any:
     """Return `number` without its derivatives."""
-    return _plain(number)(number), _lowering(lambda x: _Operand(x.value))
+    return _primal_type(number)(number), _lowering(lambda x: _Operand(x.value))
+
+
+plain = primal  # HANDOVER
 
 
 @intrinsic
@@ -221,7 +223,7 @@ def is_dual(_: Any, number: Any) -> Any:
 
 @intrinsic
 def split_exponent(_: Any, number: Any) -> Any:
-    """Return m and e with ``number = m * 2**e`` and 1 ≤ m < 2, for a plain positive number."""
+    """Return m and e with ``number = m * 2**e`` and 1 ≤ m < 2, for a positive number, not dual."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         parts = emitted.split_exponent(Real(builder, arguments[0]))
@@ -243,7 +245,7 @@ def _cases(kind: Any) -> int:
 
 @intrinsic
 def gather(_: Any, like: Any, array: Any, rows: Any, column: Any) -> Any:
-    """Return ``array[rows[c], column]`` for each case c of `like`, as a plain number."""
+    """Return ``array[rows[c], column]`` for each case c of `like`, without derivatives."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         entries = []
@@ -252,22 +254,21 @@ def gather(_: Any, like: Any, array: Any, rows: Any, column: Any) -> Any:
             get_row = context.get_function(operator.getitem, types.intp(rows, types.intp))
             index = [get_row(builder, [arguments[2], place]), arguments[3]]
             view = context.make_array(array)(context, builder, arguments[1])
-            entries.append(
-                builder.load(cgutils.get_item_pointer(context, builder, array, view, index))
-            )
+            address = cgutils.get_item_pointer(context, builder, array, view, index)
+            entries.append(builder.load(address))
         if len(entries) == 1:
             return entries[0]
         vector = ir.VectorType(ir.DoubleType(), LANES)(None)
         for case, entry in enumerate(entries):
             vector = builder.insert_element(vector, entry, ir.IntType(32)(case))
-        return Real(builder, vector).picked([i % len(entries) for i in range(LANES)]).code
+        return Real(builder, vector).shuffle([i % len(entries) for i in range(LANES)]).code
 
-    return _plain(like)(like, array, rows, types.intp), lower
+    return _primal_type(like)(like, array, rows, types.intp), lower
 
 
 @intrinsic
 def variable(_: Any, zero: Any, value: Any, index: Any) -> Any:
-    """Return the plain `value` as a dual number like `zero`, whose derivative `index` is one."""
+    """Return `value` as a dual number like `zero`, whose derivative `index` is one."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         owners = np.arange(zero.registers * LANES).reshape(-1, LANES) // zero.cases * 1.0
@@ -277,7 +278,7 @@ def variable(_: Any, zero: Any, value: Any, index: Any) -> Any:
         number = _Operand(Real(builder, arguments[1]), unit)
         return _pack(context, builder, zero, number)
 
-    return zero(zero, zero.plain, types.float64), lower
+    return zero(zero, zero.primal, types.float64), lower
 
 
 @intrinsic
@@ -305,12 +306,11 @@ def add_outer(_: Any, rows: Any, number: Any, weight: Any) -> Any:
         weighted = d * _unpack(context, builder, weight, arguments[2]).value
         for j in range(number.size):
             last, first = divmod(j * number.cases, LANES)
-            entry = d[last].picked([first + i % number.cases for i in range(LANES)])
+            entry = d[last].shuffle([first + i % number.cases for i in range(LANES)])
             for r in range(last + 1):
                 address = cgutils.gep_inbounds(builder, arguments[0], j, 1, r)
-                builder.store(
-                    (entry * weighted[r] + entry.like(builder.load(address))).code, address
-                )
+                updated = entry * weighted[r] + entry.like(builder.load(address))
+                builder.store(updated.code, address)
         return context.get_dummy_value()
 
     return types.void(rows, number, weight), lower

@@ -73,7 +73,7 @@ def _identify(thing: Any) -> str:
     raise _UnknownSourceError(repr(thing))
 
 
-def distinguish(function: Any) -> None:
+def name_closure(function: Any) -> None:
     """Name a closure after its values.
 
     numba tells the symbols of two closures apart by a count of what its process has compiled. Two
@@ -94,7 +94,7 @@ class KernelCache(caching.NullCache):
         self._options = repr(sorted(options.items()))
 
     def _entry(self, signature: Any) -> Path | None:
-        """The file for a signature. None if its code cannot be vouched for."""
+        """The file for a signature. None if the sources of its code are not all known."""
         arguments, result = sigutils.normalize_signature(signature)
         try:
             # A process that outlives an upgrade may have imported modules of both versions.

@@ -1,4 +1,18 @@
-"""The ways that kernels are compiled. All are cached on disk and release the GIL."""
+"""The ways that kernels are compiled. All are cached on disk and release the GIL.
+
+There are two families, since they want opposite things of LLVM. Loops over a few numbers, as in
+the TEE's filter, must be specialised and unrolled. The engine's loops state their own SIMD, and
+would only take longer to compile.
+
+==================  ===============================  ============
+called              specialised                      the engine's
+==================  ===============================  ============
+from Python         `kernel`, `allocating_kernel`    `sweep`
+by kernels          `step`                           `routine`
+by kernels, inline  `block_step`                     `inner_loop`
+by its address                                       `callback`
+==================  ===============================  ============
+"""
 
 import gc
 from collections.abc import Callable, Iterator
@@ -8,7 +22,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import ccallback, compiler, compiler_machinery, lowering, sigutils, typed_passes
 
-from tsee._jit.cache import KernelCache, distinguish
+from tsee._jit.cache import KernelCache, name_closure
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -26,11 +40,7 @@ class _CompactLowering(typed_passes.NativeLowering):
 
 
 class _CompactCompiler(compiler.CompilerBase):
-    """numba's compiler, asking LLVM not to unroll or vectorise loops.
-
-    The engine's loops are short and state their own SIMD, so that would gain nothing, and would
-    take two fifths of the time to compile.
-    """
+    """numba's compiler, without unrolling and vectorising, which take two fifths of its time."""
 
     def define_pipelines(self) -> list[Any]:
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
@@ -43,7 +53,7 @@ class _CompactCompiler(compiler.CompilerBase):
 
 
 # Fused multiply-add is the only liberty taken with IEEE arithmetic: it rounds once, not twice.
-_ALWAYS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+_COMMON_OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 
 
 @contextmanager
@@ -59,8 +69,8 @@ def _without_collection() -> Iterator[None]:
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
-    distinguish(function)
-    dispatcher = numba.njit(function, no_cfunc_wrapper=True, **_ALWAYS, **options)
+    name_closure(function)
+    dispatcher = numba.njit(function, no_cfunc_wrapper=True, **_COMMON_OPTIONS, **options)
     dispatcher._cache = KernelCache(function, options)
     dispatcher.compile = _without_collection()(dispatcher.compile)
     return cast(_Function, dispatcher)
@@ -124,16 +134,11 @@ def inner_loop(function: _Function) -> _Function:
 
 def callback(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a `routine` now, as a C function that sweeps call by its address."""
-    distinguish(function)
-    options = _ALWAYS | {"_nrt": False}
+    name_closure(function)
+    options = _COMMON_OPTIONS | {"_nrt": False}
     types = sigutils.normalize_signature(signature)
     compiled = ccallback.CFunc(function, types, {}, options, pipeline_class=_CompactCompiler)
     compiled._cache = KernelCache(function, {"callback": True})
     with _without_collection():
         compiled.compile()
     return compiled
-
-
-def inlined(function: _Function) -> _Function:
-    """Paste a short function into its callers before they are typed."""
-    return _compile(function, _nrt=False, inline="always")

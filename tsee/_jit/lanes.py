@@ -1,4 +1,4 @@
-"""Eight doubles as one value, so that kernels state their SIMD instead of hoping for it.
+"""Eight doubles as one value, for explicit SIMD in kernels.
 
 LLVM's own vectoriser aims at long loops and leaves a row of 5 to 30 entries to scalar code.
 These few operations become AVX, SSE or NEON instructions, whichever the machine has.
@@ -88,9 +88,8 @@ def load(_: Any, matrix: Any, row: Any, column: Any, count: Any) -> _Lowering:
 
         def read(mask: Any) -> None:
             operands = address, _LANE(_ALIGNMENT), mask, _VECTOR(None)
-            builder.store(
-                emit_call(builder, f"masked.load.{_SUFFIX}.p0", _VECTOR, *operands), result
-            )
+            loaded = emit_call(builder, f"masked.load.{_SUFFIX}.p0", _VECTOR, *operands)
+            builder.store(loaded, result)
 
         _access(context, builder, arguments[3], read)
         return builder.load(result)
@@ -115,56 +114,47 @@ def store(_: Any, matrix: Any, row: Any, column: Any, count: Any, value: Any) ->
     return types.void(matrix, types.int64, types.int64, types.int64, _lanes), lower
 
 
+def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda context, builder, signature, arguments: emit(builder, *arguments)
+
+
 @intrinsic
 def repeat(_: Any, value: Any) -> _Lowering:
     """The same number in every lane."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return emit_repeat(builder, arguments[0])
-
-    return _lanes(types.float64), lower
+    return _lanes(types.float64), _lowering(emit_repeat)
 
 
 @intrinsic
 def fused(_: Any, left: Any, right: Any, addend: Any) -> _Lowering:
     """``left * right + addend``, lane by lane."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return emit_call(builder, f"fmuladd.{_SUFFIX}", _VECTOR, *arguments)
-
+    name = f"fmuladd.{_SUFFIX}"
+    lower = _lowering(lambda builder, *terms: emit_call(builder, name, _VECTOR, *terms))
     return _lanes(_lanes, _lanes, _lanes), lower
 
 
 @intrinsic
 def product(_: Any, left: Any, right: Any) -> _Lowering:
     """``left * right``, lane by lane."""
+    return _lanes(_lanes, _lanes), _lowering(ir.IRBuilder.fmul)
 
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fmul(*arguments)
 
-    return _lanes(_lanes, _lanes), lower
+def _emit_total(builder: Any, value: Any) -> Any:
+    width = LANES
+    while width > 1:
+        width //= 2
+        upper = ir.VectorType(_LANE, LANES)([(i + width) % LANES for i in range(LANES)])
+        value = builder.fadd(value, builder.shuffle_vector(value, value, upper))
+    return builder.extract_element(value, _LANE(0))
 
 
 @intrinsic
 def total(_: Any, value: Any) -> _Lowering:
     """The sum of the lanes."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value, width = arguments[0], LANES
-        while width > 1:
-            width //= 2
-            upper = ir.VectorType(_LANE, LANES)([(i + width) % LANES for i in range(LANES)])
-            value = builder.fadd(value, builder.shuffle_vector(value, value, upper))
-        return builder.extract_element(value, _LANE(0))
-
-    return types.float64(_lanes), lower
+    return types.float64(_lanes), _lowering(_emit_total)
 
 
 @intrinsic
 def lane(_: Any, value: Any, index: Any) -> _Lowering:
     """The number in one lane. A float counts as the same in every lane."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.extract_element(*arguments) if value == _lanes else arguments[0]
-
-    return types.float64(value, types.int64), lower
+    emit = ir.IRBuilder.extract_element if value == _lanes else lambda builder, number, _: number
+    return types.float64(value, types.int64), _lowering(emit)

@@ -20,6 +20,10 @@ _ROUNDER = 1.5 * 2.0**_FRACTION_BITS  # adding it rounds to a whole number, left
 # log 2 in two parts, of which the first can be multiplied by any exponent without rounding.
 _LOG_2_HEAD = 0.693145751953125
 _LOG_2_TAIL = 1.4286068203094173e-06
+# Outside this range 2^k may be no normal double, and e^x is taken as zero or infinity.
+_EXP_LOWEST, _EXP_HIGHEST = -708.0, 709.0
+# Enough terms of each series to leave a remainder below half a rounding error.
+_EXP_TERMS, _LOG_TERMS = 14, 11
 
 
 def _operator(instruction: str, reflected: bool = False) -> Callable[["Real", Any], "Real"]:
@@ -52,13 +56,13 @@ class Real:
         """Wrap another value of the same function."""
         return Real(self.builder, code)
 
-    def widened(self, width: int) -> Any:
+    def broadcast(self, width: int) -> Any:
         """Return the code of this value in `width` lanes."""
         if self.width == width:
             return self.code
         return emit_repeat(self.builder, self.code, width)
 
-    def picked(self, lanes: Sequence[int]) -> "Real":
+    def shuffle(self, lanes: Sequence[int]) -> "Real":
         """Return the listed lanes as a vector."""
         positions = ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
         return self.like(self.builder.shuffle_vector(self.code, self.code, positions))
@@ -66,7 +70,7 @@ class Real:
     def aligned(self, *others: Any) -> list[Any]:
         """Return the code of this value and of other values or floats, all of one width."""
         reals = [x if isinstance(x, Real) else self.like(_DOUBLE(x)) for x in (self, *others)]
-        return [real.widened(max(x.width for x in reals)) for real in reals]
+        return [real.broadcast(max(x.width for x in reals)) for real in reals]
 
     def choose(self, comparison: str, bound: float, then: Any, otherwise: Any) -> "Real":
         """``then if self <comparison> bound else otherwise``, lane by lane. NaN compares false."""
@@ -79,7 +83,7 @@ class Real:
         suffix = f"v{self.width}f64" if self.width else "f64"
         return self.like(emit_call(self.builder, f"{name}.{suffix}", self.code.type, self.code))
 
-    def whole(self, number: int) -> Any:
+    def integer(self, number: int) -> Any:
         """Return an integer constant of this value's width."""
         if not self.width:
             return _INTEGER(number)
@@ -87,7 +91,7 @@ class Real:
 
     def bits(self) -> Any:
         """Return the same bits as integers."""
-        return self.builder.bitcast(self.code, self.whole(0).type)
+        return self.builder.bitcast(self.code, self.integer(0).type)
 
     def from_bits(self, bits: Any) -> "Real":
         """Invert `bits`."""
@@ -106,9 +110,9 @@ def _polynomial(x: Real, coefficients: Sequence[Any]) -> Real:
 def split_exponent(x: Real) -> tuple[Real, Real]:
     """Return m and e with x = m 2^e and 1 ≤ m < 2, for a positive x."""
     builder, bits = x.builder, x.bits()
-    fraction = builder.and_(bits, x.whole(2**_FRACTION_BITS - 1))
-    exponent = builder.sub(builder.lshr(bits, x.whole(_FRACTION_BITS)), x.whole(_BIAS))
-    mantissa = x.from_bits(builder.or_(fraction, x.whole(_BIAS << _FRACTION_BITS)))
+    fraction = builder.and_(bits, x.integer(2**_FRACTION_BITS - 1))
+    exponent = builder.sub(builder.lshr(bits, x.integer(_FRACTION_BITS)), x.integer(_BIAS))
+    mantissa = x.from_bits(builder.or_(fraction, x.integer(_BIAS << _FRACTION_BITS)))
     return mantissa, x.like(builder.sitofp(exponent, x.code.type))
 
 
@@ -117,10 +121,11 @@ def exp(x: Real) -> Real:
     rounded = x * (1 / math.log(2)) + _ROUNDER
     k = rounded - _ROUNDER
     rest = x - k * _LOG_2_HEAD - k * _LOG_2_TAIL
-    series = _polynomial(rest, [1 / math.factorial(n) for n in range(1, 14)]) * rest + 1.0
-    biased = x.builder.add(rounded.bits(), x.whole(_BIAS))
-    power = x.from_bits(x.builder.shl(biased, x.whole(_FRACTION_BITS)))
-    return x.choose(">", 709.0, math.inf, x.choose("<", -708.0, 0.0, series * power))
+    series = _polynomial(rest, [1 / math.factorial(n) for n in range(1, _EXP_TERMS)]) * rest + 1.0
+    biased = x.builder.add(rounded.bits(), x.integer(_BIAS))
+    power = x.from_bits(x.builder.shl(biased, x.integer(_FRACTION_BITS)))
+    finite = x.choose("<", _EXP_LOWEST, 0.0, series * power)
+    return x.choose(">", _EXP_HIGHEST, math.inf, finite)
 
 
 def log(x: Real) -> Real:
@@ -129,7 +134,7 @@ def log(x: Real) -> Real:
     exponent = mantissa.choose(">", math.sqrt(2), exponent + 1.0, exponent)
     mantissa = mantissa.choose(">", math.sqrt(2), mantissa * 0.5, mantissa)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    series = _polynomial(ratio * ratio, [2 / (2 * n + 1) for n in range(11)])
+    series = _polynomial(ratio * ratio, [2 / (2 * n + 1) for n in range(_LOG_TERMS)])
     finite = x.choose("<", math.inf, ratio * series + exponent * math.log(2), x)
     return x.choose(">", 0.0, finite, math.nan)
 

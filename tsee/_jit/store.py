@@ -24,7 +24,7 @@ from tsee._jit.sources import PACKAGE
 _GENERATION = re.compile(r"kernels-[0-9a-f]{16}")
 _KEPT = 4  # generations, for those who switch between branches or machines
 _IN_USE = 3600.0  # seconds for which a process is taken to be still running
-_FORGOTTEN = 30 * 86400.0
+_MAX_AGE = 30 * 86400.0  # seconds without use, after which even those kept are deleted
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
 
 
@@ -61,7 +61,7 @@ def _prune(root: Path) -> None:
             with suppress(OSError):
                 ages[folder] = time.time() - folder.stat().st_mtime
     for rank, folder in enumerate(sorted(ages, key=ages.__getitem__)):
-        if ages[folder] > (_FORGOTTEN if rank < _KEPT else _IN_USE):
+        if ages[folder] > (_MAX_AGE if rank < _KEPT else _IN_USE):
             shutil.rmtree(folder, ignore_errors=True)
 
 
@@ -80,7 +80,7 @@ def read(path: Path) -> bytes | None:
 
 
 def write(path: Path, content: bytes) -> None:
-    """Store an entry. If the disk is full or a rival holds the file, it is compiled again later."""
+    """Store an entry. If the disk is full or the file is locked, it is compiled again later."""
     draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
     with suppress(OSError):
         try:

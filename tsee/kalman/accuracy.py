@@ -1,11 +1,12 @@
-"""Whether a run has kept its digits. Each check returns the reason to doubt it, or nothing.
+"""Accuracy checks. Each returns the text of a `PrecisionWarning`, or an empty string.
 
-A factored covariance filter can tell from its own cancellations. The conventional and the
-information filters lose digits in more ways than that, so they are held against a *witness*: the
-same problem on `ud`. Its numbers are only compared, never returned.
+A factored covariance filter can tell its error from its own cancellations. The conventional and the
+information filters lose digits in more ways than that, so they are compared with a reference
+solution: the same problem on `ud`. Its numbers are only compared, never returned.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,21 @@ from statsmodels.tools.sm_exceptions import PrecisionWarning
 
 from tsee._arrays import Array
 from tsee._errors import warn_the_caller
-from tsee.kalman.covariance.passes import Law, Pass
-from tsee.kalman.linalg.dispatch import Method
-from tsee.kalman.linalg.factorization import EPSILON
-from tsee.kalman.smoothing.means import without_diffuse
+from tsee.kalman.covariance.passes import Pass
+from tsee.kalman.linalg.factorization import EPSILON, TINY
+from tsee.kalman.smoothing.diffuse import Regression
 
 # The error that is worth a warning: in a period's log-likelihood, and relative in the rest.
 _LIKELIHOOD_ERROR = 1e-9
 _RELATIVE_ERROR = 1e-7
-# The cancellation from which a diffuse start is worth a second opinion.
+# From this cancellation on, a diffuse start may miss those, and is compared with a regression.
 _HUGE_STATES = 1e10
+# The score is taken to lose this much more than the likelihood does there.
+_SCORE_LOSS = 100
+# A shock with this share of the start's variance is near enough to the floor of F to pass for zero.
+_NEGLIGIBLE_SHOCK = (1e4 * EPSILON) ** 2
+# Derivatives below this share of the largest parameter's are measured against that share.
+_SMALLEST_DERIVATIVE = 1e-9
 
 
 def _about(error: float) -> str:
@@ -30,9 +36,9 @@ def _about(error: float) -> str:
     return f"may have only about {digits} digits right" if digits else "may have no digit right"
 
 
-def of_cancellation(tally: Any) -> str:
+def check_cancellation(counters: Any) -> str:
     """A forecast whose standard deviation is far below its terms carries their rounding errors."""
-    ratio = math.sqrt(tally["cancellation"])
+    ratio = math.sqrt(counters["cancellation"])
     if EPSILON * ratio <= _RELATIVE_ERROR:
         return ""
     return (
@@ -43,44 +49,41 @@ def of_cancellation(tally: Any) -> str:
     )
 
 
-def of_foresight(run: Pass, start: Law) -> str:
-    """Shocks far below the start's variance make real observations look known beforehand."""
-    if not run.tally["foreseen"]:
+def check_zero_variances(run: Pass) -> str:
+    """Shocks far below the start's variance make a real innovation variance look like zero."""
+    count = run.counters["zero_variances"]
+    if not count:
         return ""
     shocks = (run.system.loading**2 * run.system.shock_var[:, None]).sum(axis=2)
-    largest = (start.columns**2 @ start.weights).max()
-    if not ((shocks > 0) & (shocks < (1e4 * EPSILON) ** 2 * largest)).any():
+    largest = (run.start.columns**2 @ run.start.weights).max()
+    if not ((shocks > 0) & (shocks < _NEGLIGIBLE_SHOCK * largest)).any():
         return ""
     return (
-        f"{run.tally['foreseen']} observations were passed over as known beforehand, but the "
-        "start's variance is so far above that of the shocks that they may only seem so. Rescale "
-        "the data, or use an exact diffuse start."
+        f"{count} observations were skipped as having zero innovation variance, but the start's "
+        "variance is so far above that of the shocks that they may only seem so. Rescale the data, "
+        "or use an exact diffuse start."
     )
 
 
-def of_start(run: Pass, start: Law, method: Method) -> str:
-    """Hold an exact diffuse start that has passed through huge states against a regression."""
-    if not start.diffuse or run.tally["cancellation"] < _HUGE_STATES:
+def check_diffuse_start(run: Pass, regression: Callable[[], Regression]) -> str:
+    """Compare an exact diffuse start that has passed through huge states with a regression."""
+    if not run.start.diffuse or run.counters["cancellation"] < _HUGE_STATES:
         return ""
-    found, expected = -0.5 * run.path.terms[:2].sum(), without_diffuse(run.system, start, method)[1]
+    found, expected = -0.5 * run.path.terms[:2].sum(), regression().loglike
     error = abs(found - expected) / max(abs(expected), run.stop)
+    # Either of the two may be off by the tolerance.
     if not error > 2 * _LIKELIHOOD_ERROR:
         return ""
     return (
         "The first observations barely tell the diffuse states apart, as with several harmonics of "
-        f"a long season, so the likelihood and the score {_about(100 * error)}. An approximate "
-        "diffuse start does not have this trouble."
+        f"a long season, so the likelihood and the score {_about(_SCORE_LOSS * error)}. An "
+        "approximate diffuse start does not have this trouble."
     )
 
 
-def of_factors(run: Pass, start: Law, method: Method) -> str:
-    """All the doubts of a factored covariance filter's pass."""
-    return of_foresight(run, start) or of_start(run, start, method) or of_cancellation(run.tally)
-
-
-def of_likelihood(found: Array, witness: Array, backend: str) -> str:
+def check_likelihood(found: Array, reference: Array, backend: str) -> str:
     """Compare each period's log-likelihood."""
-    error = (abs(found - witness) / np.maximum(abs(witness), 1.0)).max(initial=0.0)
+    error = (abs(found - reference) / np.maximum(abs(reference), 1.0)).max(initial=0.0)
     if error <= _LIKELIHOOD_ERROR:
         return ""
     return (
@@ -89,10 +92,10 @@ def of_likelihood(found: Array, witness: Array, backend: str) -> str:
     )
 
 
-def of_variances(found: Array, witness: Array) -> str:
+def check_variances(found: Array, reference: Array) -> str:
     """Compare the conventional backend's smoothed variances, (nobs, n)."""
-    scales = np.maximum(witness, np.median(witness.max(axis=1)) + 1e-300)
-    error = (abs(found - witness) / scales).max()
+    scales = np.maximum(reference, np.median(reference.max(axis=1)) + TINY)
+    error = (abs(found - reference) / scales).max()
     if error <= _RELATIVE_ERROR:
         return ""
     return (
@@ -101,14 +104,14 @@ def of_variances(found: Array, witness: Array) -> str:
     )
 
 
-def of_sensitivities(found: Array, witness: Array, diffuse_periods: int) -> str:
+def check_sensitivities(found: Array, reference: Array, diffuse_periods: int) -> str:
     """Compare an information filter's derivatives of each period's terms, (directions, nobs)."""
     # The two filters share out the diffuse periods differently.
     edges = np.r_[0, max(diffuse_periods, 1) : found.shape[1]]
-    found, witness = (np.add.reduceat(terms, edges, axis=1) for terms in (found, witness))
-    spread = np.linalg.norm(witness, axis=1)
-    spread = np.maximum(spread, 1e-9 * spread.max(initial=0.0) + 1e-300)
-    error = (abs(found - witness).sum(axis=1) / spread).max(initial=0.0)
+    found, reference = (np.add.reduceat(terms, edges, axis=1) for terms in (found, reference))
+    scales = np.linalg.norm(reference, axis=1)
+    scales = np.maximum(scales, _SMALLEST_DERIVATIVE * scales.max(initial=0.0) + TINY)
+    error = (abs(found - reference).sum(axis=1) / scales).max(initial=0.0)
     if error <= _RELATIVE_ERROR:
         return ""
     return (
@@ -117,7 +120,11 @@ def of_sensitivities(found: Array, witness: Array, diffuse_periods: int) -> str:
     )
 
 
-def warn(doubt: str) -> None:
-    """Tell the user, if there is a doubt."""
-    if doubt:
-        warn_the_caller(doubt, PrecisionWarning)
+def warn(message: str) -> None:
+    """Warn the user, if a check has found something."""
+    if message:
+        warn_the_caller(message, PrecisionWarning)
+
+
+of_cancellation, of_likelihood = check_cancellation, check_likelihood  # HANDOVER
+of_factors = lambda run, start, method: check_zero_variances(run) or check_diffuse_start(run, lambda: __import__("tsee").kalman.smoothing.diffuse.regress_diffuse(run.system, start, method)) or check_cancellation(run.counters)  # HANDOVER  # noqa  # fmt: skip

@@ -1,6 +1,8 @@
 """States, forecasts and shocks, read from a run. Covariances are formed here, as output only.
 
-Each is computed when it is first asked for, by filtering again if the run did not keep enough.
+Each is computed when it is first asked for, by filtering again if the run did not keep enough. The
+predicted, filtered and forecast covariances each take a pass of their own. To share one, all
+three would have to be kept once any is read, and each can take most of the memory.
 """
 
 from collections.abc import Iterator
@@ -10,28 +12,29 @@ from typing import NamedTuple
 import numpy as np
 
 from tsee._arrays import Array, Indices, Mask, Records
-from tsee.kalman import accuracy as doubts
-from tsee.kalman import memory
-from tsee.kalman.backends import solve
-from tsee.kalman.covariance.means import Smoothed, smooth_means
-from tsee.kalman.covariance.passes import Law, Pass, Request
+from tsee.kalman import accuracy, memory
+from tsee.kalman.covariance.passes import Pass, Request
 from tsee.kalman.covariance.tape import (
+    DIFFUSE,
     FILTERED,
     INFORMATIVE,
     PREDICTED,
     PREDICTED_DIFFUSE,
-    SPENT,
     Path,
 )
-from tsee.kalman.decorrelation import smoothing_request, watch_for
-from tsee.kalman.derivatives.reverse import blank_smoothed
 from tsee.kalman.linalg import ldl
-from tsee.kalman.linalg.compression import square_factors
 from tsee.kalman.linalg.dispatch import address
-from tsee.kalman.problem import Factors, at_periods
-from tsee.kalman.run import Run
+from tsee.kalman.linalg.sparse import pattern_of
+from tsee.kalman.linalg.triangularization import square_factors
+from tsee.kalman.problem import Distribution, Factors, at_periods
+from tsee.kalman.run import Run, solve
 from tsee.kalman.smoothing.covariances import last_root, smooth_covariances
-from tsee.kalman.smoothing.means import is_ill_started, smoothed_means
+from tsee.kalman.smoothing.diffuse import is_ill_conditioned
+from tsee.kalman.smoothing.means import smoothed_means, smoothing_request
+from tsee.kalman.smoothing.recursion import Smoothed, allocate_smoothed, smooth_means
+
+# Products over all periods are taken this many at a time, to keep their temporary arrays small.
+_CHUNK = 256
 
 
 def _square(roots: Array) -> Array:
@@ -68,10 +71,10 @@ class Estimates:
         self.run, self._system = run, run.form.system
         self._nobs, self._m = run.problem.endog.shape
         # The system's states are the problem's own, and then any noises that are shared.
-        self._n, self._all = len(run.problem.matrices.start_mean), len(run.form.law.mean)
-        self._last_law = 0, run.form.law
+        self._n, self._all = len(run.problem.matrices.start_mean), len(run.form.initial.mean)
+        self._last_predicted = 0, run.form.initial
 
-    def _blank(self, what: str, *shape: int) -> Array:
+    def _zeros(self, what: str, *shape: int) -> Array:
         memory.require(
             np.prod(shape, dtype=float),
             f"{what}, {' × '.join(f'{size:,}' for size in shape)} numbers,",
@@ -80,29 +83,27 @@ class Estimates:
         )
         return np.zeros(shape)
 
-    def recording(
+    def _record(
         self, *, filtered: bool = False, predicted: Mask | bool = False, **more: bool
     ) -> Pass:
         """A pass whose tape has the rows of the filtered state, or those of some predicted ones."""
         steps = np.zeros((self._m + 2, self._all), bool)
         steps[-2], steps[-1] = filtered, predicted
-        return self.run.filter_again(Request(watch_for(steps).pattern, **more))
+        return self.run.filter_again(Request(pattern_of(steps), **more))
 
     def _segments(self, run: Pass) -> Iterator[_Segment]:
         for first, stop in run.segments(backward=True):
             slot = run.path.slot[first:stop]
-            yield _Segment(
-                slice(first, stop), slot, first + np.flatnonzero(np.diff(slot, prepend=-1))
-            )
+            firsts = first + np.flatnonzero(np.diff(slot, prepend=-1))
+            yield _Segment(slice(first, stop), slot, firsts)
 
     @staticmethod
     def _roots(run: Pass, segment: _Segment, which: int) -> Array:
-        """(slots, watched, columns): square roots of the covariance that the tape watches."""
-        assert run.tape is not None
+        """(slots, saved, columns): square roots of the covariance of the states on the tape."""
         count = len(segment.first)
-        width = run.tape.periods["narrow"][:count].max()
+        width = run.tape.periods["width"][:count].max()
         weights = run.tape.weights[:count, which, None, :width]
-        rows = np.where(weights > 0, run.tape.exposed[:count, :, :width], 0.0)
+        rows = np.where(weights > 0, run.tape.saved_rows[:count, :, :width], 0.0)
         if which == FILTERED:
             return rows / np.sqrt(np.where(weights > 0, weights, 1.0))
         return rows * np.sqrt(weights)
@@ -119,26 +120,26 @@ class Estimates:
         first = self.run.first_pass
         return (first if first.request.means else self.run.filter_again(Request(means=True))).path
 
-    def _law(self, t: int) -> Law:
+    def _predicted(self, t: int) -> Distribution:
         if t == self._nobs:
             return self._with_forecasts.end
-        if t != self._last_law[0]:
-            self._last_law = t, self.run.filter_again(Request(), t).end if t else self.run.form.law
-        return self._last_law[1]
+        if t != self._last_predicted[0]:
+            found = self.run.filter_again(Request(), t).end if t else self.run.form.initial
+            self._last_predicted = t, found
+        return self._last_predicted[1]
 
     def moments(self, t: int) -> tuple[Array, Array, Array]:
         """The predicted mean in one period, and its covariance's finite and diffuse parts."""
-        mean, columns, weights, diffuse, _ = self._law(t)
+        mean, columns, weights, diffuse, _ = self._predicted(t)
         own = columns[: self._n]
         return mean[: self._n].copy(), (own * weights) @ own.T, _square(own[:, :diffuse])
 
     def checkpoint(self, t: int) -> Checkpoint:
-        mean, columns, weights, diffuse, _ = self._law(t)
+        mean, columns, weights, diffuse, _ = self._predicted(t)
         own = columns[: self._n]
         factors = Factors(*square_factors(address(self.run.method), own, weights))
-        return Checkpoint(
-            mean[: self._n].copy(), factors, own[:, :diffuse].copy() if diffuse else None
-        )
+        diffuse_columns = own[:, :diffuse].copy() if diffuse else None
+        return Checkpoint(mean[: self._n].copy(), factors, diffuse_columns)
 
     @property
     def steps(self) -> Records:
@@ -156,7 +157,7 @@ class Estimates:
 
     @property
     def standardized_errors(self) -> Array:
-        """``L⁻¹ e`` for the Cholesky factor L of F. Zero where a series does not inform."""
+        """``L⁻¹ e`` for the Cholesky factor L of F. Zero unless the update is INFORMATIVE."""
         return self.innovations * np.sqrt(self.steps["precision"])
 
     @property
@@ -168,13 +169,13 @@ class Estimates:
         return self._with_means.filtered[:, : self._n]
 
     def _state_cov(self, what: str, which: int) -> Array:
-        out = self._blank(what, self._nobs + (which != FILTERED), self._n, self._n)
-        run = self.recording(filtered=which == FILTERED, predicted=which != FILTERED, narrow=True)
+        is_filtered = which == FILTERED
+        out = self._zeros(what, self._nobs + (not is_filtered), self._n, self._n)
+        run = self._record(filtered=is_filtered, predicted=not is_filtered, few_columns=True)
         for segment in self._segments(run):
-            out[segment.periods] = _square(self._roots(run, segment, which)[:, : self._n])[
-                segment.slot
-            ]
-        if which != FILTERED:
+            roots = self._roots(run, segment, which)[:, : self._n]
+            out[segment.periods] = _square(roots)[segment.slot]
+        if not is_filtered:
             out[-1] = self.moments(self._nobs)[1 if which == PREDICTED else 2]
         return out
 
@@ -190,11 +191,11 @@ class Estimates:
     def forecast_cov(self, diffuse: bool = False) -> Array:
         """(nobs, m, m): the finite part of F, or else its diffuse part, also for missing series."""
         system, m = self._system, self._m
-        if m == 1 and np.isin(self.steps["kind"], (INFORMATIVE, SPENT)).all():
+        if m == 1 and np.isin(self.steps["kind"], (INFORMATIVE, DIFFUSE)).all():
             return self.steps["diffuse" if diffuse else "variance"][..., None].copy()
-        out = self._blank("forecasts_error_cov", self._nobs, m, m)
+        out = self._zeros("forecasts_error_cov", self._nobs, m, m)
         read = np.asarray(system.design.any(axis=(0, 1)))
-        run = self.recording(predicted=read)
+        run = self._record(predicted=read)
         for segment in self._segments(run):
             roots = self._roots(run, segment, PREDICTED_DIFFUSE if diffuse else PREDICTED)
             design = _during(system.design, segment.first)[..., read]
@@ -206,11 +207,10 @@ class Estimates:
     def _joint_gains(self) -> tuple[Array, Array]:
         """The gain of the next state on the joint errors, and the design of the innovations."""
         system, m = self._system, self._m
-        gain, design = (self._blank("kalman_gain", self._nobs, m, self._all) for _ in range(2))
-        run = self.recording()
-        assert run.tape is not None
+        gain, design = (self._zeros("kalman_gain", self._nobs, m, self._all) for _ in range(2))
+        run = self._record()
         for periods, slot, first in self._segments(run):
-            used = np.isin(run.tape.steps["kind"][: len(first), :, None], (INFORMATIVE, SPENT))
+            used = np.isin(run.tape.steps["kind"][: len(first), :, None], (INFORMATIVE, DIFFUSE))
             gains = np.where(used, run.tape.gains[: len(first), :, : self._all], 0.0)
             rows = np.where(used, _during(system.design, first), 0.0)
             innovation = np.linalg.inv(np.eye(m) + np.tril(rows @ gains.mT, -1))
@@ -227,32 +227,32 @@ class Estimates:
 
     @cached_property
     def _means(self) -> Smoothed:
-        return smoothed_means(self._system, self.run.form.law, self.run.method)[0]
+        run = self.run
+        return smoothed_means(self._system, run.form.initial, run.method, run.diffuse_regression)[0]
 
     def _smooth(self, offset: int, out: Array) -> None:
         """Fill `out` with a corner of the covariances (see `smooth_covariances`)."""
         system, method = self._system, self.run.method
         run = self.run.filter_again(smoothing_request(system, method, covariances=True))
-        assert run.tape is not None
-        means, root = blank_smoothed(run, self._nobs), last_root(run)
+        means, root = allocate_smoothed(run, self._nobs), last_root(run)
         for first, stop in run.segments(backward=True):
             segment = system, run.tape, run.path, first, stop
             smooth_means(*segment, means)
             smooth_covariances(address(method), *segment, root, offset, out)
         # The means come almost free with this pass, where it is fit for them.
-        if method is not ldl.factorize and not is_ill_started(run, self.run.form.law):
+        if method is not ldl.factorize and not is_ill_conditioned(run):
             vars(self).setdefault("_means", means)
 
     @cached_property
     def _state_and_shock_cov(self) -> Array:
         """(nobs, states + shocks, states), over all of the system's."""
         size = self._all + self._system.loading.shape[2]
-        out = self._blank("smoothed_state_cov", self._nobs, size, self._all)
+        out = self._zeros("smoothed_state_cov", self._nobs, size, self._all)
         self._smooth(0, out)
         if self.run.method is ldl.factorize:
-            witness = Estimates(solve(self.run.problem, "ud")).smoothed_state_cov
-            variances = (cov.diagonal(0, 1, 2)[:, : self._n] for cov in (out, witness))
-            doubts.warn(doubts.of_variances(*variances))
+            reference = Estimates(solve(self.run.problem, "ud")).smoothed_state_cov
+            variances = (cov.diagonal(0, 1, 2)[:, : self._n] for cov in (out, reference))
+            accuracy.warn(accuracy.check_variances(*variances))
         return out
 
     @property
@@ -266,23 +266,22 @@ class Estimates:
     def smoothed_autocov(self) -> Array:
         """``cov(α[t+1], α[t])`` given all the observations."""
         n, cov = self._n, self._state_and_shock_cov
-        out = self._blank("smoothed_state_autocov", self._nobs, n, n)
+        out = self._zeros("smoothed_state_autocov", self._nobs, n, n)
         np.matmul(self._system.transition[:, :n], cov[:, : self._all, :n], out=out)
-        for first in range(0, self._nobs, 256):
-            periods = slice(first, first + 256)
-            out[periods] += (
-                _during(self._system.loading, periods)[:, :n] @ cov[periods, self._all :, :n]
-            )
+        for first in range(0, self._nobs, _CHUNK):
+            periods = slice(first, first + _CHUNK)
+            loading = _during(self._system.loading, periods)[:, :n]
+            out[periods] += loading @ cov[periods, self._all :, :n]
         return out
 
     def smoothed_noise(self) -> Array:
         """(nobs, g): the mean of the shocks (ε, η) given all the observations."""
-        return self.run.form.smoothed_noise(self._means)
+        return self.run.form.smoothed_noise(self._means.state, self._means.noise)
 
     def smoothed_noise_cov(self) -> Array:
         """(nobs, g, g): their covariance."""
         noises, own = self.run.form.noises(), np.arange(-self._m, 0)
-        cov = self._blank("The disturbances' covariance", self._nobs, *noises.shape[-1:] * 2)
+        cov = self._zeros("The disturbances' covariance", self._nobs, *noises.shape[-1:] * 2)
         self._smooth(self._n, cov)
         cov[:, own, own] += np.isnan(self._system.endog) * self._system.obs_var
         return noises @ cov @ noises.mT
@@ -293,17 +292,16 @@ class Estimates:
         They are the derivatives of the likelihood in the intercepts.
         """
         m, means = self._m, self._means
-        estimator = np.vstack([means.mean[: self._n], means.intercept[:, m : m + self._n]])
+        estimator = np.vstack([means.r[: self._n], means.intercept[:, m : m + self._n]])
         return means.intercept[:, :m], estimator
 
     def estimator_cov(self) -> Array:
         """Their N, from the period before the sample on: minus the second derivatives."""
-        out = self._blank("scaled_smoothed_estimator_cov", self._nobs + 1, self._n, self._n)
+        out = self._zeros("scaled_smoothed_estimator_cov", self._nobs + 1, self._n, self._n)
         (gain, design), system = self._joint_gains, self._system
         whitened = design * np.sqrt(self.steps["precision"])[..., None]
-        seen = np.where(
-            np.isnan(system.endog)[..., None], 0.0, at_periods(system.design, self._nobs)
-        )
+        is_missing = np.isnan(system.endog)[..., None]
+        seen = np.where(is_missing, 0.0, at_periods(system.design, self._nobs))
         later = np.zeros((self._all, self._all))
         for t in reversed(range(self._nobs)):
             closed_loop = system.transition[min(t, len(system.transition) - 1)] - gain[t] @ seen[t]

@@ -1,11 +1,17 @@
-"""Refuse a computation that cannot fit, before the system swaps or kills the process."""
+"""Refuse a computation that cannot fit in memory, and keep small work arrays between calls."""
 
 import contextlib
+import threading
+from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
+from typing import Generic, TypeVar
 
 from tsee._errors import DataError
 
-# Not worth asking the system about.
+_Arrays = TypeVar("_Arrays")
+
+# Bytes that are not worth asking the system about.
 _SMALL = 2**27
 _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
@@ -31,10 +37,17 @@ def _available() -> int:
 
 
 def require(numbers: float, what: str, cure: str) -> None:
-    """Raise `TooLarge` unless so many more doubles fit in memory."""
+    """Raise `TooLarge` unless so many more doubles fit, before the system swaps or kills us."""
     needed = 8 * numbers
     if needed > _SMALL and needed > (available := _available()):
         raise TooLarge(
             f"{what} needs about {needed / 2**30:,.1f} GB of memory, and {available / 2**30:,.1f} "
             f"GB are available. {cure}"
         )
+
+
+class PerThread(threading.local, Generic[_Arrays]):
+    """Work arrays that each thread keeps, since making them costs as much as a short filter."""
+
+    def __init__(self, make: Callable[..., _Arrays], sizes: int = 16) -> None:
+        self.get = lru_cache(maxsize=sizes)(make)

@@ -38,14 +38,14 @@ class Matrices(NamedTuple):
 
     @property
     def dynamics(self) -> Array:
-        """(periods, s, n): the design over the transition."""
+        """(periods, s, n): the design over the transition. Each read copies them."""
         periods = max(self.design.shape[-3], self.transition.shape[-3])
         return np.concatenate([at_periods(part, periods, -3) for part in self[:2]], axis=-2)
 
 
 @dataclass(frozen=True, eq=False)
 class Moving:
-    """The entries that a derivative may be asked for, in any period. The rest cost nothing."""
+    """The entries that depend on the parameters, in any period. Only they are differentiated."""
 
     design: Mask  # (m, n)
     transition: Mask  # (n, n)
@@ -72,20 +72,29 @@ class Factors(NamedTuple):
         return (self.basis * self.weights[..., None, :]) @ self.basis.mT
 
 
+class Distribution(NamedTuple):
+    """A state, as ``mean + columns ξ``. The first `diffuse` entries of ξ have a flat prior."""
+
+    mean: Array  # (n,)
+    columns: Array  # (n, count)
+    weights: Array  # (count,): the variances of ξ, whose entries are independent
+    diffuse: int
+    from_covariance: bool = False  # it was given as a full matrix, which resolves ε and not ε²
+
+
 class Problem(NamedTuple):
     """The data, the matrices and the start."""
 
     endog: Array  # (nobs, m), NaN where missing
     matrices: Matrices
-    stationary: tuple[Indices, ...] = ()  # blocks of states that start from their stationary law
+    stationary: tuple[Indices, ...] = ()  # blocks of states with a stationary start
     diffuse: Array | None = None  # (n, k): the start has infinite variance along these columns
     start_factors: Factors | None = None  # replaces `start_cov` when resuming an earlier filter
 
     def scaled(self, scale: float) -> "Problem":
         """With every covariance multiplied by `scale`."""
-        factors = self.start_factors and Factors(
-            self.start_factors[0], scale * self.start_factors[1]
-        )
+        start = self.start_factors
+        factors = start and Factors(start.basis, scale * start.weights)
         return self._replace(matrices=self.matrices.scaled(scale), start_factors=factors)
 
 

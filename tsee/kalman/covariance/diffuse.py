@@ -1,11 +1,11 @@
 """The exact diffuse start: columns of the factor whose variance is infinite.
 
-An observation that loads on them says nothing of the other columns. It pins down one diffuse
-direction, and is spent on that. The result equals Koopman's exact initial filter ("Exact initial
-Kalman filtering and smoothing for nonstationary time series models").
+An observation that loads on them has F∞ > 0. It determines one diffuse direction, and says nothing
+of the other columns. The result equals Koopman's exact initial filter ("Exact initial Kalman
+filtering and smoothing for nonstationary time series models").
 
-Whether a loading is zero decides what an observation does, so cancellations are made exact here.
-The diffuse columns are among the first `count`, where `diffuse` is 1.
+Whether F∞ is zero decides what an observation does, so cancellations are made exact here. The
+diffuse columns are among the first `count`, where `diffuse` is 1.
 """
 
 import math
@@ -14,15 +14,16 @@ from tsee._arrays import Array
 from tsee._jit import inner_loop, routine
 from tsee.kalman.linalg.sparse import Pattern
 
-# An entry that has cancelled to this fraction of its terms is taken to be exactly zero.
+# An entry that has cancelled to this fraction of its terms is taken to be exactly zero. It is far
+# above ε, since the diffuse columns gather rounding errors for as many periods as there are states.
 _CANCELLED = 1e-11
 
 
 @routine
-def settle_row(
+def clean_row(
     row: Array, matrix: Array, pattern: Pattern, i: int, columns: Array, diffuse: Array, count: int
 ) -> bool:
-    """Clean ``row = matrix[i] @ columns``. Returns whether it still loads on a diffuse column."""
+    """Zero what has cancelled in ``row = matrix[i] @ columns``. Is any diffuse entry left?"""
     loads = False
     for k in range(count):
         if diffuse[k] != 0.0 and row[k] != 0.0:
@@ -37,38 +38,39 @@ def settle_row(
 
 
 @inner_loop
-def _reflect(row: Array, along: Array, mirror: Array, count: int) -> None:
+def _reflect(row: Array, w: Array, v: Array, count: int) -> None:
+    """``row ← row (I − w vᵀ)``, with zeros where it cancels."""
     product = terms = 0.0
     for k in range(count):
-        product += row[k] * along[k]
-        terms += abs(row[k] * along[k])
+        product += row[k] * w[k]
+        terms += abs(row[k] * w[k])
     for k in range(count if terms != 0.0 else 0):
-        value = row[k] - product * mirror[k]
-        cancelled = abs(value) <= _CANCELLED * (abs(row[k]) + terms * abs(mirror[k]))
+        value = row[k] - product * v[k]
+        cancelled = abs(value) <= _CANCELLED * (abs(row[k]) + terms * abs(v[k]))
         row[k] = 0.0 if cancelled else value
 
 
 @routine
-def turn(
-    row: Array, columns: Array, diffuse: Array, count: int, along: Array, mirror: Array
+def reflect_diffuse(
+    row: Array, columns: Array, diffuse: Array, count: int, w: Array, v: Array
 ) -> int:
     """Reflect the diffuse columns so that `row` loads on one alone, and return that one.
 
-    `along` and `mirror`, zeros on entry, receive the reflection.
+    `w` and `v`, zeros on entry, receive the Householder vectors.
     """
     pivot = 0
     norm = 0.0
     for k in range(count):
-        mirror[k] = row[k] * diffuse[k]
-        row[k] -= mirror[k]
-        norm = math.hypot(norm, mirror[k])
-        if abs(mirror[k]) > abs(mirror[pivot]):
+        v[k] = row[k] * diffuse[k]
+        row[k] -= v[k]
+        norm = math.hypot(norm, v[k])
+        if abs(v[k]) > abs(v[pivot]):
             pivot = k
-    shift = math.copysign(norm, mirror[pivot])
+    shift = math.copysign(norm, v[pivot])
     row[pivot] = -shift
-    mirror[pivot] += shift
+    v[pivot] += shift
     for k in range(count):
-        along[k] = mirror[k] / shift / mirror[pivot]
+        w[k] = v[k] / shift / v[pivot]
     for i in range(columns.shape[0]):
-        _reflect(columns[i], along, mirror, count)
+        _reflect(columns[i], w, v, count)
     return pivot

@@ -1,49 +1,19 @@
-"""The recursions of the state's mean, forward and backward, on the gains that a tape holds."""
+"""The filter's recursion for the state's mean, on the gains that a tape holds."""
 
 import math
-from typing import NamedTuple
 
 from tsee._arrays import Array
 from tsee._jit import inner_loop, routine, sweep
 from tsee._jit.lanes import LANES, fused, load, repeat, store
-from tsee.kalman.covariance.tape import (
-    ALONG,
-    FORESEEN,
-    INFORMATIVE,
-    MIRROR,
-    NO_COLUMN,
-    REACH,
-    SPENT,
-    TURN_ALONG,
-    TURN_MIRROR,
-    Path,
-    System,
-    Tape,
-    at,
-)
+from tsee.kalman.covariance.tape import ZERO_VARIANCE, Path, System, Tape, at, is_used
 from tsee.kalman.linalg import rows
 from tsee.kalman.linalg.dense import combine_rows
-from tsee.kalman.linalg.sparse import add_row_of, apply_transposed, row_dot
+from tsee.kalman.linalg.sparse import row_dot
 
-AGREES = -1
-# An observation that is known beforehand may miss its forecast by this share of its terms.
-_MATCH = 1e-9
-
-
-class Smoothed(NamedTuple):
-    """The first derivatives of the log-likelihood, which are also the smoother's means."""
-
-    intercept: Array  # (nobs, m + n): Durbin and Koopman's u and r
-    noise: Array  # (nobs, m + q): the smoothed noises, over their variances
-    state: Array  # (nobs, watched): the smoothed states
-    mean: Array  # (n padded,): r in the period in hand
-    columns: Array  # (2, width): and ``columnsᵀ r``, which is the smoothed ξ over its weights
-
-
-@inner_loop
-def is_used(kind: int) -> bool:
-    """Whether a step changes the state."""
-    return INFORMATIVE <= kind <= SPENT
+CONSISTENT = -1
+# An observation with F = 0 may miss its forecast by this share of its terms, for the data's own
+# rounding, and by this many standard deviations of the largest F that would have passed for zero.
+_MISMATCH, _DEVIATIONS = 1e-9, 8
 
 
 @inner_loop
@@ -57,14 +27,13 @@ def update_means(
     path: Path,
     work: Array,
 ) -> int:
-    """Carry the mean through periods that share a slot.
+    """``a ← a + gain e`` for each series, and ``a ← T a + c``, in periods that share a slot.
 
-    Returns the first period in which an observation that was known beforehand is not as foreseen,
-    or `AGREES`.
+    Returns the first period in which an observation with F = 0 has an error, or `CONSISTENT`.
     """
     m, n = system.design.shape[1:]
     width, pattern, shift = mean.shape[0], system.design_pattern, work[0]
-    contradiction = AGREES
+    fault = CONSISTENT
     for t in range(first, stop):
         design = system.design[at(system.design, t)]
         intercept = system.intercept[at(system.intercept, t)]
@@ -81,12 +50,12 @@ def update_means(
             if is_used(step.kind):
                 mahalanobis += error * error * step.precision
                 rows.add(shift, error, tape.gains[slot, i], width)
-            elif step.kind == FORESEEN and contradiction == AGREES:
+            elif step.kind == ZERO_VARIANCE and fault == CONSISTENT:
                 terms = abs(system.endog[t, i]) + abs(intercept[i])
                 for j in range(n):
                     terms += abs(design[i, j]) * (abs(mean[j]) + abs(shift[j]))
-                if not abs(error) <= _MATCH * terms + 8 * math.sqrt(step.variance):
-                    contradiction = t
+                if not abs(error) <= _MISMATCH * terms + _DEVIATIONS * math.sqrt(step.variance):
+                    fault = t
             if path.innovation.shape[0]:
                 path.innovation[t, i] = error if is_used(step.kind) else 0.0
             if path.forecast.shape[0]:
@@ -99,7 +68,7 @@ def update_means(
         transition = system.transition[at(system.transition, t)]
         for j in range(n):
             mean[j] = intercept[m + j] + row_dot(transition, system.transition_pattern, j, shift)
-    return contradiction
+    return fault
 
 
 @sweep
@@ -112,7 +81,7 @@ def filter_means(
 
 
 @inner_loop
-def _keep_period(
+def _record_period(
     system: System, tape: Tape, slot: int, t: int, mean: Array, negatives: Array, path: Path
 ) -> None:
     """Fill the path from the predicted mean and the negatives of the innovations."""
@@ -132,7 +101,7 @@ def _keep_period(
 
 
 @routine
-def update_settled_means(
+def update_steady_means(
     system: System,
     tape: Tape,
     slot: int,
@@ -142,7 +111,7 @@ def update_settled_means(
     path: Path,
     work: Array,
 ) -> None:
-    """`update_means` over a long stretch of a small model, in which no series is foreseen.
+    """`update_means` over a long stretch of a small model, in which no F is zero.
 
     Taking the series one by one is a long chain of short sums. Here they are taken together:
     ``[e; T a]`` is one product, the innovations are a second, and the gain a third. `work` is
@@ -179,63 +148,9 @@ def update_settled_means(
             mahalanobis += error * error * steps[i].precision
         path.terms[1, t] = mahalanobis
         if path.innovation.shape[0]:
-            _keep_period(system, tape, slot, t, joint[m : m + n], innovations, path)
+            _record_period(system, tape, slot, t, joint[m : m + n], innovations, path)
         for k in range(m & -LANES, m + n, LANES):
             store(out, 0, k, LANES, combine_rows(load(out, 0, k, LANES), innovations, response, k))
         joint = out
     for j in range(n):
         mean[j] = joint[m + j]
-
-
-@inner_loop
-def _undo_turn(columns: Array, along: Array, mirror: Array, width: int) -> None:
-    rows.add(columns, -rows.inner(columns, along, width), mirror, width)
-
-
-@sweep
-def smooth_means(
-    system: System, tape: Tape, path: Path, first: int, stop: int, out: Smoothed
-) -> None:
-    """Go back from period `stop` to period `first`.
-
-    The state's mean comes from ξ and not from ``P r``, in which a vague prior would cancel.
-    """
-    m, n = system.design.shape[1:]
-    mean, columns, size = out.mean, out.columns[0], out.mean.shape[0]
-    watched, watched_stop = tape.watch.starts[m], tape.watch.starts[m + 1]
-    for t in range(stop - 1, first - 1, -1):
-        slot = path.slot[t]
-        period = tape.periods[slot]
-        width = period.narrow
-        if period.compression != NO_COLUMN:
-            mixing = tape.mixing[period.compression, : period.kept]
-            rows.combine(out.columns[1], columns, mixing, period.wide)
-            rows.scale(columns, 1.0, out.columns[1], period.wide)
-        for j in range(tape.shocks.shape[1]):
-            if tape.shocks[slot, j] != NO_COLUMN:
-                out.noise[t, m + j] = columns[tape.shocks[slot, j]]
-                columns[tape.shocks[slot, j]] = 0.0
-        rows.project(out.state[t], tape.exposed[slot, watched:watched_stop], columns, width)
-        for p in range(watched, watched_stop):
-            out.state[t, p - watched] += path.filtered[t, tape.watch.columns[p]]
-        for j in range(n):
-            out.intercept[t, m + j] = mean[j]
-        transition = system.transition[at(system.transition, t)]
-        apply_transposed(mean, transition, system.transition_pattern, out.intercept[t, m:])
-
-        design = system.design[at(system.design, t)]
-        for i in range(m - 1, -1, -1):
-            step, vectors = tape.steps[slot, i], tape.vectors[slot, i]
-            if not is_used(step.kind):
-                continue
-            error = path.innovation[t, i]
-            error_bar = error * step.precision - rows.inner(tape.gains[slot, i], mean, size)
-            out.intercept[t, i] = error_bar
-            add_row_of(mean, error_bar, design, system.design_pattern, i)
-            _undo_turn(columns, vectors[ALONG], vectors[MIRROR], width)
-            rows.add(columns, error, vectors[REACH], width)
-            if step.opened != NO_COLUMN:
-                out.noise[t, i] = columns[step.opened]
-                columns[step.opened] = 0.0
-            if step.kind == SPENT:
-                _undo_turn(columns, vectors[TURN_ALONG], vectors[TURN_MIRROR], width)

@@ -2,11 +2,10 @@
 
 A segment ends when its tape is full or a fraction of a second has gone by. So the memory is
 bounded, and Python gets to see Ctrl-C. Whoever needs the whole tape has each segment filtered
-again, from a marker that the first pass left.
+again, from a copy of the factor at its start: checkpointing, as in reverse-mode differentiation.
 """
 
 import math
-import threading
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import pairwise
@@ -14,32 +13,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._arrays import Array, Indices
+from tsee._jit.lanes import LANES
 from tsee.kalman import memory
 from tsee.kalman.covariance.recursion import (
-    CONTRADICTED,
-    CRAMPED,
+    INCONSISTENT,
+    OK,
+    OUT_OF_COLUMNS,
     OVERFLOW,
-    PAUSED,
     SINGULAR,
-    Work,
+    Scratch,
     filter_periods,
 )
-from tsee.kalman.covariance.tape import STEP, Path, Shape, System, Tape, blank_tape
-from tsee.kalman.covariance.updates import TALLY, Factor, Plan, begin
+from tsee.kalman.covariance.tape import STEP, Path, Shape, System, Tape, allocate_tape
+from tsee.kalman.covariance.updates import COUNTERS, Factor, Plan, initialize
 from tsee.kalman.linalg import ldl
-from tsee.kalman.linalg.compression import WORK_ROWS
 from tsee.kalman.linalg.dispatch import Method, address
 from tsee.kalman.linalg.factorization import COVARIANCE_FLOOR, FACTORED_FLOOR, allocate
 from tsee.kalman.linalg.rows import aligned, padded
-from tsee.kalman.linalg.sparse import Pattern, blank_pattern
-from tsee.kalman.problem import Breakdown
+from tsee.kalman.linalg.sparse import Pattern, empty_pattern
+from tsee.kalman.linalg.triangularization import WORK_ROWS
+from tsee.kalman.problem import Breakdown, Distribution
 
+# A tape of this size holds most models' whole sample. Beyond it, segments are filtered twice.
 TAPE_BYTES = 40 * 2**20
-# Multiplications in a segment.
-_EFFORT = 1e9
-# Above this many states, a thread does not keep its work arrays, and nothing is treated as dense.
+# Above this many states or series, work arrays are not kept, and nothing is treated as dense.
 SMALL = 64
+# Multiplications in a segment: a fraction of a second. Periods in a steady state are cheap, so a
+# segment may run on in one for this many times its length.
+_SEGMENT_COST, _STEADY_SEGMENTS = 1e9, 8
+# Factoring a given covariance of n states leaves about n times this error, beside its terms.
+_START_FLOOR = 16 * COVARIANCE_FLOOR
+
+# The cost model of `schedule`, which affects only speed and rounding. Gaps let any factor grow, so
+# it is taken to gain at least this many columns a period for each shock.
+_LEAST_GROWTH = 0.05
+# A re-triangularisation's overhead for each state, in multiplications.
+_OVERHEAD = 500
+# Columns that are multiplied out in every period cost more, so the slack is this much smaller.
+_FEW_COLUMNS = 6
+# Room for this many more re-triangularisations than expected, for the tests of a steady state.
+_SPARE_MIXINGS = 8
 
 _FAULTS = {
     SINGULAR: (
@@ -47,7 +60,7 @@ _FAULTS = {
         "this backend can tell. Give obs_cov or state_cov a larger variance, or drop the redundant "
         'series. If it is only nearly singular, backend="ud" resolves the most.'
     ),
-    CONTRADICTED: (
+    INCONSISTENT: (
         "The forecast covariance (design P designᵀ + obs_cov) is singular in period {}: the model "
         "says that an observation, or a combination of them, is known exactly, and the data differ "
         "from it. Give obs_cov or state_cov a positive variance, or drop the redundant series. If "
@@ -60,46 +73,31 @@ _FAULTS = {
 }
 
 
-class Law(NamedTuple):
-    """A state, as ``mean + columns ξ``. The first `diffuse` entries of ξ have a flat prior."""
-
-    mean: Array  # (n,)
-    columns: Array  # (n, count)
-    weights: Array  # (count,)
-    diffuse: int
-    is_rough: bool = False  # it was given as a full covariance, which resolves ε of it and not ε²
-
-
 class Request(NamedTuple):
     """What a pass is for."""
 
-    watch: Pattern | None = None  # with one, the tape is recorded; see `Tape`
+    saved_states: Pattern | None = None  # with one, the tape is recorded; see `Tape`
     means: bool = False  # keep the predicted and filtered states
     forecasts: bool = False  # keep each series' forecast and step
-    careful: bool = False  # of columns without weight, see `linalg.compression`
+    keep_weightless: bool = False  # see `linalg.triangularization`
     obs_var_moves: bool = False
     shock_var_moves: bool = False
-    narrow: bool = False  # compress often, since the columns will be multiplied out in each period
-    whole: bool = False  # record all the periods on one tape
+    few_columns: bool = False  # since they will be multiplied out in each period
+    one_segment: bool = False  # record all the periods on one tape
 
 
 LIKELIHOOD = Request()
 
 
-class _Marker(NamedTuple):
-    """All that a segment depends on."""
+class Workspace(NamedTuple):
+    """The filter's arrays. They hold nothing between segments that `_SegmentStart` lacks."""
 
-    factor: Factor  # with one side of its columns, cut to their width
-    order: Indices
-
-
-class Bench(NamedTuple):
     factor: Factor
-    work: Work
-    tape: Tape  # that is not kept
+    scratch: Scratch
+    tape: Tape  # of one slot, for a pass that does not record
 
 
-def new_bench(shape: Shape) -> Bench:
+def allocate_workspace(shape: Shape) -> Workspace:
     m, n, _, width, _, _ = shape
     memory.require(
         (2 * m * shape.vectors + 9 * n) * width,
@@ -115,17 +113,17 @@ def new_bench(shape: Shape) -> Bench:
         vectors[2, : padded(n)],
         np.zeros(n),
         np.zeros(n),
-        np.zeros(1, TALLY),
+        np.zeros(1, COUNTERS),
     )
-    settled = aligned(n + m + 4 if max(m, n) <= SMALL else 0, padded(m + n))
-    work = Work(allocate(n, width), aligned(WORK_ROWS, width), aligned(n + 1, width), settled)
-    return Bench(factor, work, blank_tape(shape, 0, 0, blank_pattern(m + 2, 0)))
+    steady = aligned(n + m + 4 if max(m, n) <= SMALL else 0, padded(m + n))
+    scratch = Scratch(allocate(n, width), aligned(WORK_ROWS, width), aligned(n + 1, width), steady)
+    return Workspace(factor, scratch, allocate_tape(shape, 0, 0, empty_pattern(m + 2, 0)))
 
 
-class _Reel:
+class _SharedTape:
     """A tape, and which segment of which pass it holds.
 
-    Passes of one size take turns with it, since fresh memory costs a third of a short pass.
+    Passes of one size share it, since fresh memory costs a third of a short pass.
     """
 
     def __init__(self, *_: object) -> None:
@@ -133,51 +131,60 @@ class _Reel:
         self.holds: tuple[object, int] | None = None
 
 
-class _Benches(threading.local):
-    """Each thread keeps its small work arrays, since making them costs as much as a short filter.
-
-    They hold nothing from one segment to the next that is not in a marker.
-    """
-
-    def __init__(self) -> None:
-        self.small = lru_cache(maxsize=16)(new_bench)
-        self.reel = lru_cache(maxsize=2)(_Reel)
+_WORKSPACES = memory.PerThread(allocate_workspace)
+_TAPES = memory.PerThread(_SharedTape, sizes=2)  # each may take TAPE_BYTES
 
 
-_BENCHES = _Benches()
+class _SegmentStart:
+    """A copy of all that a segment depends on."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        factor, counters = workspace.factor, workspace.factor.counters[0]
+        self._in_use = counters["buffer"], slice(None), slice(counters["width"])
+        self._columns = factor.columns[self._in_use].copy()
+        self._rest = [array.copy() for array in (*factor[1:], workspace.scratch.arrays.order)]
+
+    def restore(self, workspace: Workspace) -> None:
+        columns, *rest = workspace.factor
+        columns.fill(0.0)
+        columns[self._in_use] = self._columns
+        for array, saved in zip((*rest, workspace.scratch.arrays.order), self._rest, strict=True):
+            array[:] = saved
 
 
 class Schedule(NamedTuple):
-    """When to compress and when to pause, for a model of given sizes."""
+    """When to re-triangularise and when to pause, for a model of given sizes."""
 
     shape: Shape
     slack: int
     patience: int
-    share: float  # of the periods that end in a compression
+    share: float  # of the periods that end in a re-triangularisation
     span: int  # periods in a segment
 
 
 @lru_cache(maxsize=256)
 def schedule(
-    m: int, n: int, q: int, entries: int, exact: int, kept: int, diffuse: bool, narrow: bool
+    m: int, n: int, q: int, entries: int, exact: int, kept: int, diffuse: bool, few_columns: bool
 ) -> Schedule:
-    """`entries` counts those of the design and the transition that are not zero, and `exact`
-    the series without noise, which each take a column away unless they are missing.
+    """Balance the cost of a wider factor against that of more re-triangularisations.
+
+    `entries` counts those of the design and the transition that are not zero, and `exact` the
+    series without noise, which each drop a column unless they are missing.
     """
-    growth = max(q - exact, 0.05 * max(q, 1))
-    # Multiplications for each column in a period, and their equivalent for a compression.
-    column, compression = entries + (2 * m + 2) * n, 2 * n**3 + 500 * n
-    # What balances a wider factor against more compressions.
-    slack = min(int(math.sqrt(2 * growth * compression / column)), 2 * n + 4)
-    slack = slack // 6 if narrow else slack
+    growth = max(q - exact, _LEAST_GROWTH * max(q, 1))
+    column_cost, mixing_cost = entries + (2 * m + 2) * n, 2 * n**3 + _OVERHEAD * n
+    # The cap keeps the factor within about three times its triangular width.
+    slack = min(int(math.sqrt(2 * growth * mixing_cost / column_cost)), 2 * n + 4)
+    slack = slack // _FEW_COLUMNS if few_columns else slack
     shape = Shape(m, n, q, padded(kept + slack + q + 1), kept, 5 if diffuse else 3)
+    patience = max(1, mixing_cost // (column_cost * max(n, LANES)))
     share = min(1.0, growth / (slack + 1))
-    span = max(1, int(_EFFORT / (column * shape.width + share * compression)))
-    return Schedule(shape, slack, max(1, compression // (column * max(n, 8))), share, span)
+    span = max(1, int(_SEGMENT_COST / (column_cost * shape.width + share * mixing_cost)))
+    return Schedule(shape, slack, patience, share, span)
 
 
-def blank_path(nobs: int, m: int, n: int, request: Request = LIKELIHOOD) -> Path:
-    recording, forecasts = request.watch is not None, request.forecasts
+def allocate_path(nobs: int, m: int, n: int, request: Request = LIKELIHOOD) -> Path:
+    recording, forecasts = request.saved_states is not None, request.forecasts
     means = nobs if request.means else 0
     memory.require(
         2 * means * n + 8 * nobs * m * forecasts,
@@ -198,133 +205,128 @@ def blank_path(nobs: int, m: int, n: int, request: Request = LIKELIHOOD) -> Path
 class Pass:
     """The filter's run from a start up to period `stop`, by default the end of the sample."""
 
+    tape: Tape  # if the request has `saved_states`
+    end: Distribution  # in period `stop`, if that is before the end or the request has `forecasts`
+    tally = property(lambda self: {"settled_at": self.counters["period_converged"], "cancellation": self.counters["cancellation"]})  # HANDOVER  # noqa  # fmt: skip
+
     def __init__(
-        self, system: System, start: Law, method: Method, request: Request, stop: int | None = None
+        self,
+        system: System,
+        start: Distribution,
+        method: Method,
+        request: Request,
+        stop: int | None = None,
     ) -> None:
-        self.system, self.request, self._method, self._start = system, request, method, start
-        self.stop = len(system.endog) if stop is None else stop
+        self.system, self.start, self.request, self._method = system, start, request, method
+        self._is_recording = request.saved_states is not None
         (nobs, m), n = system.endog.shape, len(start.mean)
-        self.path = blank_path(nobs, m, n, request)
-        # Most models never need room for the identity columns of `linalg.compression`.
+        self.stop = nobs if stop is None else stop
+        self.path = allocate_path(nobs, m, n, request)
+        # Most models never need room for the identity columns of `linalg.triangularization`.
         for kept in n + start.diffuse, 2 * n + start.diffuse:
-            self._prepare(start, max(kept, len(start.weights)))
+            self._prepare(max(kept, len(start.weights)))
             status, period = self._run()
-            if status != CRAMPED:
+            if status != OUT_OF_COLUMNS:
                 break
-        if status != PAUSED:
+        if status != OK:
             raise Breakdown(_FAULTS[status].format(period))
 
-    def _prepare(self, start: Law, kept: int) -> None:
-        system, request = self.system, self.request
+    def _prepare(self, kept: int) -> None:
+        system, start, request = self.system, self.start, self.request
         (m, n), q = system.design.shape[1:], system.loading.shape[2]
         entries = int(system.design_pattern.starts[-1] + system.transition_pattern.starts[-1])
         noisy = int(np.count_nonzero(system.obs_var))
         exact = 0 if request.obs_var_moves else m - noisy // len(system.obs_var)
-        times = schedule(m, n, q, entries, exact, kept, start.diffuse > 0, request.narrow)
-        self.shape, self._span, self._reel, self._token = times.shape, times.span, _Reel(), object()
+        times = schedule(m, n, q, entries, exact, kept, start.diffuse > 0, request.few_columns)
+        self.shape, self._span = times.shape, times.span
+        self._shared, self._token = _SharedTape(), object()
         self._plan = Plan(
             times.slack,
             times.patience,
+            # `conventional` is held to what a multiplied-out covariance resolves, in every period.
             COVARIANCE_FLOOR if self._method is ldl.factorize else FACTORED_FLOOR,
-            request.careful,
+            request.keep_weightless,
             request.obs_var_moves,
             request.shock_var_moves,
-            noisy < system.obs_var.size,
-            16 * n * COVARIANCE_FLOOR * start.is_rough,
+            noiseless=noisy < system.obs_var.size,
+            first_floor=n * _START_FLOOR * start.from_covariance,
         )
-        self._bench = None if max(m, n) <= SMALL else new_bench(self.shape)
-        self.tape = None if request.watch is None else self._blank_tape(request.watch, times.share)
+        self._own_workspace = None if max(m, n) <= SMALL else allocate_workspace(self.shape)
+        if request.saved_states is not None:
+            self.tape = self._take_tape(request.saved_states, times.share)
 
-    def _blank_tape(self, watch: Pattern, share: float) -> Tape:
-        shape, nobs = self.shape, max(self.stop, 1)
-        each = shape.slot_bytes(int(watch.starts[-1])) + share * shape.compression_bytes()
-        if self.request.whole:
-            self._span = slots = compressions = nobs
+    def _take_tape(self, saved_states: Pattern, share: float) -> Tape:
+        shape, nobs, saved = self.shape, max(self.stop, 1), int(saved_states.starts[-1])
+        each = shape.slot_bytes(saved) + share * shape.mixing_bytes()
+        if self.request.one_segment:
+            self._span = slots = mixings = nobs
             budget = math.inf
-            each += shape.compression_bytes()
+            each += shape.mixing_bytes()
         else:
-            # Markers and tape together are smallest when they are of one size.
+            # The segments' starts and the tape together are smallest when they are of one size.
             budget = max(TAPE_BYTES, math.sqrt(nobs * each * 8 * shape.n * shape.width))
             slots = min(nobs, max(1, int(budget / each)))
-            compressions = min(slots, int(slots * share) + 8)
+            mixings = min(slots, int(slots * share) + _SPARE_MIXINGS)
         memory.require(
-            slots * each / 4,
+            2 * slots * each / 8,
             f"Going back over {nobs:,} periods of {shape.n:,} states",
             "Use fewer states, or a shorter sample.",
         )
-        if budget > TAPE_BYTES:
-            return blank_tape(shape, slots, compressions, watch)
-        self._reel = _BENCHES.reel(shape, slots, compressions, int(watch.starts[-1]))
-        if self._reel.tape is None:
-            self._reel.tape = blank_tape(shape, slots, compressions, watch)
-        return self._reel.tape._replace(watch=watch)
+        if budget <= TAPE_BYTES:
+            self._shared = _TAPES.get(shape, slots, mixings, saved)
+        if self._shared.tape is None:
+            self._shared.tape = allocate_tape(shape, slots, mixings, saved_states)
+        return self._shared.tape._replace(saved_states=saved_states)
 
-    def _take_bench(self) -> Bench:
-        return self._bench or _BENCHES.small(self.shape)
-
-    def _begin(self, bench: Bench) -> None:
-        mean, columns, weights = map(np.ascontiguousarray, self._start[:3])
-        order, diffuse = bench.work.arrays.order, self._start.diffuse
-        begin(bench.factor, order, mean, columns, weights, diffuse, self._plan.patience)
+    def _workspace(self, first: int) -> Workspace:
+        """The arrays, set to the start of the segment that begins in period `first`."""
+        workspace = self._own_workspace or _WORKSPACES.get(self.shape)
+        if first:
+            self._segment_starts[first].restore(workspace)
+        else:
+            start = map(np.ascontiguousarray, self.start[:3])
+            factor, order = workspace.factor, workspace.scratch.arrays.order
+            initialize(factor, order, *start, self.start.diffuse, self._plan.patience)
+        return workspace
 
     def _run(self) -> tuple[int, int]:
-        factor, work, _ = bench = self._take_bench()
-        self._begin(bench)
-        # The first segment needs no marker.
-        self._markers: dict[int, _Marker | None] = {0: None}
-        status, t = self._filter(bench, 0)
-        while status == PAUSED and t < self.stop:
-            if self.tape is not None:
-                self._markers[t] = _mark(factor, work.arrays.order)
-            status, t = self._filter(bench, t)
-        self.tally, self.last_weights = factor.tally.copy()[0], factor.weights.copy()
+        self._segment_starts: dict[int, _SegmentStart] = {}
+        factor, _, _ = workspace = self._workspace(0)
+        status, t = self._filter(workspace, 0)
+        while status == OK and t < self.stop:
+            if self._is_recording:
+                self._segment_starts[t] = _SegmentStart(workspace)
+            status, t = self._filter(workspace, t)
+        self.counters, self.last_weights = factor.counters.copy()[0], factor.weights.copy()
         if self.request.forecasts or self.stop < len(self.system.endog):
-            self.end = _law(factor)
-        if self.tape is None:
-            self._bench = None
+            self.end = _distribution(factor)
+        if not self._is_recording:
+            self._own_workspace = None
         return status, t
 
-    def _filter(self, bench: Bench, first: int) -> tuple[int, int]:
-        stop, horizon = (min(first + times * self._span, self.stop) for times in (1, 8))
-        arrays = bench.factor, self.tape or bench.tape, self.path, bench.work
-        method, self._reel.holds = address(self._method), None
+    def _filter(self, workspace: Workspace, first: int) -> tuple[int, int]:
+        stop = min(first + self._span, self.stop)
+        horizon = min(first + _STEADY_SEGMENTS * self._span, self.stop)
+        tape = self.tape if self._is_recording else workspace.tape
+        arrays = workspace.factor, tape, self.path, workspace.scratch
+        method, self._shared.holds = address(self._method), None
         end = filter_periods(method, self.system, self._plan, *arrays, first, stop, horizon)
-        self._reel.holds = self._token, first
+        self._shared.holds = self._token, first
         return end
 
     def segments(self, stop: int | None = None, *, backward: bool) -> Iterator[tuple[int, int]]:
         """The first and the stop of each segment before period `stop`, with its tape loaded."""
         stop = self.stop if stop is None else stop
-        edges = [*(first for first in self._markers if first < stop), stop]
+        edges = [*(first for first in (0, *self._segment_starts) if first < stop), stop]
         for first, end in reversed(list(pairwise(edges))) if backward else pairwise(edges):
-            if self._reel.holds != (self._token, first):
-                bench, marker = self._take_bench(), self._markers[first]
-                if marker is None:
-                    self._begin(bench)
-                else:
-                    _restore(marker, bench)
-                self._filter(bench, first)
+            if self._shared.holds != (self._token, first):
+                self._filter(self._workspace(first), first)
             yield first, end
 
 
-def _mark(factor: Factor, order: Indices) -> _Marker:
-    tally = factor.tally[0]
-    columns = factor.columns[tally["side"], :, : tally["width"]]
-    return _Marker(Factor._make(a.copy() for a in (columns, *factor[1:])), order.copy())
-
-
-def _restore(marker: _Marker, bench: Bench) -> None:
-    columns, tally = marker.factor.columns, marker.factor.tally[0]
-    bench.factor.columns.fill(0.0)
-    bench.factor.columns[tally["side"], :, : tally["width"]] = columns
-    for array, saved in zip(bench.factor[1:], marker.factor[1:], strict=True):
-        array[:] = saved
-    bench.work.arrays.order[:] = marker.order
-
-
-def _law(factor: Factor) -> Law:
-    columns = factor.columns[factor.tally[0]["side"]]
+def _distribution(factor: Factor) -> Distribution:
+    columns = factor.columns[factor.counters[0]["buffer"]]
     diffuse = np.flatnonzero(factor.diffuse)
     order = np.concatenate([diffuse, np.flatnonzero(factor.weights)])
     mean = factor.mean[: len(columns)].copy()
-    return Law(mean, columns[:, order], factor.weights[order], len(diffuse))
+    return Distribution(mean, columns[:, order], factor.weights[order], len(diffuse))

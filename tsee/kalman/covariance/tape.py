@@ -1,13 +1,13 @@
-"""What the filter reads, and what it leaves for the derivatives and the smoother.
+"""What the filter reads, and the tape that it leaves for the derivatives and the smoother.
 
-The state is ``mean + columns ξ``, where the entries of ξ are independent, with variances
-`weights`. A diffuse column has an infinite variance instead. The filter only ever changes the
-variables ξ, in one of three ways, and the tape holds these changes:
+The state is ``mean + B ξ``, where the entries of ξ are independent. B is the factor's `columns`,
+and the diagonal covariance D of ξ its `weights`. A diffuse column has an infinite variance instead.
+The filter only ever changes the variables ξ, in one of three ways, and the tape holds the changes:
 
-- a shock *opens* a column;
-- an observation turns the columns, ``ξ' = ξ − along (mirror · ξ)``, so that it reveals just one
-  of them, the pivot, which is *closed*;
-- a compression replaces all the columns by fewer, ``ξ' = mixing ξ``.
+- a noise adds a column;
+- an observation ``hᵀ ξ`` reflects them, ``ξ ← (I − w vᵀ) ξ``, with Householder vectors v and w
+  such that it observes just one, the pivot, whose column is then dropped;
+- a re-triangularisation replaces them all by fewer, ``ξ ← mixing ξ``.
 """
 
 from typing import NamedTuple
@@ -19,30 +19,31 @@ from tsee._jit import inner_loop
 from tsee.kalman.linalg.rows import aligned, padded
 from tsee.kalman.linalg.sparse import Pattern
 
-# An observation is missing, informs, is spent on a diffuse column, or was known beforehand.
-MISSING, INFORMATIVE, SPENT, FORESEEN = range(4)
-# The vectors of an observation. One that is spent first turns the diffuse columns among themselves.
-REACH, ALONG, MIRROR, TURN_ALONG, TURN_MIRROR = range(5)
+# The kinds of measurement update: none, F > 0, F∞ > 0, and F = 0, which is skipped.
+MISSING, INFORMATIVE, DIFFUSE, ZERO_VARIANCE = range(4)
+FORESEEN = ZERO_VARIANCE  # HANDOVER
+# Its vectors: h / F, w and v. A diffuse update first reflects the diffuse columns among themselves.
+SCALED_ROW, W, V, DIFFUSE_W, DIFFUSE_V = range(5)
 # The weights kept for a period.
 PREDICTED, PREDICTED_DIFFUSE, FILTERED = range(3)
-NO_COLUMN = -1
+NONE = -1  # in place of an index
 
 STEP = np.dtype(
     [
         ("kind", np.int64),
-        ("opened", np.int64),  # the column of its own noise
+        ("noise_column", np.int64),  # that of the series' own noise, or NONE
         ("pivot", np.int64),
-        ("variance", np.float64),  # f, given the earlier series; if FORESEEN, what rounding hides
-        ("diffuse", np.float64),  # the coefficient of its infinite part
-        ("precision", np.float64),  # 1 / f if INFORMATIVE, and else 0
+        ("variance", np.float64),  # F, given the earlier series; if ZERO_VARIANCE, its floor
+        ("diffuse", np.float64),  # F∞
+        ("precision", np.float64),  # 1 / F if INFORMATIVE, and else 0
     ]
 )
 PERIOD = np.dtype(
     [
-        ("narrow", np.int64),  # the padded width during the observations
-        ("wide", np.int64),  # and after the shocks
-        ("compression", np.int64),  # which of the tape's, or NO_COLUMN
-        ("kept", np.int64),  # how many columns it left
+        ("width", np.int64),  # the factor's padded width during the measurement updates
+        ("next_width", np.int64),  # and after the time update
+        ("mixing", np.int64),  # which of the tape's re-triangularisations ends it, or NONE
+        ("kept", np.int64),  # how many columns that left
     ]
 )
 
@@ -64,8 +65,8 @@ class System(NamedTuple):
 class Derivative(NamedTuple):
     """The tangent or the adjoint of a system and its start.
 
-    A covariance ``B diag(weights) Bᵀ`` is differentiated as ``X Bᵀ + B Xᵀ``, which has no trouble
-    with a weight of zero. `loading` and `start` are such an X.
+    The tangent of a covariance ``B D Bᵀ`` is written as ``X Bᵀ + B Xᵀ``, which exists at a weight
+    of zero too. `loading` and `start` are such an X.
     """
 
     design: Array  # (periods, m, n)
@@ -78,23 +79,23 @@ class Derivative(NamedTuple):
 
 
 class Tape(NamedTuple):
-    """Some consecutive periods, a slot each. Periods whose factor has settled share one.
+    """Some consecutive periods, a slot each. Periods in a steady state share one.
 
-    `watch` names the states whose rows are copied to `exposed`, in that order. It has a row for
-    each series and one for the filtered state, where they are weighted, and a last row for the
-    predicted state, where they are not.
+    `saved_states` lists the states whose rows of the factor go to `saved_rows`, in that order. Its
+    first m rows save ``B D`` before each series' update, and the next saves the filtered ``B D``.
+    Its last saves the predicted B, without D.
     """
 
     periods: Records  # (slots,) of PERIOD
     steps: Records  # (slots, m) of STEP
-    vectors: Array  # (slots, m, 3 or 5, width): REACH is the observed row over f
+    vectors: Array  # (slots, m, 3 or 5, width)
     gains: Array  # (slots, m, n padded): how the state responds to each innovation
-    shocks: Indices  # (slots, q): the columns that they opened
+    shocks: Indices  # (slots, q): the column of each, or NONE
     weights: Array  # (slots or 0, 3, width)
-    exposed: Array  # (slots, watched, width)
-    mixing: Array  # (compressions, kept, width)
-    mixing_weights: Array  # (compressions, 2, width): before and after
-    watch: Pattern
+    saved_rows: Array  # (slots, saved, width)
+    mixing: Array  # (mixings, kept, width)
+    mixing_weights: Array  # (mixings, 2, width): before and after
+    saved_states: Pattern
 
 
 class Path(NamedTuple):
@@ -115,6 +116,12 @@ def at(array: Array, t: int) -> int:
     return min(t, array.shape[0] - 1)
 
 
+@inner_loop
+def is_used(kind: int) -> bool:
+    """Whether a measurement update changes the state."""
+    return INFORMATIVE <= kind <= DIFFUSE
+
+
 class Shape(NamedTuple):
     """The sizes of a tape."""
 
@@ -122,18 +129,19 @@ class Shape(NamedTuple):
     n: int
     q: int
     width: int  # of every padded row
-    kept: int  # the most columns that a compression may leave
+    kept: int  # the most columns that a re-triangularisation may leave
     vectors: int
 
-    def slot_bytes(self, watched: int) -> int:
-        rows = self.m * self.vectors + watched + 3
-        return 8 * (rows * self.width + self.m * (padded(self.n) + 6) + self.q + 4)
+    def slot_bytes(self, saved: int) -> int:
+        rows = self.m * self.vectors + saved + 3
+        numbers = rows * self.width + self.m * padded(self.n) + self.q
+        return 8 * numbers + self.m * STEP.itemsize + PERIOD.itemsize
 
-    def compression_bytes(self) -> int:
+    def mixing_bytes(self) -> int:
         return 8 * (self.kept + 2) * self.width
 
 
-def blank_tape(shape: Shape, slots: int, compressions: int, watch: Pattern) -> Tape:
+def allocate_tape(shape: Shape, slots: int, mixings: int, saved_states: Pattern) -> Tape:
     """A tape for `slots` periods. With none, it has room for the one in hand, and is not kept."""
     m, n, q, width, kept, vectors = shape
     room = max(slots, 1)
@@ -144,8 +152,8 @@ def blank_tape(shape: Shape, slots: int, compressions: int, watch: Pattern) -> T
         np.empty((room, m, padded(n))),
         np.empty((room, q), np.int64),
         np.empty((slots, 3, width)),
-        aligned(room, int(watch.starts[-1]), width, zeroed=False),
-        np.empty((max(compressions, 1), kept, width)),
-        np.empty((compressions, 2, width)),
-        watch,
+        aligned(room, int(saved_states.starts[-1]), width, zeroed=False),
+        np.empty((max(mixings, 1), kept, width)),
+        np.empty((mixings, 2, width)),
+        saved_states,
     )

@@ -4,10 +4,13 @@ import numpy as np
 
 from tsee._arrays import Array, Indices
 from tsee.kalman.covariance.recursion import LOG_2PI
-from tsee.kalman.information.recursion import Cases, Equations
+from tsee.kalman.information.recursion import Cases, Equations, Trace, run_information
 from tsee.kalman.linalg.factorization import EPSILON
 from tsee.kalman.linalg.ldl import factor_covariances
 from tsee.kalman.problem import Breakdown, Factors, Matrices, Problem, at_periods
+
+# A transition whose inverse magnifies rounding errors this much has under two digits of it left.
+_SINGULAR = 1 / (64 * EPSILON)
 
 
 def _refuse(what: str) -> Breakdown:
@@ -30,13 +33,17 @@ def _cases(observed: Array, varies: bool) -> tuple[Indices, Indices]:
     return first, case
 
 
+def _in_periods(periods: Indices, *arrays: Array) -> list[Array]:
+    return [np.take(array, periods, axis=0, mode="clip") for array in arrays]
+
+
 def _is_singular(matrices: Array) -> Array:
     """Singular to working precision, whatever the units of the states."""
     with np.errstate(all="ignore"):
         exact = np.linalg.slogdet(matrices).sign == 0
         inverse = np.linalg.inv(np.where(exact[:, None, None], np.eye(matrices.shape[1]), matrices))
         amplification = (abs(inverse) * abs(matrices.mT)).sum(axis=(1, 2))
-    return exact | ~(amplification < 1 / (64 * EPSILON))
+    return exact | ~(amplification < _SINGULAR)
 
 
 class WhitenedNoise:
@@ -50,7 +57,9 @@ class WhitenedNoise:
         self._m = m = observed.shape[1]
         varies = max(len(matrices.loading), len(matrices.noise_cov)) > 1
         self.first, self.case = _cases(observed, varies)
-        self._loading, self._noise_cov = self._by_case(matrices)
+        self._loading, self._noise_cov = _in_periods(
+            self.first, matrices.loading, matrices.noise_cov
+        )
         seen = observed[self.first]
 
         # A missing series counts as independent of the rest, with no precision.
@@ -68,14 +77,10 @@ class WhitenedNoise:
         self.gain = selection @ basis[:, m:, :m] @ self.whitening
         self.shocks = selection @ basis[:, m:, m:] * np.sqrt(weights[:, None, m:])
 
-    def _by_case(self, matrices: Matrices) -> list[Array]:
-        arrays = matrices.loading, matrices.noise_cov
-        return [np.take(array, self.first, axis=0, mode="clip") for array in arrays]
-
     def tangent(self, d: Matrices) -> tuple[Array, Array, Array]:
         """The tangents of the whitened H, of K, and of the state noise that K leaves."""
         m, gain, whitening = self._m, self.gain, self.whitening
-        d_loading, d_noise_cov = self._by_case(d)
+        d_loading, d_noise_cov = _in_periods(self.first, d.loading, d.noise_cov)
         half = d_loading @ self._noise_cov @ self._loading.mT
         d_joint = half + half.mT + self._loading @ d_noise_cov @ self._loading.mT
         d_obs_cov, d_cross, d_state_cov = d_joint[:, :m, :m], d_joint[:, m:, :m], d_joint[:, m:, m:]
@@ -87,8 +92,8 @@ class WhitenedNoise:
 class InformationForm:
     """A problem whose transition is ``T − K Z``, and whose state intercept gains ``K (y − d)``."""
 
-    def __init__(self, problem: Problem, start: Factors, lower: bool) -> None:
-        matrices = problem.matrices
+    def __init__(self, problem: Problem, mean: Array, start: Factors, lower: bool) -> None:
+        matrices, self._mean = problem.matrices, mean
         self._observed = observed = ~np.isnan(problem.endog)
         self._m = m = observed.shape[1]
         self._noise = noise = WhitenedNoise(matrices, observed)
@@ -96,74 +101,70 @@ class InformationForm:
         self._first, case = _cases(observed, varies) if varies else (noise.first, noise.case)
         self._gain, self._whitening = self._by_case(noise.gain), self._by_case(noise.whitening)
 
-        dynamics = np.take(matrices.dynamics, self._first, axis=0, mode="clip")
-        design = dynamics[:, :m]
-        transition = dynamics[:, m:] - self._gain @ design
+        design, transition = _in_periods(self._first, matrices.design, matrices.transition)
+        transition = transition - self._gain @ design
         _check(_is_singular(transition), self._first, "a singular transition")
         self._inverse = np.linalg.inv(transition)
         shocks = self._inverse @ self._by_case(noise.shocks)
-        self._pullback = np.concatenate([shocks, self._inverse], axis=2).mT
+        self._backward = np.concatenate([shocks, self._inverse], axis=2).mT
 
         self._start_precision = _start_precision(problem, start)
         transposes = map(np.ascontiguousarray, (noise.whitening.mT, np.linalg.inv(start.basis).T))
-        self.cases = Cases._make([case, noise.case, *transposes, lower])
-        target = np.where(observed, problem.endog - matrices.intercept[:, :m], 0.0)
-        self.equations = _contiguous(
-            Equations(
-                design,
-                (self._whitening @ design).mT,
-                target,
-                noise.precision[:, None] * np.eye(m),
-                transition,
-                matrices.intercept[:, m:] + self._feed(noise.gain, target),
-                _bordered(self._pullback, 1.0),
-                np.zeros(transition[:1].shape),
-                noise.normalizer,
-                2 * np.linalg.slogdet(transition).logabsdet,
-                np.diag(np.append(self._start_precision, 0.0)),
-            )
+        self._cases = Cases._make([case, noise.case, *transposes, lower])
+        endog = np.where(observed, problem.endog - matrices.intercept[:, :m], 0.0)
+        self._value = _equations(
+            design,
+            (self._whitening @ design).mT,
+            endog,
+            noise.precision[:, None] * np.eye(m),
+            transition,
+            matrices.intercept[:, m:] + self._feed(noise.gain, endog),
+            _bordered(self._backward, 1.0),
+            np.zeros(transition[:1].shape),
+            noise.normalizer,
+            2 * np.linalg.slogdet(transition).logabsdet,
+            np.diag(np.append(self._start_precision, 0.0)),
         )
 
     def _by_case(self, array: Array) -> Array:
         """From the noise's cases to those of the dynamics, of which there may be more."""
         return array if len(array) == 1 else array[self._noise.case[self._first]]
 
-    def _feed(self, gain: Array, target: Array) -> Array | float:
-        return np.einsum("tij,tj->ti", gain[self._noise.case], target) if gain.any() else 0.0
+    def _feed(self, gain: Array, endog: Array) -> Array | float:
+        return np.einsum("tij,tj->ti", gain[self._noise.case], endog) if gain.any() else 0.0
 
-    def tangent(self, d: Matrices) -> Equations:
-        """The tangent of `equations` along one direction, whose start is in its factors' basis.
+    def filter(self, d: Matrices | None = None) -> Trace:
+        """Filter. With a direction, also differentiate along it, and keep the factors."""
+        return run_information(self._value, self._cases, self._mean, d and self._tangent(d))
+
+    def _tangent(self, d: Matrices) -> Equations:
+        """The equations' tangent along one direction, whose start is in its factors' basis.
 
         The whitening is held still, and the precision's tangent is a full matrix.
         """
-        m, value, noise = self._m, self.equations, self._noise
+        m, value, noise = self._m, self._value, self._noise
         d_whitened, d_gain, d_state_cov = noise.tangent(d)
-        d_dynamics = np.take(d.dynamics, self._first, axis=0, mode="clip")
-        d_design = d_dynamics[:, :m]
-        d_transition = (
-            d_dynamics[:, m:] - self._by_case(d_gain) @ value.design - self._gain @ d_design
-        )
-        d_intercept = at_periods(d.intercept, len(value.target))
-        d_target = -d_intercept[:, :m] * self._observed
-        d_fed = self._feed(d_gain, value.target) + self._feed(noise.gain, d_target)
+        d_design, d_transition = _in_periods(self._first, d.design, d.transition)
+        d_transition = d_transition - self._by_case(d_gain) @ value.design - self._gain @ d_design
+        d_intercept = at_periods(d.intercept, len(value.endog))
+        d_endog = -d_intercept[:, :m] * self._observed
+        d_fed = self._feed(d_gain, value.endog) + self._feed(noise.gain, d_endog)
         relative = self._inverse @ d_transition
 
         d_start = _bordered(-_outer(self._start_precision) * d.start_cov, 0.0)
         d_start[-1, :-1] = d_start[:-1, -1] = self._start_precision * d.start_mean
-        return _contiguous(
-            Equations(
-                d_design,
-                (self._whitening @ d_design).mT,
-                d_target,
-                -_outer(noise.precision) * d_whitened,
-                d_transition,
-                d_intercept[:, m:] + d_fed,
-                _bordered(-self._pullback @ relative.mT, 0.0),
-                d_state_cov,
-                np.einsum("cii,ci->c", d_whitened, noise.precision),
-                2 * np.trace(relative, axis1=1, axis2=2),
-                d_start,
-            )
+        return _equations(
+            d_design,
+            (self._whitening @ d_design).mT,
+            d_endog,
+            -_outer(noise.precision) * d_whitened,
+            d_transition,
+            d_intercept[:, m:] + d_fed,
+            _bordered(-self._backward @ relative.mT, 0.0),
+            d_state_cov,
+            np.einsum("cii,ci->c", d_whitened, noise.precision),
+            2 * np.trace(relative, axis1=1, axis2=2),
+            d_start,
         )
 
 
@@ -191,5 +192,5 @@ def _bordered(matrices: Array, corner: float) -> Array:
     return out
 
 
-def _contiguous(equations: Equations) -> Equations:
-    return Equations(*map(np.ascontiguousarray, equations))
+def _equations(*arrays: Array) -> Equations:
+    return Equations(*map(np.ascontiguousarray, arrays))

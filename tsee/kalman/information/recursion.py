@@ -1,9 +1,9 @@
-"""The MWGS information filters and their sensitivities: Tsyganov and Tsyganova's Algorithms 1, 4.
+"""The MWGS information filters and their sensitivities, after Tsyganov and Tsyganova.
 
 The filter carries ``Y = P⁻¹ = B diag(w) Bᵀ``, which may be singular or zero, as weighted
-equations ``Bᵀ (α − mean) = 0``. Their right-hand side rides along as one more row, so the same
-orthogonalisation that updates Y also gives the new mean and the likelihood's quadratic form. A
-measurement update costs O(m n²), against O(m³) for a covariance filter.
+equations ``Bᵀ (α − mean) = 0``, Bierman's data equations. Unlike the paper's filter it carries the
+mean itself, and pivots while Y is singular. The right-hand side is one more row, so the
+orthogonalisation that updates Y also gives the new mean and the likelihood's quadratic form.
 
 The likelihood follows from ``det F = det H · det Y[t|t] / det Y[t|t−1]``, and the time update's
 share of the last ratio from ``det Y[t|t] / det Y[t+1|t] = det T² · det C``, with C the information
@@ -34,6 +34,8 @@ from tsee.kalman.problem import Breakdown
 
 # While Y is singular, rounding must not pass for information: demand this much more of a pivot.
 _RANK_MARGIN = 1e8
+# Multiplications in one call: a fraction of a second, so that Python gets to see Ctrl-C.
+_SEGMENT_COST = 10**8
 
 
 class Equations(NamedTuple):
@@ -45,14 +47,14 @@ class Equations(NamedTuple):
 
     design: Array  # (cases, m, n)
     whitened_design: Array  # (cases, n, m): transposed
-    target: Array  # (periods, m): y less the observation intercept; 0 where missing
+    endog: Array  # (periods, m): y less the observation intercept; 0 where missing
     precision: Array  # (noises, m, m): of the whitened observations; its value is diagonal
     transition: Array  # (cases, n, n): with the correlation of the noises taken out
-    drift: Array  # (periods, n)
-    pullback: Array  # (cases, q + n + 1, n + 1): [shocksᵀ T⁻ᵀ; T⁻ᵀ], and the right-hand side's 1
-    state_cov: Array  # (noises, n, n): read only as a tangent; the value is in `pullback`
+    intercept: Array  # (periods, n)
+    backward: Array  # (cases, q + n + 1, n + 1): [shocksᵀ T⁻ᵀ; T⁻ᵀ], and the right-hand side's 1
+    state_cov: Array  # (noises, n, n): read only as a tangent; the value is in `backward`
     normalizer: Array  # (noises,): log det(2π H)
-    spread: Array  # (cases,): log det T²
+    log_det: Array  # (cases,): log det T²
     start: Array  # (n + 1, n + 1): the weights of the first equations
 
 
@@ -93,7 +95,7 @@ class _State(NamedTuple):
     d_weights: Array  # (n + 1, n + 1)
     identity: Array  # (n + 1, n + 1)
     vectors: Array  # (3, max(m, n + 1))
-    carried: Array  # (3,): log det Y, its tangent, and whether Y is singular
+    carried: Array  # (3,): log det Y, its tangent, and whether Y is singular, between calls
 
 
 @routine
@@ -131,7 +133,7 @@ def _build_rows(step: _Step, basis: Array, dynamics: Array, variances: Array) ->
 
 @routine
 def _update(
-    step: _Step, state: _State, dynamics: Array, lower: bool, vague: bool, differentiate: bool
+    step: _Step, state: _State, dynamics: Array, lower: bool, singular: bool, differentiate: bool
 ) -> None:
     """Orthogonalise the equations, and keep the last n + 1 rows as the state."""
     arrays = step.arrays
@@ -143,9 +145,9 @@ def _update(
     for i in range(height - 1):
         backward = shocks - 1 - i if i < shocks else height - 2 - (i - shocks)
         arrays.order[i] = i if lower else backward
-        arrays.sizes[i] *= _RANK_MARGIN if vague and i >= shocks else 1.0
+        arrays.sizes[i] *= _RANK_MARGIN if singular and i >= shocks else 1.0
     arrays.order[height - 1] = height - 1
-    orthogonalize(arrays, shocks if shocks else height - 1, vague)
+    orthogonalize(arrays, shocks if shocks else height - 1, singular)
     invert(arrays.inverse, arrays.factor, arrays.order)
 
     copy(state.basis[:-1], arrays.factor[shocks:-1, shocks:])
@@ -173,31 +175,26 @@ def _observe(
     """Put the whitened forecast error in the last row. Linear in `model`, so also its tangent."""
     case = cases.case[t]
     n, m = mean.shape[0], error.shape[0]
-    target = model.target[at(model.target, t)]
+    endog = model.endog[at(model.endog, t)]
     for i in range(m):
-        error[i] = -target[i]
+        error[i] = -endog[i]
     apply_add(error, model.design[case], mean)
     for i in range(m):
         error[i] = -error[i]
     for k in range(0, m, LANES):
-        store(
-            rows,
-            n,
-            k,
-            m - k,
-            combine_rows(repeat(0.0), error, cases.whitening[cases.noise[t]], k),
-        )
+        whitened = combine_rows(repeat(0.0), error, cases.whitening[cases.noise[t]], k)
+        store(rows, n, k, m - k, whitened)
 
 
 @routine
 def _time_update_tangent(
     step: _Step, state: _State, model: Equations, d_model: Equations, case: int, forcing: Array
 ) -> None:
-    """The tangent of the time update's rows, given ``forcing = d_transition mean + d_drift``."""
+    """The tangent of the time update's rows. `forcing` is ``d_transition mean + d_intercept``."""
     n = forcing.shape[0]
-    multiply(step.d_rows[:, : n + 1], d_model.pullback[case], state.basis)
+    multiply(step.d_rows[:, : n + 1], d_model.backward[case], state.basis)
     carried = step.scratch[:n, : n + 1]
-    multiply(carried, model.pullback[case, -n - 1 : -1], state.basis)
+    multiply(carried, model.backward[case, -n - 1 : -1], state.basis)
     apply_add(step.d_rows[-1, : n + 1], carried.T, forcing)
 
 
@@ -205,15 +202,15 @@ def _time_update_tangent(
 def _state_cov_tangent(state: _State, d_state_cov: Array, scratch: Array) -> float:
     """``dY −= Y dΩ Y``, which holds at a variance of zero too. Returns ``trace(Y dΩ)``."""
     n = d_state_cov.shape[0]
-    half, turned = scratch[:n, :n], scratch[n : 2 * n, :n]
+    half, projected = scratch[:n, :n], scratch[n : 2 * n, :n]
     multiply(half, d_state_cov, state.basis[:n, :n])
-    multiply(turned, state.basis[:n, :n].T, half)
-    scale_columns(turned, turned, state.weights)
+    multiply(projected, state.basis[:n, :n].T, half)
+    scale_columns(projected, projected, state.weights)
     trace = 0.0
     for i in range(n):
-        trace += turned[i, i]
+        trace += projected[i, i]
         for j in range(n):
-            state.d_weights[i, j] -= state.weights[i] * turned[i, j]
+            state.d_weights[i, j] -= state.weights[i] * projected[i, j]
     return trace
 
 
@@ -243,11 +240,11 @@ def _filter(
     nobs, (m, n) = cases.case.shape[0], model.design.shape[1:]
     q = advance.loading.shape[1]
     error, d_error = state.vectors[1, :m], state.vectors[2, :m]
-    vague = _is_singular(state)
+    singular = _is_singular(state)
     before, d_before = _log_pivots(state.weights, state.d_weights, 0, n)
     if first:
         before, d_before = state.carried[0], state.carried[1]
-        vague = state.carried[2] != 0.0
+        singular = state.carried[2] != 0.0
     for t in range(first, stop):
         case, noise = cases.case[t], cases.noise[t]
         mean = out.mean[t]
@@ -265,10 +262,10 @@ def _filter(
             copy(measure.d_rows[:n, n + 1 :], d_model.whitened_design[case])
             if t == 0 or noise != cases.noise[t - 1]:
                 copy(measure.d_scales[n + 1 :, n + 1 :], d_model.precision[noise])
-        _update(measure, state, state.identity, cases.lower, vague, differentiate)
-        if _is_singular(state) and (not vague or t == nobs - 1):
+        _update(measure, state, state.identity, cases.lower, singular, differentiate)
+        if _is_singular(state) and (not singular or t == nobs - 1):
             return t
-        vague = _is_singular(state)
+        singular = _is_singular(state)
         after, d_after = _log_pivots(state.weights, state.d_weights, 0, n)
         out.terms[0, t] = normalizer + after - before
         out.terms[1, t] = measure.arrays.weights[n]
@@ -280,26 +277,26 @@ def _filter(
         filtered, forcing = state.vectors[1, :n], state.vectors[2, :n]
         for j in range(n):
             filtered[j] = mean[j] - measure.arrays.inverse[n, j]
-            out.mean[t + 1, j] = model.drift[at(model.drift, t), j]
-            forcing[j] = d_model.drift[at(d_model.drift, t), j]
+            out.mean[t + 1, j] = model.intercept[at(model.intercept, t), j]
+            forcing[j] = d_model.intercept[at(d_model.intercept, t), j]
         apply_add(out.mean[t + 1], model.transition[case], filtered)
         if differentiate:
             apply_add(forcing, d_model.transition[case], filtered)
             _time_update_tangent(advance, state, model, d_model, case, forcing)
-        _update(advance, state, model.pullback[case], cases.lower, vague, differentiate)
-        if _is_singular(state) and not vague:
+        _update(advance, state, model.backward[case], cases.lower, singular, differentiate)
+        if _is_singular(state) and not singular:
             return t + 1
         shocks, d_shocks = _log_pivots(advance.arrays.weights, advance.d_weights, 0, q)
-        before = after - model.spread[case] - shocks
+        before = after - model.log_det[case] - shocks
         if differentiate:
             d_shocks += _state_cov_tangent(state, d_model.state_cov[noise], advance.scratch)
-            d_before = d_after - d_model.spread[case] - d_shocks
-    state.carried[0], state.carried[1], state.carried[2] = before, d_before, vague
+            d_before = d_after - d_model.log_det[case] - d_shocks
+    state.carried[0], state.carried[1], state.carried[2] = before, d_before, singular
     _record(out, 2 * stop, state)
     return -1
 
 
-def _blank_step(height: int, size: int, extra: int) -> _Step:
+def _allocate_step(height: int, size: int, extra: int) -> _Step:
     width = size + extra
     shapes = (height, extra), (height, width), (width, width), (height, height)
     scratch = np.zeros((height + width, max(height, width)))
@@ -307,37 +304,23 @@ def _blank_step(height: int, size: int, extra: int) -> _Step:
 
 
 def run_information(
-    model: Equations,
-    cases: Cases,
-    mean: Array,
-    tangent: Equations | None,
-    record: bool,
+    model: Equations, cases: Cases, mean: Array, tangent: Equations | None
 ) -> Trace:
-    """Filter, and differentiate along one direction if `tangent` is given."""
+    """Filter. With a `tangent`, also differentiate along it, and keep the factors."""
     nobs, (m, n) = len(cases.case), model.design.shape[1:]
-    q = model.pullback.shape[1] - n - 1
-    d_model = tangent or model
-    measure, advance = _blank_step(n + 1, n + 1, m), _blank_step(q + n + 1, n + 1, q)
+    q = model.backward.shape[1] - n - 1
+    d_model, differentiate = tangent or model, tangent is not None
+    measure, advance = _allocate_step(n + 1, n + 1, m), _allocate_step(q + n + 1, n + 1, q)
     advance.loading[:q] = np.eye(q)
     advance.arrays.scales[n + 1 :] = 1.0
-    identity = np.eye(n + 1)
-    vectors = np.zeros((3, max(m, n + 1)))
-    state = _State(
-        identity.copy(),
-        model.start.diagonal().copy(),
-        d_model.start.copy(),
-        identity,
-        vectors,
-        np.zeros(3),
-    )
+    start = np.eye(n + 1), model.start.diagonal().copy(), d_model.start.copy()
+    state = _State(*start, np.eye(n + 1), np.zeros((3, max(m, n + 1))), np.zeros(3))
     state.basis[:n, :n] = cases.start_basis
-    kept = 2 * nobs + 1 if record else 0
+    kept = 2 * nobs + 1 if differentiate else 0
     shapes = (4, nobs), (nobs + 1, n), (kept, n, n), (kept, n), (kept, n, n)
     out = Trace(*map(np.zeros, shapes))
     out.mean[0] = mean
-    differentiate = tangent is not None
-    # A fraction of a second at a time, so that Python gets to see Ctrl-C.
-    span = max(1, 10**8 // ((n + q) ** 3 + m * (m + n) * n))
+    span = max(1, _SEGMENT_COST // ((n + q) ** 3 + m * (m + n) * n))
     for first in range(0, nobs, span):
         arrays = differentiate, d_model, measure, advance, state, out
         lost = _filter(model, cases, *arrays, first, min(first + span, nobs))

@@ -1,1 +1,1 @@
-"""The distribution of the first state."""
+"""The distribution of the first state. `state` assembles it, with `stationary` for such blocks."""

@@ -1,7 +1,8 @@
 """The stationary start, in factored form, and its derivatives.
 
-``P = Σ Tʲ Ω Tʲᵀ`` is summed by doubling: the columns B become ``[B, A B]``, and ``A ← A²``. Each
-doubling is one compression, so P is never formed, and derivatives retrace the same steps.
+``P = Σ Tʲ Ω Tʲᵀ`` solves the Lyapunov equation. It is summed by doubling: from A = T, the columns
+B become ``[B, A B]``, and ``A ← A²``. Each doubling is re-triangularised, so P is never formed, and
+derivatives retrace the same steps.
 """
 
 from typing import NamedTuple
@@ -12,20 +13,32 @@ from scipy.linalg import matrix_balance, schur
 from tsee._arrays import Array, Indices
 from tsee._jit import sweep
 from tsee.kalman import memory
-from tsee.kalman.linalg.compression import NO_ROOM, WORK_ROWS, compress
 from tsee.kalman.linalg.dense import clear, copy, multiply
-from tsee.kalman.linalg.factorization import EPSILON, WORKSHOP, Factorization
-from tsee.kalman.linalg.rows import padded, row_variances, zero
+from tsee.kalman.linalg.factorization import EPSILON, Factorization, borrow
+from tsee.kalman.linalg.rows import aligned, padded, row_variances, zero
+from tsee.kalman.linalg.triangularization import NO_ROOM, WORK_ROWS, triangularize
 from tsee.kalman.problem import Breakdown
 
 # Enough for a root of 0.995, and then for one within 2e-12 of the unit circle.
 _FEW_DOUBLINGS, _MAX_DOUBLINGS = 14, 46
-_GOING = 0
-# How far the powers may grow, for each state, before they are taken in another basis.
-_GROWTH = 300.0
+_UNFINISHED = 0
+# Squaring loses the growth of the powers. Beyond this, for each state, the Schur basis is used.
+_LARGEST_GROWTH = 300.0
+# From this many states on, a level takes long enough for Python to look for Ctrl-C after it.
+_MANY_STATES = 200
+_SCRATCH = memory.PerThread(aligned)
 
 
-class _Doublings(NamedTuple):
+class Block(NamedTuple):
+    """States that follow ``α ← transition α + intercept + source ξ``. ξ has variances `scales`."""
+
+    transition: Array
+    intercept: Array
+    source: Array
+    scales: Array
+
+
+class _Levels(NamedTuple):
     """Level l sums the first 2ˡ terms."""
 
     powers: Array  # (levels + 1, k, k): T, T², T⁴, ...
@@ -41,18 +54,20 @@ def _double(
     arrays: Factorization,
     stack: Array,
     work: Array,
-    out: _Doublings,
+    out: _Levels,
     first: int,
     stop: int,
 ) -> int:
-    """Returns the number of levels once the sum is complete, `NO_ROOM`, or else `_GOING`."""
+    """Returns the number of levels once the sum is complete, `NO_ROOM`, or else `_UNFINISHED`."""
     k, width = stack.shape
     for level in range(first, stop):
         columns, weights, power = out.columns[level], out.weights[level], out.powers[level]
         row_variances(arrays.sizes, stack, arrays.scales, width)
         clear(columns)
         mixing = out.mixing[level]
-        kept = compress(method, arrays, stack, columns, weights, mixing, mixing.shape[0] > 0, work)
+        kept = triangularize(
+            method, arrays, stack, columns, weights, mixing, mixing.shape[0] > 0, work
+        )
         if kept == NO_ROOM:
             return NO_ROOM
         out.kept[level] = kept
@@ -69,74 +84,60 @@ def _double(
         for j in range(kept):
             arrays.scales[j] = arrays.scales[kept + j] = weights[j]
         multiply(out.powers[level + 1], power, power)
-    return _GOING
+    return _UNFINISHED
 
 
 def _sum(
-    method: int,
-    transition: Array,
-    source: Array,
-    scales: Array,
-    room: int,
-    levels: int,
-    differentiable: bool,
-) -> tuple[int, _Doublings]:
-    k, q = source.shape
+    method: int, block: Block, room: int, levels: int, differentiable: bool
+) -> tuple[int, _Levels]:
+    k, q = block.source.shape
     width = padded(max(2 * room, q))
     memory.require(
         (levels * (k * k + k * room + differentiable * room * width)) + 6 * k * width,
         f"A stationary start for {k:,} states",
         memory.FEWER_STATES,
     )
-    out = _Doublings(
+    out = _Levels(
         np.empty((levels + 1, k, k)),
         np.empty((levels, k, room)),
         np.empty((levels, room)),
         np.empty((levels, room * differentiable, width)),
         np.empty(levels, np.int64),
     )
-    arrays, scratch = WORKSHOP.factorization(k, width, 0), WORKSHOP.zeros(k + WORK_ROWS, width)
-    out.powers[0], scratch[:k, :q], arrays.scales[:q] = transition, source, scales
-    # A level of a large model takes long enough for Python to look for Ctrl-C after it.
-    stride = levels if k < 200 else 1
+    arrays, scratch = borrow(k, width), _SCRATCH.get(k + WORK_ROWS, width)
+    scratch.fill(0.0)
+    out.powers[0], scratch[:k, :q], arrays.scales[:q] = block.transition, block.source, block.scales
+    stride = levels if k < _MANY_STATES else 1
     for first in range(0, levels, stride):
         count = _double(method, arrays, scratch[:k], scratch[k:], out, first, first + stride)
-        if count != _GOING:
+        if count != _UNFINISHED:
             break
     return count, out
 
 
-def _steady(transition: Array, forcing: Array) -> Array:
+def _solve_mean(transition: Array, forcing: Array) -> Array:
     """``(I − transition)⁻¹ forcing``."""
     if not forcing.any():
         return forcing
     return np.asarray(np.linalg.solve(np.eye(len(transition)) - transition, forcing), float)
 
 
-class StationaryLaw:
-    """The law that ``α ← transition α + intercept + source ξ`` leaves α in, run for ever.
+class Doubling:
+    """A block's stationary distribution: its `mean`, and `columns` with `weights`.
 
     Derivatives of `source` and of `columns` are the X of `tape.Derivative`.
     """
 
-    def __init__(
-        self,
-        method: int,
-        transition: Array,
-        intercept: Array,
-        source: Array,
-        scales: Array,
-        differentiable: bool,
-    ) -> None:
-        k, self._shocks = source.shape
+    def __init__(self, method: int, block: Block, differentiable: bool) -> None:
+        k, self._shocks = block.source.shape
         room, levels = k, _FEW_DOUBLINGS
         while True:
-            count, self._steps = _sum(
-                method, transition, source, scales, room, levels, differentiable
-            )
+            count, self._steps = _sum(method, block, room, levels, differentiable)
             if count > 0:
                 break
-            if (count == _GOING and levels == _MAX_DOUBLINGS) or (count == NO_ROOM and room > k):
+            if (count == _UNFINISHED and levels == _MAX_DOUBLINGS) or (
+                count == NO_ROOM and room > k
+            ):
                 raise Breakdown(
                     "A stationary start needs every eigenvalue of transition inside the unit "
                     'circle in period 0. Use initialization="diffuse" or a known start for states '
@@ -145,7 +146,7 @@ class StationaryLaw:
             room, levels = (2 * k, levels) if count == NO_ROOM else (room, _MAX_DOUBLINGS)
         self._kept = self._steps.kept[:count].tolist()
         self.columns, self.weights = self._level(count - 1)
-        self.mean = _steady(transition, intercept)
+        self.mean = _solve_mean(block.transition, block.intercept)
 
     def growth(self) -> float:
         """The largest squared size of a power, whatever the states' units."""
@@ -173,7 +174,7 @@ class StationaryLaw:
                 d_power = d_power @ power + power @ d_power
             d_columns = np.concatenate([d_columns, d_moved], axis=-1) @ self._mixing(level + 1).T
         d_mean = d_intercept + d_transition @ self.mean
-        return _steady(self._steps.powers[0], d_mean.T).T, d_columns
+        return _solve_mean(self._steps.powers[0], d_mean.T).T, d_columns
 
     def adjoint(
         self, mean_bar: Array, columns_bar: Array, moves: bool
@@ -187,44 +188,27 @@ class StationaryLaw:
             if moves:
                 power_bar = power_bar @ power.T + power.T @ power_bar
                 power_bar += both[:, kept:] @ np.multiply(*self._level(level)).T
-        intercept_bar = _steady(self._steps.powers[0].T, mean_bar)
+        intercept_bar = _solve_mean(self._steps.powers[0].T, mean_bar)
         transition_bar = power_bar + intercept_bar[:, None] * self.mean
         return transition_bar, intercept_bar, columns_bar @ self._mixing(0)
 
 
-class RotatedLaw:
-    """The same law, summed in the transition's Schur basis.
+class SchurDoubling:
+    """The same distribution, summed in the transition's Schur basis.
 
     With several roots close together near the unit circle, the powers of a transition grow by
     orders of magnitude before they die away, and squaring them loses the square of that. The powers
     of a triangular matrix keep their roots.
     """
 
-    def __init__(
-        self,
-        method: int,
-        transition: Array,
-        intercept: Array,
-        source: Array,
-        scales: Array,
-        differentiable: bool,
-    ) -> None:
-        balanced, (units, _) = matrix_balance(transition, permute=False, separate=True)
+    def __init__(self, method: int, block: Block, differentiable: bool) -> None:
+        balanced, (units, _) = matrix_balance(block.transition, permute=False, separate=True)
         triangle, rotation = schur(balanced)
-        self._basis, self._inverse = units[:, None] * rotation, rotation.T / units
-        self._rotated = StationaryLaw(
-            method,
-            triangle,
-            self._inverse @ intercept,
-            self._inverse @ source,
-            scales,
-            differentiable,
-        )
-        self.mean, self.columns = (
-            self._basis @ self._rotated.mean,
-            self._basis @ self._rotated.columns,
-        )
-        self.weights = self._rotated.weights
+        self._basis, self._inverse = basis, inverse = units[:, None] * rotation, rotation.T / units
+        block = Block(triangle, inverse @ block.intercept, inverse @ block.source, block.scales)
+        self._rotated = rotated = Doubling(method, block, differentiable)
+        self.mean, self.columns = basis @ rotated.mean, basis @ rotated.columns
+        self.weights = rotated.weights
 
     def tangent(
         self, d_transition: Array, d_intercept: Array, d_source: Array
@@ -245,21 +229,14 @@ class RotatedLaw:
         return inverse.T @ transition_bar @ basis.T, intercept_bar @ inverse, inverse.T @ source_bar
 
 
-def stationary_law(
-    method: int,
-    transition: Array,
-    intercept: Array,
-    source: Array,
-    scales: Array,
-    differentiable: bool,
-) -> StationaryLaw | RotatedLaw:
-    """The law, summed in whichever basis keeps its digits."""
-    arguments = method, transition, intercept, source, scales, differentiable
+def stationary_start(method: int, block: Block, differentiable: bool) -> Doubling | SchurDoubling:
+    """The stationary distribution, summed in whichever basis keeps its digits."""
     try:
-        law = StationaryLaw(*arguments)
+        found = Doubling(method, block, differentiable)
+        if not found.growth() > _LARGEST_GROWTH * len(block.transition):
+            return found
     except Breakdown:
-        if not np.isfinite(transition).all():
-            raise
         # Rounding alone may have pushed a root of the powers outside the circle.
-        return RotatedLaw(*arguments)
-    return RotatedLaw(*arguments) if law.growth() > _GROWTH * len(transition) else law
+        if not np.isfinite(block.transition).all():
+            raise
+    return SchurDoubling(method, block, differentiable)

@@ -1,7 +1,7 @@
-"""Products of small dense matrices, in place.
+"""Products of small dense matrices, in place, where a call to BLAS would cost more than its work.
 
-At the sizes of a state-space model a call to BLAS costs more than its arithmetic. Arguments may
-be slices. Those that are read or written by the lane must have contiguous rows.
+Arguments may be any slices whose rows are contiguous, since every access is masked. The filter's
+own arrays are padded instead, and `rows` has the same operations for them without the masks.
 """
 
 from tsee._arrays import Array
@@ -50,22 +50,6 @@ def scale_columns(out: Array, source: Array, scales: Array) -> None:
             count = out.shape[1] - j
             scaled = product(load(source, i, j, count), load(scales, 0, j, count))
             store(out, i, j, count, scaled)
-
-
-@routine
-def add_scaled(out: Array, multiple: float, source: Array) -> None:
-    """``out += multiple * source``."""
-    for i in range(out.shape[0]):
-        add_row(out, i, multiple, source, i, out.shape[1])
-
-
-@inner_loop
-def dot(left: Array, i: int, right: Array, j: int, width: int) -> float:
-    """``left[i, :width] · right[j, :width]``."""
-    sums = repeat(0.0)
-    for k in range(0, width, LANES):
-        sums = fused(load(left, i, k, width - k), load(right, j, k, width - k), sums)
-    return total(sums)
 
 
 @inner_loop

@@ -1,7 +1,4 @@
-"""The tangent and the adjoint of a factorization, whichever method computed it.
-
-Throughout the package ``d_x`` is the tangent of x along one direction, and ``x_bar`` is the
-gradient of the log-likelihood with respect to x.
+"""The tangent of a factorization, whichever method computed it. The information filters use it.
 
 The factors of ``Σ = R diag(weights) Rᵀ`` have no derivative at a zero weight or a repeated
 singular value, though Σ does. So the tangent carried is ``d_weights = R⁻¹ dΣ R⁻ᵀ``: a full
@@ -13,11 +10,7 @@ import numpy as np
 
 from tsee._arrays import Array
 from tsee._jit import routine
-from tsee.kalman.linalg.dense import add_scaled, multiply, multiply_add, scale_columns, transpose
-from tsee.kalman.linalg.factorization import EPSILON
-
-# A recursion has settled when a step changes it by no more than the step's own rounding error.
-SETTLED = 32 * EPSILON
+from tsee.kalman.linalg.dense import add_row, multiply, multiply_add, scale_columns, transpose
 
 
 @routine
@@ -40,7 +33,8 @@ def factorize_tangent(
     columns = scratch[height:, :height]
     scale_columns(d_rows, d_rows, scales)
     multiply(half, rows, d_scales)
-    add_scaled(half, -0.5, half)
+    for i in range(height):
+        add_row(half, i, -0.5, half, i, width)
     multiply_add(half, inverse, d_rows)
     transpose(columns, rows)
     multiply(d_weights, half, columns)
@@ -50,36 +44,12 @@ def factorize_tangent(
             d_weights[j, i] = d_weights[i, j]
 
 
-@routine
-def has_settled(new: Array, old: Array, peaks: Array, scratch: Array) -> bool:
-    """Whether a step left a matrix unchanged, in the scales of its own rows and columns.
-
-    `peaks` keeps the largest size that each row has had, so that one that dies away settles too.
-    """
-    height, width = new.shape
-    for k in range(width):
-        scratch[k] = 0.0
-    for i in range(height):
-        for k in range(width):
-            peaks[i] = max(peaks[i], abs(new[i, k]))
-        inverse = 1 / peaks[i] if peaks[i] > 1e-300 else 0.0
-        for k in range(width):
-            scratch[k] = max(scratch[k], abs(new[i, k]) * inverse)
-    for i in range(height):
-        for k in range(width):
-            change = abs(new[i, k] - old[i, k])
-            if change > SETTLED * peaks[i] * max(scratch[k], 1e-8):
-                return False
-    return True
-
-
 def split_tangent(
     factor: Array, weights: Array, d_weights: Array, lower: bool
 ) -> tuple[Array, Array]:
     """The tangents of a unit triangular R and of the weights, over any leading axes.
 
-    This last step completes Tsyganov and Tsyganova's Algorithm 2 (LD) and Algorithm 3 (UD). A
-    column of R whose weight is zero is arbitrary, and is held still.
+    This is that last step. A column of R whose weight is zero is arbitrary, and is held still.
     """
     strict = np.tril(d_weights, -1) if lower else np.triu(d_weights, 1)
     divisors = np.where(weights > 0, weights, np.inf)[..., None, :]

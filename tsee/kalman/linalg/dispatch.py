@@ -1,4 +1,4 @@
-"""Calling a factorization by its address.
+"""Each backend's factorization, and how a kernel calls it by its address.
 
 A recursion is then compiled once for all backends, and a backend only when it is first used.
 numba's own function arguments would do, but it cannot cache a kernel that takes one.
@@ -13,9 +13,23 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 from tsee._jit import callback
+from tsee.kalman.backends import INFORMATION_IS_LOWER
+from tsee.kalman.linalg import householder, ldl, mwgs, svd
 from tsee.kalman.linalg.factorization import Factorization, allocate
 
 Method = Callable[[Factorization, int, int], None]
+
+_METHODS: dict[str, Method] = {
+    "ud": mwgs.factorize,
+    "svd": svd.factorize,
+    "cholesky": householder.factorize,
+    "conventional": ldl.factorize,
+}
+
+
+def factorization(backend: str) -> Method:
+    """The method of a backend's covariance filter. An information backend borrows that of `ud`."""
+    return _METHODS["ud" if backend in INFORMATION_IS_LOWER else backend]
 
 
 def _signature(arrays_type: Any) -> Any:
@@ -34,7 +48,7 @@ def address(method: Method) -> int:
 
 @intrinsic
 def factorize(_: Any, method: Any, arrays: Any, split: Any, inverted: Any) -> Any:
-    """Factor `arrays` by the method at an address, and invert the first `inverted` rows of R."""
+    """Call the method at an address. See `linalg.factorization` for the arguments."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kinds = [argument.type for argument in arguments[1:]]

@@ -1,37 +1,37 @@
-"""The one operation that a filter step needs, and what its implementations share.
+"""The contract that every factorization meets, and what the implementations share.
 
-Let ``v = A ξ``, where the entries of ξ are independent with variances `scales`. A factorization
-writes ``A = R W`` so that the entries of ``W ξ`` are independent too, with variances `weights`::
+Let ``v = A ξ``, where the entries of ξ are independent with variances `scales`. A is the
+pre-array. ``factorize(arrays, split, inverted)`` writes ``A = R W`` so that the entries of ``W ξ``
+are independent too, with variances `weights`::
 
     cov(v) = A diag(scales) Aᵀ = R diag(weights) Rᵀ
 
 R is invertible and block lower triangular, with its first block of size `split`. So the first
-`split` entries of v can be observed, and the lower right block factors what is left unknown.
+`split` entries of v can be observed, and the lower right block factors what is left unknown. The
+leading block of R⁻¹ is computed too, of size `inverted`.
 """
 
-import threading
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from tsee._arrays import Array, Indices
 from tsee._jit import routine
-from tsee.kalman.linalg.dense import add_row, set_identity, weighted_dot
-from tsee.kalman.linalg.rows import aligned, padded
+from tsee.kalman.linalg.dense import add_row, set_identity
+from tsee.kalman.linalg.rows import aligned, padded, row_variances
+from tsee.kalman.memory import PerThread
 
 EPSILON = float(np.finfo(np.float64).eps)
+TINY = 1e-300  # a divisor below this is taken as zero, since its inverse would nearly overflow
 
 # A variance this small, relative to the terms that it came from, is rounding error. Methods that
 # work on the rows of A resolve the square of what those that form its covariance do.
 FACTORED_FLOOR = (4 * EPSILON) ** 2
 COVARIANCE_FLOOR = 4 * EPSILON
 
-# Pivots keep their order until a multiplier exceeds this. Bounded multipliers keep R well
-# conditioned when the covariance is singular, and a steady order lets the factors converge.
-LARGEST_MULTIPLIER = 4.0
-# The methods that know every remaining variance take the largest, with this much lead to the order.
-_RIVAL = 1.25
+# A later row becomes the pivot only if its variance is this many times as large. Near ties then
+# leave the order as it is, which lets the factors converge.
+_PIVOT_MARGIN = 1.25
 
 
 class Factorization(NamedTuple):
@@ -62,49 +62,31 @@ def allocate(height: int, width: int, split: int = 0) -> Factorization:
     )
 
 
-class Workshop(threading.local):
-    """Work arrays that each thread keeps between calls, since making them costs as much as a
-    short filter. They are handed out as new, and must not outlive the call that took them.
-    """
-
-    def __init__(self) -> None:
-        self._factorization = lru_cache(maxsize=16)(self._make)
-        self._zeros = lru_cache(maxsize=16)(aligned)
-
-    @staticmethod
-    def _make(height: int, width: int, split: int) -> tuple[Factorization, Indices]:
-        arrays = allocate(height, width, split)
-        return arrays, arrays.order.copy()
-
-    def factorization(self, height: int, width: int, split: int) -> Factorization:
-        arrays, first_order = self._factorization(height, width, split)
-        arrays.order[:] = first_order
-        arrays.rows.fill(0.0)
-        arrays.scales.fill(0.0)
-        return arrays
-
-    def zeros(self, height: int, width: int) -> Array:
-        """Aligned, and padded to whole lanes."""
-        array = self._zeros(height, padded(width))
-        array.fill(0.0)
-        return array
+def _with_first_order(height: int, width: int, split: int) -> tuple[Factorization, Indices]:
+    arrays = allocate(height, width, split)
+    return arrays, arrays.order.copy()
 
 
-WORKSHOP = Workshop()
+_KEPT = PerThread(_with_first_order)
 
 
-@routine
-def measure_rows(sizes: Array, rows: Array, scales: Array) -> None:
-    """Take each row's own variance as its size."""
-    for i in range(rows.shape[0]):
-        sizes[i] = weighted_dot(rows, i, i, scales, rows.shape[1])
+def borrow(height: int, width: int, split: int = 0) -> Factorization:
+    """`allocate`, from arrays that this thread keeps. They must not outlive the caller."""
+    arrays, first_order = _KEPT.get(height, width, split)
+    arrays.order[:] = first_order
+    arrays.rows.fill(0.0)
+    arrays.scales.fill(0.0)
+    return arrays
+
+
+measure_rows = routine(lambda s, a, w: row_variances(s, a, w, a.shape[1]))  # HANDOVER
 
 
 @routine
 def promote_pivot(order: Indices, first: int, stop: int, variances: Array) -> None:
     """Move the largest of ``order[first:stop]`` to the front, if it outweighs the one there."""
     best = first
-    largest = _RIVAL * variances[order[first]]
+    largest = _PIVOT_MARGIN * variances[order[first]]
     for position in range(first + 1, stop):
         if variances[order[position]] > largest:
             best = position

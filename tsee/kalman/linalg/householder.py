@@ -10,48 +10,48 @@ from tsee.kalman.linalg.rows import add, inner, scale, weigh
 
 
 @routine
-def _reflect(arrays: Factorization, position: int, along: Array) -> None:
-    """Turn the pivot row into a single entry, and read a column of the factor off the later rows.
+def _reflect(arrays: Factorization, position: int, weighted: Array) -> None:
+    """Reduce the pivot row to a single entry, and read a column of R off the later rows.
 
-    Reflecting onto the largest entry keeps columns of very unequal size accurate. The mirror is
-    left in the pivot's row of `scratch`, and the pivot row is left as that single entry.
+    Reflecting onto the largest entry keeps columns of very unequal size accurate. The Householder
+    vector is left in the pivot's row of `scratch`.
     """
     rows, scales = arrays.rows, arrays.scales
     height, width = rows.shape
     pivot = arrays.order[position]
-    mirror = arrays.scratch[pivot]
-    weigh(along, rows[pivot], scales, width)
+    vector = arrays.scratch[pivot]
+    weigh(weighted, rows[pivot], scales, width)
     column = 0
     for k in range(1, width):
-        if along[k] * rows[pivot, k] > along[column] * rows[pivot, column]:
+        if weighted[k] * rows[pivot, k] > weighted[column] * rows[pivot, column]:
             column = k
     norm = math.sqrt(arrays.weights[pivot]) / math.sqrt(scales[column])
     diagonal = -math.copysign(norm, rows[pivot, column])
-    scale(mirror, 1.0, rows[pivot], width)
-    mirror[column] -= diagonal
-    along[column] = mirror[column] * scales[column]
-    inverse = 1 / (diagonal * along[column])
+    scale(vector, 1.0, rows[pivot], width)
+    vector[column] -= diagonal
+    weighted[column] = vector[column] * scales[column]
+    inverse = 1 / (diagonal * weighted[column])
     for later in range(position + 1, height):
         row = arrays.order[later]
-        add(rows[row], inner(rows[row], along, width) * inverse, mirror, width)
+        add(rows[row], inner(rows[row], weighted, width) * inverse, vector, width)
         arrays.factor[row, pivot] = rows[row, column] / diagonal
         rows[row, column] = 0.0
-    scale(rows[pivot], 0.0, mirror, width)
+    scale(rows[pivot], 0.0, vector, width)
     rows[pivot, column] = diagonal
 
 
 @routine
-def _reflect_back(arrays: Factorization, along: Array) -> None:
+def _accumulate(arrays: Factorization, weighted: Array) -> None:
     """Undo the reflections on what is left of each row, which gives W without a substitution."""
     height, width = arrays.rows.shape
     for position in range(height - 1, -1, -1):
         if arrays.weights[arrays.order[position]] > 0.0:
-            mirror = arrays.scratch[arrays.order[position]]
-            weigh(along, mirror, arrays.scales, width)
-            inverse = -2 / inner(along, mirror, width)
+            vector = arrays.scratch[arrays.order[position]]
+            weigh(weighted, vector, arrays.scales, width)
+            inverse = -2 / inner(weighted, vector, width)
             for later in range(position, height):
                 row = arrays.rows[arrays.order[later]]
-                add(row, inner(row, along, width) * inverse, mirror, width)
+                add(row, inner(row, weighted, width) * inverse, vector, width)
 
 
 def factorize(arrays: Factorization, split: int, inverted: int) -> None:
@@ -61,18 +61,18 @@ def factorize(arrays: Factorization, split: int, inverted: int) -> None:
     carry the columns that have no weight.
     """
     height, width = arrays.rows.shape
-    along = arrays.scratch[height]
+    weighted = arrays.scratch[height]
     set_identity(arrays.factor)
     for position in range(height):
         block_end = split if position < split else height
         for later in range(position, block_end):
             row = arrays.order[later]
-            weigh(along, arrays.rows[row], arrays.scales, width)
-            variance = inner(along, arrays.rows[row], width)
+            weigh(weighted, arrays.rows[row], arrays.scales, width)
+            variance = inner(weighted, arrays.rows[row], width)
             negligible = variance <= FACTORED_FLOOR * arrays.sizes[row]
             arrays.weights[row] = 0.0 if negligible else variance
         promote_pivot(arrays.order, position, block_end, arrays.weights)
         if arrays.weights[arrays.order[position]] > 0.0:
-            _reflect(arrays, position, along)
-    _reflect_back(arrays, along)
+            _reflect(arrays, position, weighted)
+    _accumulate(arrays, weighted)
     invert(arrays.inverse[:inverted, :inverted], arrays.factor, arrays.order)

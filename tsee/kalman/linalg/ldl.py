@@ -1,4 +1,4 @@
-"""Elimination on a covariance itself: for the model's own covariances, and the classic filter."""
+"""LDLᵀ with diagonal pivoting: for a model's own covariances, and the `conventional` backend."""
 
 import math
 
@@ -9,22 +9,22 @@ from tsee._jit import routine, sweep
 from tsee.kalman.linalg.dense import add_row, copy, set_identity, weighted_dot
 from tsee.kalman.linalg.factorization import (
     COVARIANCE_FLOOR,
-    WORKSHOP,
     Factorization,
+    borrow,
     invert,
     promote_pivot,
     substitute,
 )
 
 # How far, as a correlation, rounding may have taken a covariance from symmetric and semi-definite.
-_SLACK = 1e-9
+_TOLERANCE = 1e-9
 
 VALID, NOT_FINITE, NOT_SYMMETRIC, INDEFINITE = range(4)
 
 
 @routine
 def _eliminate(arrays: Factorization, split: int) -> None:
-    """Factor the covariance held in `scratch`, and leave there what the factors fail to explain."""
+    """Factor the covariance held in `scratch`, and leave there the residual."""
     height = arrays.factor.shape[0]
     cov = arrays.scratch
     set_identity(arrays.factor)
@@ -45,7 +45,7 @@ def _eliminate(arrays: Factorization, split: int) -> None:
 
 
 def factorize(arrays: Factorization, split: int, inverted: int) -> None:
-    """The `conventional` backend: form F, P Zᵀ and P, then ``K = P Zᵀ F⁻¹`` and ``P − K F Kᵀ``."""
+    """The `conventional` backend: multiply out ``A diag(scales) Aᵀ``, and eliminate on that."""
     height, width = arrays.rows.shape
     for i in range(height):
         for j in range(i + 1):
@@ -57,14 +57,15 @@ def factorize(arrays: Factorization, split: int, inverted: int) -> None:
 
 
 @routine
-def _inspect(cov: Array) -> int:
+def _find_fault(cov: Array) -> int:
     for i in range(cov.shape[0]):
         if cov[i, i] < 0.0:
             return INDEFINITE
         for j in range(i + 1):
             if not math.isfinite(cov[i, j] + cov[j, i]):
                 return NOT_FINITE
-            if abs(cov[i, j] - cov[j, i]) > _SLACK * math.sqrt(cov[i, i]) * math.sqrt(cov[j, j]):
+            bound = _TOLERANCE * math.sqrt(cov[i, i]) * math.sqrt(cov[j, j])
+            if abs(cov[i, j] - cov[j, i]) > bound:
                 return NOT_SYMMETRIC
     return VALID
 
@@ -76,7 +77,7 @@ def factor_each(
     """`factor_covariances`, in place."""
     size = covs.shape[1]
     for t in range(covs.shape[0]):
-        fault = _inspect(covs[t])
+        fault = _find_fault(covs[t])
         if fault != VALID:
             return fault, t
         copy(arrays.scratch[:size, :size], covs[t])
@@ -88,8 +89,8 @@ def factor_each(
         for i in range(size):
             weights[t, i] = arrays.weights[i]
             for j in range(size if arrays.weights[i] == 0.0 else 0):
-                slack = _SLACK * math.sqrt(covs[t, i, i]) * math.sqrt(covs[t, j, j])
-                if abs(arrays.scratch[i, j]) > slack:
+                bound = _TOLERANCE * math.sqrt(covs[t, i, i]) * math.sqrt(covs[t, j, j])
+                if abs(arrays.scratch[i, j]) > bound:
                     return INDEFINITE, t
     return VALID, 0
 
@@ -103,5 +104,5 @@ def factor_covariances(covs: Array, split: int = 0) -> tuple[Array, Array, int, 
     bases = np.empty(covs.shape)
     weights = np.empty(covs.shape[:2])
     size = covs.shape[1]
-    arrays = WORKSHOP.factorization(size, size, split)
+    arrays = borrow(size, size, split)
     return bases, weights, *factor_each(covs, split, arrays, bases, weights)

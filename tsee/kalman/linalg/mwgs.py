@@ -1,22 +1,23 @@
-"""Modified weighted Gram-Schmidt: the UD and LD factorizations.
+"""Modified weighted Gram-Schmidt (MWGS), as in Thornton's time update of Bierman's UD filter.
 
 Backward `order` gives an upper triangular R (MWGS-UD) and forward order a lower one (MWGS-LD).
+This one pivots, returns W, and takes arrays of any size. The TEE's filter cannot share it, since
+its few states stay in registers, in any kind of number.
 """
 
 from tsee._arrays import Array, Indices
 from tsee._jit import inner_loop, routine
 from tsee._jit.lanes import LANES, fused, load, product, repeat, total
 from tsee.kalman.linalg.dense import set_identity
-from tsee.kalman.linalg.factorization import (
-    FACTORED_FLOOR,
-    LARGEST_MULTIPLIER,
-    Factorization,
-    invert,
-)
+from tsee.kalman.linalg.factorization import FACTORED_FLOOR, Factorization, invert
 from tsee.kalman.linalg.rows import add, inner, weigh
 
-# A row whose variance has fallen to this share is orthogonalised twice.
+# Pivots keep their order until a multiplier exceeds this. Bounded multipliers keep R well
+# conditioned when the covariance is singular, and a steady order lets the factors converge.
+_LARGEST_MULTIPLIER = 4.0
+# A row whose variance has fallen to this share has lost over two digits, and is reorthogonalised.
 _CANCELLED = 1e-5
+# That takes out only components of at most a few hundred rounding errors. This is their square.
 _ROUNDING = 64**2 * FACTORED_FLOOR
 
 
@@ -47,13 +48,13 @@ def _project(out: Array, rows: Array, later: Indices, weighted: Array, width: in
 
 
 @routine
-def _project_again(arrays: Factorization, position: int, weighted: Array, width: int) -> float:
+def _reorthogonalize(arrays: Factorization, position: int, weighted: Array, width: int) -> float:
     """Take the earlier rows out of a pivot row once more. Returns its weight, with `weighted`.
 
     A row that has cancelled keeps rounding errors along them. Those do not harm the factors, but
     in the columns of a vague prior they would cost the smoother and the score the prior's variance.
-    Only shares of the size of rounding are taken out. A larger one means that the earlier rows have
-    lost their orthogonality, and the factors are then right only as they stand.
+    Only components of the size of rounding are taken out. A larger one means that the earlier rows
+    have lost their orthogonality, and the factors are then right only as they stand.
     """
     rows, pivot = arrays.rows, arrays.order[position]
     for earlier in arrays.order[:position]:
@@ -81,22 +82,22 @@ def orthogonalize(arrays: Factorization, split: int, pivoting: bool) -> None:
         weight = inner(weighted, rows[pivot], width)
         floor = FACTORED_FLOOR * arrays.sizes[pivot]
         if floor < weight < _CANCELLED * arrays.sizes[pivot]:
-            weight, width = _project_again(arrays, position, weighted, width), rows.shape[1]
+            weight, width = _reorthogonalize(arrays, position, weighted, width), rows.shape[1]
         if weight <= floor:
             arrays.weights[pivot] = 0.0
             position += 1
             continue
 
         _project(multipliers, rows, later, weighted, width)
-        rival = -1
-        largest = LARGEST_MULTIPLIER * weight
+        exchange = -1
+        largest = _LARGEST_MULTIPLIER * weight
         block_end = split if position < split else height
         for i in range(block_end - position - 1 if pivoting else 0):
             if abs(multipliers[i]) > largest:
-                rival = i
+                exchange = i
                 largest = abs(multipliers[i])
-        if rival >= 0:
-            order[position], later[rival] = later[rival], pivot
+        if exchange >= 0:
+            order[position], later[exchange] = later[exchange], pivot
             continue
 
         arrays.weights[pivot] = weight
@@ -108,6 +109,6 @@ def orthogonalize(arrays: Factorization, split: int, pivoting: bool) -> None:
 
 
 def factorize(arrays: Factorization, split: int, inverted: int) -> None:
-    """The `ud` backend: Kulikova, Tsyganova and Kulikov's Algorithm 1a, with pivoting."""
+    """The `ud` backend: MWGS with threshold pivoting, so R is a permuted unit triangular matrix."""
     orthogonalize(arrays, split, True)
     invert(arrays.inverse[:inverted, :inverted], arrays.factor, arrays.order)

@@ -1,6 +1,7 @@
 """Operations on rows that are padded to whole lanes, so that no access needs a mask.
 
-`width` is a multiple of the lanes throughout, and every vector is contiguous.
+`width` is a multiple of the lanes throughout, and every vector is contiguous. These are the
+filter's innermost loops. For arrays that are not padded, see `dense`.
 """
 
 import ctypes
@@ -15,7 +16,10 @@ from tsee._jit.lanes import LANES, fused, load, product, repeat, store, total
 
 def padded(width: int) -> int:
     """`width`, rounded up to whole lanes."""
-    return -(-width // LANES) * LANES
+    return (width + LANES - 1) & -LANES
+
+
+whole_lanes = inner_loop(padded)  # the same, for kernels
 
 
 def aligned(*shape: int, zeroed: bool = True) -> Array:
@@ -24,12 +28,6 @@ def aligned(*shape: int, zeroed: bool = True) -> Array:
     memory = (np.zeros if zeroed else np.empty)(size + LANES)
     first = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) // 8 % LANES
     return memory[first : first + size].reshape(shape)
-
-
-@inner_loop
-def whole_lanes(width: int) -> int:
-    """`padded`, inside a kernel."""
-    return (width + LANES - 1) & -LANES
 
 
 @inner_loop
@@ -145,10 +143,16 @@ def multiply(out: Array, left: Array, rows: Array, width: int) -> None:
 
 
 @routine
-def reflect(rows: Array, onto: Array, vector: Array, scratch: Array, width: int) -> None:
-    """``rows −= (rows @ onto) ⊗ vector``. Swapping `onto` and `vector` transposes it."""
-    project(scratch, rows, onto, width)
-    subtract_outer(rows, scratch, vector, width)
+def reflect(rows: Array, left: Array, right: Array, scratch: Array, width: int) -> None:
+    """``rows ← rows (I − left rightᵀ)``: a Householder reflection."""
+    project(scratch, rows, left, width)
+    subtract_outer(rows, scratch, right, width)
+
+
+@inner_loop
+def reflect_row(row: Array, left: Array, right: Array, width: int) -> None:
+    """`reflect`, for a single row."""
+    add(row, -inner(row, left, width), right, width)
 
 
 @inner_loop

@@ -9,11 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tsee._arrays import Array, Indices
+from tsee._arrays import Array, Indices, Mask
 from tsee._jit import inner_loop, routine, sweep
 from tsee._jit.lanes import LANES, fused, load, repeat, store, total
-from tsee.kalman.linalg.dense import weighted_dot
+from tsee.kalman.linalg.dense import combine_rows, weighted_dot
 from tsee.kalman.linalg.rows import add, combine, multiply, scale, whole_lanes, zero
+
+# An entry that is read through the pattern costs as much as this many in a dense product of
+# matrices, and as this many in an inner product by the lane.
+_COST_IN_PRODUCT, _COST_IN_DOT = 2, 4
+# A dense product costs at least as much as this many of its entries, for setting up its blocks.
+_LEAST_COST = 8
 
 
 class Pattern(NamedTuple):
@@ -23,7 +29,7 @@ class Pattern(NamedTuple):
     columns: NDArray[np.uint32]  # unsigned, so that a kernel need not allow for negative ones
 
 
-def blank_pattern(height: int, width: int) -> Pattern:
+def empty_pattern(height: int, width: int) -> Pattern:
     """A pattern of no entries, with room for all."""
     return Pattern(np.zeros(height + 1, np.int64), np.empty(height * width, np.uint32))
 
@@ -46,28 +52,34 @@ def fill_pattern(matrices: Array, pattern: Pattern) -> None:
 def find_pattern(matrices: Array) -> Pattern:
     """The entries that are not zero in all of the contiguous (periods, height, width) matrices."""
     _, height, width = matrices.shape
-    pattern = blank_pattern(height, width)
+    pattern = empty_pattern(height, width)
     fill_pattern(matrices, pattern)
     return pattern
 
 
+def pattern_of(mask: Mask) -> Pattern:
+    """The entries of a boolean matrix that are true."""
+    return find_pattern(mask[None].astype(float))
+
+
 @inner_loop
 def _is_dense(matrix: Array, pattern: Pattern) -> bool:
-    return bool(2 * pattern.starts[matrix.shape[0]] > max(matrix.shape[0] * matrix.shape[1], 8))
+    cost = _COST_IN_PRODUCT * pattern.starts[matrix.shape[0]]
+    return bool(cost > max(matrix.shape[0] * matrix.shape[1], _LEAST_COST))
 
 
 @inner_loop
-def is_full(pattern: Pattern, i: int, width: int) -> bool:
+def _is_dense_row(pattern: Pattern, i: int, width: int) -> bool:
     """Whether row i is quicker read whole, by the lane, than entry by entry."""
     count = int(pattern.starts[i + 1] - pattern.starts[i])
-    return bool(4 * (count - 1) > width)
+    return bool(_COST_IN_DOT * (count - 1) > width)
 
 
 @inner_loop
 def row_dot(matrix: Array, pattern: Pattern, i: int, vector: Array) -> float:
     """``matrix[i] @ vector``."""
     first, stop, width = pattern.starts[i], pattern.starts[i + 1], matrix.shape[1]
-    if is_full(pattern, i, width):
+    if _is_dense_row(pattern, i, width):
         sums = repeat(0.0)
         for k in range(0, width, LANES):
             sums = fused(load(matrix, i, k, width - k), load(vector, 0, k, width - k), sums)
@@ -81,7 +93,7 @@ def row_dot(matrix: Array, pattern: Pattern, i: int, vector: Array) -> float:
 @inner_loop
 def row_size(matrix: Array, pattern: Pattern, i: int, variances: Array) -> float:
     """The variance of ``matrix[i] @ x``, were the entries of x independent."""
-    if is_full(pattern, i, matrix.shape[1]):
+    if _is_dense_row(pattern, i, matrix.shape[1]):
         return weighted_dot(matrix, i, i, variances, matrix.shape[1])
     size = 0.0
     for p in range(pattern.starts[i], pattern.starts[i + 1]):
@@ -94,7 +106,7 @@ def row_size(matrix: Array, pattern: Pattern, i: int, variances: Array) -> float
 def add_row_of(out: Array, multiple: float, matrix: Array, pattern: Pattern, i: int) -> None:
     """``out += multiple * matrix[i]``."""
     first, stop, width = pattern.starts[i], pattern.starts[i + 1], matrix.shape[1]
-    if is_full(pattern, i, width):
+    if _is_dense_row(pattern, i, width):
         for k in range(0, width, LANES):
             entries = load(matrix, i, k, width - k)
             store(out, 0, k, LANES, fused(repeat(multiple), entries, load(out, 0, k, LANES)))
@@ -109,10 +121,7 @@ def apply_transposed(out: Array, matrix: Array, pattern: Pattern, vector: Array)
     width = matrix.shape[1]
     if _is_dense(matrix, pattern):
         for k in range(0, width, LANES):
-            sums = repeat(0.0)
-            for i in range(matrix.shape[0]):
-                sums = fused(repeat(vector[i]), load(matrix, i, k, width - k), sums)
-            store(out, 0, k, LANES, sums)
+            store(out, 0, k, LANES, combine_rows(repeat(0.0), vector, matrix, k))
     else:
         zero(out, whole_lanes(width))
         for i in range(matrix.shape[0]):
@@ -126,7 +135,7 @@ def gather(out: Array, matrix: Array, pattern: Pattern, i: int, rows: Array, wid
     if stop == first + 1:
         scale(out, matrix[i, pattern.columns[first]], rows[pattern.columns[first]], width)
         return
-    if 2 * (stop - first) > matrix.shape[1]:
+    if _COST_IN_PRODUCT * (stop - first) > matrix.shape[1]:
         combine(out, matrix[i], rows, width)
         return
     for k in range(0, width, LANES):

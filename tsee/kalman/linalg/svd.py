@@ -12,7 +12,10 @@ from tsee._jit.lanes import LANES, fused, load, product, repeat, store
 from tsee.kalman.linalg.dense import add_row, set_identity, transpose, weighted_dot
 from tsee.kalman.linalg.factorization import EPSILON, FACTORED_FLOOR, Factorization
 
+# Sweeps converge quadratically, so this only ends a cycle of rounding errors.
 _MAX_SWEEPS = 60
+# Two rows whose cosine is below this are as orthogonal as an inner product can tell.
+_ORTHOGONAL = 2 * EPSILON
 
 
 @routine
@@ -43,14 +46,14 @@ def _diagonalize(arrays: Factorization, first: int, stop: int) -> None:
         rotated = False
         for i in range(first, stop):
             for j in range(i + 1, stop):
-                overlap = weighted_dot(rows, i, j, arrays.scales, rows.shape[1])
-                bound = 2 * EPSILON * math.sqrt(weights[i]) * math.sqrt(weights[j])
-                if bound == 0.0 or abs(overlap) <= bound:
+                covariance = weighted_dot(rows, i, j, arrays.scales, rows.shape[1])
+                bound = _ORTHOGONAL * math.sqrt(weights[i]) * math.sqrt(weights[j])
+                if bound == 0.0 or abs(covariance) <= bound:
                     continue
-                gap = (weights[j] - weights[i]) / (2 * overlap)
-                slope = math.copysign(1.0, gap) / (abs(gap) + math.hypot(1.0, gap))
-                cosine = 1 / math.sqrt(1 + slope * slope)
-                sine = cosine * slope
+                cot = (weights[j] - weights[i]) / (2 * covariance)
+                tan = math.copysign(1.0, cot) / (abs(cot) + math.hypot(1.0, cot))
+                cosine = 1 / math.sqrt(1 + tan * tan)
+                sine = cosine * tan
                 _rotate(rows, i, j, cosine, sine)
                 _rotate(arrays.inverse, i, j, cosine, sine)
                 shift = sine * sine * (sizes[j] - sizes[i])
@@ -73,10 +76,9 @@ def _sort(order: Indices, weights: Array) -> None:
 
 
 def factorize(arrays: Factorization, split: int, inverted: int) -> None:
-    """The `svd` backend: Kulikova, Tsyganova and Kulikov's Algorithm 4.
+    """The `svd` backend: R has orthogonal diagonal blocks, and `weights` squared singular values.
 
-    The diagonal blocks of R are orthogonal and `weights` are squared singular values. Taking the
-    observed rows out of the others leaves the paper's pre-array ``[(I − K Z) Q_P, K Q_H]``.
+    The first `split` rows are diagonalised and projected out of the others, which then are too.
     """
     rows, factor, inverse = arrays.rows, arrays.factor, arrays.inverse
     height, width = rows.shape

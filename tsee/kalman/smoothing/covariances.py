@@ -1,9 +1,9 @@
 """The smoothed covariances, as square roots.
 
-Given all the data, ``ξ = its mean + weights ∘ (rootᵀ z)`` for a standard normal z. Going backward,
-an observation's turn is undone on the root, and a compression gives back the variables that it
-left out, which no later observation has seen. Nothing is subtracted and nothing inverted, so a
-covariance cannot turn negative, however singular the model or vague its prior.
+Given all the data, ``ξ = its mean + D rootᵀ z`` for a standard normal z. Going backward, each
+observation's reflection is undone on the root, and a re-triangularisation gives back the variables
+that it left out, which no later observation has seen. Nothing is subtracted and no factor inverted,
+so a covariance cannot turn negative, however singular the model or vague its prior.
 """
 
 import math
@@ -13,19 +13,19 @@ import numpy as np
 
 from tsee._arrays import Array, Indices
 from tsee._jit import routine, sweep
-from tsee.kalman.covariance.means import is_used
 from tsee.kalman.covariance.passes import Pass
 from tsee.kalman.covariance.tape import (
-    ALONG,
-    MIRROR,
-    NO_COLUMN,
-    SPENT,
-    TURN_ALONG,
-    TURN_MIRROR,
+    DIFFUSE,
+    DIFFUSE_V,
+    DIFFUSE_W,
+    NONE,
     Path,
     System,
     Tape,
+    V,
+    W,
     at,
+    is_used,
 )
 from tsee.kalman.linalg import rows
 from tsee.kalman.linalg.dense import clear, copy, multiply, transpose
@@ -46,7 +46,7 @@ class Root(NamedTuple):
 
 
 @routine
-def _undo_compression(root: Root, mixing: Array, before: Array, after: Array, width: int) -> None:
+def _undo_mixing(root: Root, mixing: Array, before: Array, after: Array, width: int) -> None:
     """Start every old variable as new noise, and then put each kept variable in its place.
 
     Taking them one by one, against the order of elimination, keeps the whole step orthogonal even
@@ -75,13 +75,13 @@ def _undo_compression(root: Root, mixing: Array, before: Array, after: Array, wi
 
 
 @routine
-def _compress_root(method: int, root: Root, width: int) -> None:
+def _triangularize_root(method: int, root: Root, width: int) -> None:
     arrays, count = root.arrays, root.height[0]
     height = arrays.rows.shape[0]
     clear(arrays.rows)
     transpose(arrays.rows[:width, :count], root.rows)
     rows.row_variances(arrays.sizes, arrays.rows, arrays.scales, rows.whole_lanes(count))
-    # Closed columns go first, to be out of the way.
+    # Dropped columns go first, to be out of the way.
     front, back = 0, height - 1
     for k in range(height):
         if arrays.sizes[k] == 0.0:
@@ -101,10 +101,10 @@ def _compress_root(method: int, root: Root, width: int) -> None:
 
 @routine
 def _take(root: Root, column: int, variance: float, place: int) -> None:
-    """Move the root of the noise that opened a column to its `place` in the joint one."""
+    """Move the root of the noise that added a column to its `place` in the joint one."""
     for r in range(root.height[0]):
         root.joint[r, place] = 0.0
-        if column != NO_COLUMN:
+        if column != NONE:
             root.joint[r, place], root.rows[r, column] = root.rows[r, column] * variance, 0.0
 
 
@@ -120,37 +120,35 @@ def smooth_covariances(
     offset: int,
     out: Array,
 ) -> None:
-    """Go back from period `stop` to period `first`, on a tape that watches every filtered state.
+    """Go back from period `stop` to period `first`, on a tape that saves every filtered state.
 
     `out[t]` receives a corner, from `offset` on, of the covariance of (states, shocks, own noises).
     """
-    (m, n), q = system.design.shape[1:], tape.shocks.shape[1]
+    (m, n), q, scratch = system.design.shape[1:], tape.shocks.shape[1], root.work[0]
     for t in range(stop - 1, first - 1, -1):
         slot = path.slot[t]
         period = tape.periods[slot]
-        width = period.narrow
-        if period.compression != NO_COLUMN:
-            mixing = tape.mixing[period.compression, : period.kept]
-            weights = tape.mixing_weights[period.compression]
-            _undo_compression(root, mixing, weights[0], weights[1], period.wide)
+        width = period.width
+        if period.mixing != NONE:
+            mixing = tape.mixing[period.mixing, : period.kept]
+            weights = tape.mixing_weights[period.mixing]
+            _undo_mixing(root, mixing, weights[0], weights[1], period.next_width)
         current, joint = root.rows[: root.height[0]], root.joint[: root.height[0]]
         for j in range(q):
             _take(root, tape.shocks[slot, j], system.shock_var[at(system.shock_var, t), j], n + j)
         if offset < n:
-            transpose(root.states[:width], tape.exposed[slot])
+            transpose(root.states[:width], tape.saved_rows[slot])
             multiply(joint[:, :n], current, root.states[:width])
         for i in range(m - 1, -1, -1):
             step, vectors = tape.steps[slot, i], tape.vectors[slot, i]
             if is_used(step.kind):
-                rows.reflect(current, vectors[ALONG], vectors[MIRROR], root.work[0], width)
-            _take(root, step.opened, system.obs_var[at(system.obs_var, t), i], n + q + i)
-            if step.kind == SPENT:
-                rows.reflect(
-                    current, vectors[TURN_ALONG], vectors[TURN_MIRROR], root.work[0], width
-                )
+                rows.reflect(current, vectors[W], vectors[V], scratch, width)
+            _take(root, step.noise_column, system.obs_var[at(system.obs_var, t), i], n + q + i)
+            if step.kind == DIFFUSE:
+                rows.reflect(current, vectors[DIFFUSE_W], vectors[DIFFUSE_V], scratch, width)
         multiply(out[t], joint[:, offset:].T, joint[:, offset:])
-        if period.compression != NO_COLUMN:
-            _compress_root(method, root, width)
+        if period.mixing != NONE:
+            _triangularize_root(method, root, width)
 
 
 def last_root(run: Pass) -> Root:

@@ -1,7 +1,4 @@
-"""The smoothed means are linear in the data, the intercepts and the start. Three uses of that.
-
-Regressing the forecast errors on their response to the diffuse states estimates those without a
-diffuse filter (de Jong, "The diffuse Kalman filter").
+"""The smoothed means, and two uses of their being linear in the data, intercepts and start.
 
 Adding shocks to the intercepts and the start turns the means into a *draw* given the data: Durbin
 and Koopman's "A simple and efficient simulation smoother for state space time series analysis",
@@ -10,70 +7,50 @@ with their simulated path folded into the filter, so that an explosive one canno
 Setting all of them to zero but one gives the *weight* of that one in each smoothed state.
 """
 
-import math
+from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from tsee._arrays import Array, Indices
-from tsee.kalman.covariance.means import Smoothed, filter_means, smooth_means
-from tsee.kalman.covariance.passes import LIKELIHOOD, Law, Pass, Request
+from tsee.kalman.covariance.means import filter_means
+from tsee.kalman.covariance.passes import Pass, Request
 from tsee.kalman.covariance.tape import System
-from tsee.kalman.decorrelation import IndependentForm, smoothing_request
-from tsee.kalman.derivatives.reverse import blank_smoothed
+from tsee.kalman.decorrelation import IndependentForm
+from tsee.kalman.linalg import ldl
 from tsee.kalman.linalg.dispatch import Method
-
-_FORECASTS = Request(forecasts=True)
-_ILL_STARTED = 1e4
-# A diffuse direction with this share of the largest effect on the errors has none.
-_UNSEEN = 1e-13
-
-
-def without_diffuse(system: System, start: Law, method: Method) -> tuple[Law, float]:
-    """A proper start under which the smoothed means are those of the diffuse one.
-
-    Its mean is the diffuse directions' estimate by generalised least squares, from the whole
-    sample. Around that, their variance changes no mean, so it can be of the data's own size.
-    The diffuse log-likelihood comes with it, or NaN if the data leave a direction unseen.
-    """
-    k = start.diffuse
-    loadings = start.columns[:, :k]
-    variances = Pass(system, start, method, _FORECASTS).path.steps["variance"]
-    reach = np.maximum(abs(system.design).max(axis=(0, 1)) @ abs(loadings), 1.0)
-    weights = np.r_[np.median(variances[variances > 0]) / reach**2, start.weights[k:]]
-    proper = start._replace(weights=weights, diffuse=0)
-
-    def errors(system: System, mean: Array) -> Array:
-        path = Pass(system, proper._replace(mean=mean), method, _FORECASTS).path
-        return (path.innovation * np.sqrt(path.steps["precision"])).ravel()
-
-    silent = system._replace(endog=0 * system.endog, intercept=np.zeros(system.intercept.shape))
-    effects = np.column_stack([errors(silent, column) for column in loadings.T / reach[:, None]])
-    estimate, _, rank, sizes = np.linalg.lstsq(effects, -errors(system, start.mean), rcond=_UNSEEN)
-    proper = proper._replace(mean=start.mean + loadings @ (estimate / reach))
-    if rank < k:
-        return proper, math.nan
-    terms = Pass(system, proper, method, LIKELIHOOD).path.terms
-    return proper, -0.5 * terms[:2].sum() - np.log(sizes * reach).sum()
+from tsee.kalman.linalg.sparse import Pattern, pattern_of
+from tsee.kalman.problem import Distribution
+from tsee.kalman.smoothing.diffuse import Regression, is_ill_conditioned, regress_diffuse
+from tsee.kalman.smoothing.recursion import Smoothed, allocate_smoothed, smooth_means
 
 
-def is_ill_started(run: Pass, start: Law) -> bool:
-    """Whether the first observations barely tell the diffuse states apart.
-
-    So it is with a few harmonics of a long season. The filter then passes through huge states, and
-    the smoother's means would lose the cube of that.
-    """
-    return start.diffuse > 0 and bool(run.tally["cancellation"] > _ILL_STARTED)
+@lru_cache(maxsize=16)
+def _filtered_states(m: int, n: int) -> Pattern:
+    saved = np.zeros((m + 2, n), bool)
+    saved[m] = True
+    return pattern_of(saved)
 
 
-def smoothed_means(system: System, start: Law, method: Method) -> tuple[Smoothed, Pass]:
-    """The smoother's means, and the pass that they were read from."""
+def smoothing_request(system: System, method: Method, covariances: bool = False) -> Request:
+    """A pass that the smoother can go back over."""
+    saved = _filtered_states(*system.design.shape[1:])
+    # The conventional backend gives no weight to variances below ε of the rest, which still move a
+    # mean by √ε.
+    keep = method is ldl.factorize and not covariances
+    return Request(saved, means=True, keep_weightless=keep, few_columns=covariances)
+
+
+def smoothed_means(
+    system: System, start: Distribution, method: Method, regression: Callable[[], Regression]
+) -> tuple[Smoothed, Pass]:
+    """The smoother's means, and their pass. `regression` is called only if the start needs it."""
     request = smoothing_request(system, method)
     run = Pass(system, start, method, request)
-    if is_ill_started(run, start):
-        run = Pass(system, without_diffuse(system, start, method)[0], method, request)
-    assert run.tape is not None
-    means = blank_smoothed(run, run.stop)
+    if is_ill_conditioned(run):
+        run = Pass(system, regression().start, method, request)
+    means = allocate_smoothed(run, run.stop)
     for first, stop in run.segments(backward=True):
         smooth_means(system, run.tape, run.path, first, stop, means)
     return means, run
@@ -85,18 +62,16 @@ class Draw(NamedTuple):
     run: Pass
 
 
-def draw(form: IndependentForm, method: Method, forcing: Array, start: Array) -> Draw:
-    """`forcing` (nobs, s) is the loading times drawn shocks, and `start` a drawn first state."""
-    system, law, n = form.system, form.law, len(start)
-    intercept = np.zeros((len(forcing), system.intercept.shape[1]))
+def draw(form: IndependentForm, method: Method, forcing: Array, first_state: Array) -> Draw:
+    """`forcing` (nobs, s) is the loading times drawn shocks, and `first_state` is drawn too."""
+    n = len(first_state)
+    intercept = np.zeros((len(forcing), form.system.intercept.shape[1]))
     intercept[:, : forcing.shape[1]] = forcing
-    intercept += system.intercept
-    system, law = (
-        system._replace(intercept=intercept),
-        law._replace(mean=np.r_[start, law.mean[n:]]),
-    )
-    means, run = smoothed_means(system, law, method)
-    return Draw(means.state[:, :n], form.smoothed_noise(means), run)
+    system = form.system._replace(intercept=intercept + form.system.intercept)
+    start = form.initial._replace(mean=np.r_[first_state, form.initial.mean[n:]])
+    arguments = system, start, method
+    means, run = smoothed_means(*arguments, lambda: regress_diffuse(*arguments))
+    return Draw(means.state[:, :n], form.smoothed_noise(means.state, means.noise), run)
 
 
 class Responses:
@@ -104,22 +79,21 @@ class Responses:
 
     def __init__(self, form: IndependentForm, method: Method, periods: Indices) -> None:
         system, self._periods = form.system, periods
-        request = smoothing_request(system, method)._replace(whole=True)
-        self._run = Pass(system, form.law, method, request)
-        self._n, (nobs, self._m) = len(form.start.law.mean), system.endog.shape
+        request = smoothing_request(system, method)._replace(one_segment=True)
+        self._run = Pass(system, form.initial, method, request)
+        self._n, (nobs, self._m) = len(form.start.distribution.mean), system.endog.shape
         intercept = np.zeros((nobs, system.intercept.shape[1]))
         self._system = system._replace(endog=np.zeros((nobs, self._m)), intercept=intercept)
-        self._means = blank_smoothed(self._run, nobs)
-        self._work = np.zeros((2, len(self._means.mean)))
+        self._means = allocate_smoothed(self._run, nobs)
+        self._work = np.zeros((2, len(self._means.r)))
 
     def _respond(self, first: int) -> Array:
         """Nothing happens before period `first`."""
         tape, path, means = self._run.tape, self._run.path, self._means
-        assert tape is not None
         back_to = int(self._periods.min())
         path.innovation[back_to:first] = path.filtered[back_to:first] = 0.0
         filter_means(self._system, tape, first, self._work[1], path, self._work)
-        self._work[1] = means.mean[:] = means.columns[:] = 0.0
+        self._work[1] = means.r[:] = means.rho[:] = 0.0
         smooth_means(self._system, tape, path, back_to, self._run.stop, means)
         return means.state[self._periods, : self._n]
 
