@@ -37,7 +37,7 @@ def _available() -> int:
 
 
 def require(numbers: float, what: str, cure: str) -> None:
-    """Raise `TooLarge` unless so many more doubles fit, before the system swaps or kills us."""
+    """Raise `TooLarge` unless so many more doubles fit, without swapping."""
     needed = 8 * numbers
     if needed > _SMALL and needed > (available := _available()):
         raise TooLarge(

@@ -284,9 +284,10 @@ class Pass:
         if first:
             self._segment_starts[first].restore(workspace)
         else:
-            start = map(np.ascontiguousarray, self.start[:3])
+            mean, columns, weights = map(np.ascontiguousarray, self.start[:3])
             factor, order = workspace.factor, workspace.scratch.arrays.order
-            initialize(factor, order, *start, self.start.diffuse, self._plan.patience)
+            diffuse = self.start.diffuse
+            initialize(factor, order, mean, columns, weights, diffuse, self._plan.patience)
         return workspace
 
     def _run(self) -> tuple[int, int]:

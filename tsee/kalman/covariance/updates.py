@@ -102,7 +102,7 @@ def initialize(
     diffuse: int,
     patience: int,
 ) -> None:
-    """Set the factor to a start whose first `diffuse` columns are so, and reset the pivot order."""
+    """Set the factor to a start, given as in `Distribution`, and reset the pivot `order`."""
     (n, count), width, counters = columns.shape, factor.weights.shape[0], factor.counters[0]
     for k in range(width):
         factor.weights[k] = weights[k] if k < count else 0.0
@@ -256,7 +256,7 @@ def measurement_update(
     if tape.saved_states.starts[i + 1] > tape.saved_states.starts[i]:
         save_rows(factor, tape, slot, i, work)
     gain = tape.gains[slot, i]
-    rows.zero(gain[gain.shape[0] - LANES :], LANES)
+    rows.zero(gain[gain.shape[0] - LANES :], LANES)  # its padding
     if step.kind == DIFFUSE:
         _diffuse_update(columns, vectors, gain, step.pivot, width)
         # This adds to the finite variances, and a later series may take it away again.
@@ -270,6 +270,7 @@ def measurement_update(
 
 @routine
 def _carry_peaks(system: System, factor: Factor, t: int, work: Array) -> None:
+    """Each state takes the largest peak among those that the transition makes it from."""
     transition, pattern = system.transition[at(system.transition, t)], system.transition_pattern
     for i in range(transition.shape[0]):
         work[i] = 0.0
@@ -295,11 +296,9 @@ def time_update(
     multiply_rows(columns, transition, pattern, before, counters.width)
     if counters.diffuse:
         counters.diffuse_periods = t + 1
-        remains = False
+        remains, count = False, counters.diffuse
         for i in range(columns.shape[0]):
-            remains |= clean_row(
-                columns[i], transition, pattern, i, before, factor.diffuse, counters.diffuse
-            )
+            remains |= clean_row(columns[i], transition, pattern, i, before, factor.diffuse, count)
         if not remains:
             rows.zero(factor.diffuse, counters.width)
             counters.diffuse = 0

@@ -57,9 +57,8 @@ class WhitenedNoise:
         self._m = m = observed.shape[1]
         varies = max(len(matrices.loading), len(matrices.noise_cov)) > 1
         self.first, self.case = _cases(observed, varies)
-        self._loading, self._noise_cov = _in_periods(
-            self.first, matrices.loading, matrices.noise_cov
-        )
+        arrays = matrices.loading, matrices.noise_cov
+        self._loading, self._noise_cov = _in_periods(self.first, *arrays)
         seen = observed[self.first]
 
         # A missing series counts as independent of the rest, with no precision.
@@ -118,7 +117,7 @@ class InformationForm:
             endog,
             noise.precision[:, None] * np.eye(m),
             transition,
-            matrices.intercept[:, m:] + self._feed(noise.gain, endog),
+            matrices.intercept[:, m:] + self._gain_times(noise.gain, endog),
             _bordered(self._backward, 1.0),
             np.zeros(transition[:1].shape),
             noise.normalizer,
@@ -130,12 +129,13 @@ class InformationForm:
         """From the noise's cases to those of the dynamics, of which there may be more."""
         return array if len(array) == 1 else array[self._noise.case[self._first]]
 
-    def _feed(self, gain: Array, endog: Array) -> Array | float:
+    def _gain_times(self, gain: Array, endog: Array) -> Array | float:
         return np.einsum("tij,tj->ti", gain[self._noise.case], endog) if gain.any() else 0.0
 
     def filter(self, d: Matrices | None = None) -> Trace:
         """Filter. With a direction, also differentiate along it, and keep the factors."""
-        return run_information(self._value, self._cases, self._mean, d and self._tangent(d))
+        tangent = None if d is None else self._tangent(d)
+        return run_information(self._value, self._cases, self._mean, tangent)
 
     def _tangent(self, d: Matrices) -> Equations:
         """The equations' tangent along one direction, whose start is in its factors' basis.
@@ -148,7 +148,7 @@ class InformationForm:
         d_transition = d_transition - self._by_case(d_gain) @ value.design - self._gain @ d_design
         d_intercept = at_periods(d.intercept, len(value.endog))
         d_endog = -d_intercept[:, :m] * self._observed
-        d_fed = self._feed(d_gain, value.endog) + self._feed(noise.gain, d_endog)
+        d_response = self._gain_times(d_gain, value.endog) + self._gain_times(noise.gain, d_endog)
         relative = self._inverse @ d_transition
 
         d_start = _bordered(-_outer(self._start_precision) * d.start_cov, 0.0)
@@ -159,7 +159,7 @@ class InformationForm:
             d_endog,
             -_outer(noise.precision) * d_whitened,
             d_transition,
-            d_intercept[:, m:] + d_fed,
+            d_intercept[:, m:] + d_response,
             _bordered(-self._backward @ relative.mT, 0.0),
             d_state_cov,
             np.einsum("cii,ci->c", d_whitened, noise.precision),

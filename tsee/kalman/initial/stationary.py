@@ -64,18 +64,16 @@ def _double(
         columns, weights, power = out.columns[level], out.weights[level], out.powers[level]
         row_variances(arrays.sizes, stack, arrays.scales, width)
         clear(columns)
-        mixing = out.mixing[level]
-        kept = triangularize(
-            method, arrays, stack, columns, weights, mixing, mixing.shape[0] > 0, work
-        )
+        mixing, differentiable = out.mixing[level], out.mixing.shape[1] > 0
+        kept = triangularize(method, arrays, stack, columns, weights, mixing, differentiable, work)
         if kept == NO_ROOM:
             return NO_ROOM
         out.kept[level] = kept
-        extent = 0.0
+        norm = 0.0
         for i in range(k):
             for j in range(k):
-                extent += abs(power[i, j])
-        if extent <= EPSILON:
+                norm += abs(power[i, j])
+        if norm <= EPSILON:
             return level + 1
         clear(stack)
         copy(stack[:, :kept], columns)
@@ -93,7 +91,7 @@ def _sum(
     k, q = block.source.shape
     width = padded(max(2 * room, q))
     memory.require(
-        (levels * (k * k + k * room + differentiable * room * width)) + 6 * k * width,
+        levels * (k * k + k * room + differentiable * room * width) + 6 * k * width,
         f"A stationary start for {k:,} states",
         memory.FEWER_STATES,
     )

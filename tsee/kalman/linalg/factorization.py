@@ -22,7 +22,7 @@ from tsee.kalman.linalg.rows import aligned, padded, row_variances
 from tsee.kalman.memory import PerThread
 
 EPSILON = float(np.finfo(np.float64).eps)
-TINY = 1e-300  # a divisor below this is taken as zero, since its inverse would nearly overflow
+TINY = 1e-300  # keeps a divisor from zero, and its inverse from overflow
 
 # A variance this small, relative to the terms that it came from, is rounding error. Methods that
 # work on the rows of A resolve the square of what those that form its covariance do.
