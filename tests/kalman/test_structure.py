@@ -13,7 +13,7 @@ from benchmarks.differential.judge import Judge
 from tests.support.dense import assert_close, random_directions, random_problem
 from tsee.kalman.covariance import passes
 from tsee.kalman.estimates import Estimates
-from tsee.kalman.problem import Moving
+from tsee.kalman.problem import Matrices, Moving, Problem
 from tsee.kalman.run import solve
 from tsee.kalman.smoothing.diffuse import regress_diffuse
 
@@ -326,3 +326,25 @@ def test_the_fast_path_for_small_models_equals_the_general_one(backend, varying,
     monkeypatch.setattr(ours.ssm, "evaluate", None)
     assert_close(ours.loglike([]), general, 1e-13)
     assert_close(ours.loglike([]), stock.loglike([]), 1e-11)
+
+
+@pytest.mark.parametrize("backend", FACTORED)
+def test_a_series_that_a_singular_start_determines_adds_nothing_or_warns(backend):
+    loading = np.eye(7, 4) * [1, 1, 1, 0]
+    noise_cov, warned = np.diag([0.0, 1, 1, 0])[None], 0
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        root = rng.normal(size=(4, 3)) * [1, 0.1, 0.01]
+        design = np.vstack([np.linalg.svd(root.T)[2][-1], rng.normal(size=(2, 4))])
+        dynamics = design[None], np.eye(4)[None], np.zeros((1, 7)), loading[None]
+        matrices = Matrices(*dynamics, noise_cov, np.zeros(4), root @ root.T)
+        others = rng.normal(size=(5, 2))
+        run, without = (
+            solve(Problem(np.column_stack([np.full(5, first), others]), matrices), backend)
+            for first in (0.0, np.nan)
+        )
+        if run.check_accuracy():
+            warned += 1
+        else:
+            assert_close(run.loglikeobs, without.loglikeobs)
+    assert warned < 15

@@ -18,6 +18,9 @@ from tsee.kalman.linalg.factorization import (
 
 # How far, as a correlation, rounding may have taken a covariance from symmetric and semi-definite.
 _TOLERANCE = 1e-9
+# Rounding grows as the inverse of the smallest true pivot. So where a pivot is all rounding, it or
+# that one is under about √ε of its variance.
+_SMALL_PIVOT = 1e-7
 
 VALID, NOT_FINITE, NOT_SYMMETRIC, INDEFINITE = range(4)
 
@@ -70,6 +73,31 @@ def _find_fault(cov: Array) -> int:
     return VALID
 
 
+@routine
+def _factor_given(cov: Array, split: int, arrays: Factorization) -> None:
+    """Eliminate on a model's covariance, and take a pivot that is all rounding error for zero.
+
+    The covariance comes with errors of its own, and each pivot adds more. Pivot i is the variance
+    of row i of L⁻¹ times the variables, so its error follows from the terms of that sum. Most
+    pivots are too large for it to matter, and the variable's own variance is measure enough.
+    """
+    size = cov.shape[0]
+    set_identity(arrays.inverse)
+    for _ in range(2):
+        for i in range(size):
+            arrays.sizes[i] = 0.0
+            for j in range(size):
+                arrays.sizes[i] += size * cov[j, j] * arrays.inverse[i, j] ** 2
+        copy(arrays.scratch[:size, :size], cov)
+        _eliminate(arrays, split)
+        any_small = False
+        for i in range(size):
+            any_small |= 0.0 < arrays.weights[i] < _SMALL_PIVOT * cov[i, i]
+        if not any_small:
+            return
+        invert(arrays.inverse, arrays.factor, arrays.order)
+
+
 @sweep
 def factor_each(
     covs: Array, split: int, arrays: Factorization, bases: Array, weights: Array
@@ -80,11 +108,7 @@ def factor_each(
         fault = _find_fault(covs[t])
         if fault != VALID:
             return fault, t
-        copy(arrays.scratch[:size, :size], covs[t])
-        for i in range(size):
-            # A given covariance comes with rounding errors of its own, and each pivot adds more.
-            arrays.sizes[i] = size * covs[t, i, i]
-        _eliminate(arrays, split)
+        _factor_given(covs[t], split, arrays)
         copy(bases[t], arrays.factor)
         for i in range(size):
             weights[t, i] = arrays.weights[i]
