@@ -51,7 +51,7 @@ def textbook(model, params):
         zip(model.param_names, params, strict=True)
     )
     drift = np.diag([p[f"sigma2.{name}"] for name in model.state_names])
-    sample, lags, nu = model.likelihood.sample, model.lags, p.get("nu")
+    sample, lags, nu = model._likelihood.sample, model.lags, p.get("nu")
     returns, (x, drifting, w) = sample.returns, sample.regressors.values()
     effects = x.values[lags:] @ np.array([p[name] for name in x.names])
     shifts = np.r_[w.values[lags:] @ np.array([p[f"variance.{name}"] for name in w.names]), 0]

@@ -40,6 +40,6 @@ def test_the_simulated_market_is_what_its_script_writes(tmp_path, monkeypatch):
 def test_the_band_follows_the_true_slope_of_the_simulated_market():
     res = tsee.TEEModel(tsee.log_returns(tsee.read_prices(SIMULATED))).fit()
     band = res.beta_band(method="averaged")
-    truth = pd.read_csv(SIMULATED)["true_beta1"].to_numpy()[2:]
-    assert ((band["lower"] < truth) & (truth < band["upper"])).mean() > 0.9
+    slope = pd.read_csv(SIMULATED)["true_beta1"].to_numpy()[2:]
+    assert ((band["lower"] < slope) & (slope < band["upper"])).mean() > 0.9
     assert res.efficiency_periods()["efficient"].iloc[[0, -1]].tolist() == [False, True]

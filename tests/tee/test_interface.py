@@ -1,4 +1,4 @@
-"""Everything public that the model and its results inherit either works or refuses clearly."""
+"""Everything public that the model and its results inherit either works or says why not."""
 
 from inspect import isroutine
 
@@ -25,13 +25,14 @@ MODEL_CALLS = dict.fromkeys(AT_PARAMS.split(), (PARAMS,)) | {
     "prepare_data": (),
     "simulate": (PARAMS, 3),
 }
-MODEL_REFUSALS = """from_formula impulse_responses initialize_approximate_diffuse initialize_known
-    initialize_stationary predict set_conserve_memory set_filter_method set_inversion_method
-    set_smoother_output set_stability_method simulation_smoother"""
+MODEL_UNSUPPORTED = """from_formula impulse_responses initialize_approximate_diffuse
+    initialize_known initialize_stationary predict set_conserve_memory set_filter_method
+    set_inversion_method set_smoother_output set_stability_method simulation_smoother"""
 
-PLAIN = """beta_band conf_int cov_params cross_checks efficiency_periods forecast get_forecast
-    get_prediction predict summary test_heteroskedasticity test_normality test_serial_correlation"""
-RESULTS_CALLS = dict.fromkeys(PLAIN.split(), ()) | {
+NO_ARGUMENTS = """beta_band conf_int cov_params cross_checks efficiency_periods forecast
+    get_forecast get_prediction predict summary test_heteroskedasticity test_normality
+    test_serial_correlation"""
+RESULTS_CALLS = dict.fromkeys(NO_ARGUMENTS.split(), ()) | {
     "append": ([0.1],),
     "apply": (market(50),),
     "extend": ([0.1],),
@@ -43,7 +44,7 @@ RESULTS_CALLS = dict.fromkeys(PLAIN.split(), ()) | {
     "test_efficiency": (2,),
     "wald_test": ("a1 = b1",),
 }
-RESULTS_REFUSALS = (
+RESULTS_UNSUPPORTED = (
     "get_smoothed_decomposition impulse_responses news t_test_pairwise wald_test_terms"
 )
 TESTED_ELSEWHERE = (
@@ -65,10 +66,10 @@ def test_they_are_true_subclasses():
 def test_no_method_is_left_out():
     assert public_methods(fitted().model) == {
         *MODEL_CALLS,
-        *MODEL_REFUSALS.split(),
+        *MODEL_UNSUPPORTED.split(),
         "state_information",
     }
-    expected = {*RESULTS_CALLS, *RESULTS_REFUSALS.split(), *TESTED_ELSEWHERE.split()}
+    expected = {*RESULTS_CALLS, *RESULTS_UNSUPPORTED.split(), *TESTED_ELSEWHERE.split()}
     assert public_methods(fitted()) == expected
 
 
@@ -76,6 +77,17 @@ def test_no_attribute_of_stock_results_is_missing():
     stock = MLEModel(np.arange(5.0), 1, obs_cov=[[1.0]], initialization="approximate_diffuse")
     names = {name for name in dir(stock.smooth([])) if name[0] != "_"}
     assert names <= set(dir(fitted()))
+
+
+def test_a_subclass_may_use_the_names_of_internals():
+    class Own(TEEModel):
+        def __init__(self, *args, **kwargs):
+            super().__init__(*args, **kwargs)
+            self.spec = self.likelihood = self.options = "mine"
+
+    res, expected = (model(market(100)).smooth(PARAMS) for model in (Own, TEEModel))
+    res._results.estimate = res._results.last_period = res._results.cov_is_inherited = "mine"
+    assert str(res.extend([0.1]).summary()) == str(expected.extend([0.1]).summary())
 
 
 @pytest.mark.parametrize("name", MODEL_CALLS)
@@ -92,9 +104,9 @@ def test_results_methods_answer(name):
     assert getattr(fitted(), name)(*RESULTS_CALLS[name]) is not None
 
 
-def test_refusals_give_a_reason():
+def test_unsupported_methods_give_a_reason():
     res = fitted()
-    for owner, names in (res.model, MODEL_REFUSALS), (res, RESULTS_REFUSALS):
+    for owner, names in (res.model, MODEL_UNSUPPORTED), (res, RESULTS_UNSUPPORTED):
         for name in names.split():
             with pytest.raises(
                 NotImplementedError, match=rf"{name} is not available for the TEE\. \w"

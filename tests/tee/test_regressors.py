@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import tsee
+from tests.tee.components.test_components import full_data, full_model
 from tests.tee.support import market, reference_returns
-from tests.tee.test_components import full_data, full_model
 from tests.tee.test_likelihood import statsmodels_smoother
 from tsee import DataError, DataWarning, TEEModel
 
@@ -19,7 +19,7 @@ NOISE = np.random.default_rng(0).normal(size=(600, 3))
 
 @pytest.mark.parametrize(("volatility", "dist"), [("gjr", "t"), ("egarch", "t")])
 @pytest.mark.parametrize("role", ["exog", "exog_drift", "exog_variance"])
-def test_a_regressors_origin_and_unit_change_only_the_intercept_and_its_own_effect(
+def test_a_regressors_level_and_unit_change_only_the_intercept_and_its_own_effect(
     role, volatility, dist
 ):
     data = full_data(500)

@@ -101,7 +101,7 @@ def test_a_failed_save_leaves_the_old_file(tmp_path):
     path = tmp_path / "fit.json"
     res = fitted().model.fit()
     res.save(path)
-    res.estimate.theta[0] = np.nan
+    res._estimate.theta[0] = np.nan
     with pytest.raises(ValueError, match="JSON"):
         res.save(path)
     assert json.loads(path.read_text())["format"] == 1

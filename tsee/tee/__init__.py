@@ -1,12 +1,12 @@
 """The test for evolving efficiency: a drifting autoregression with GARCH-in-mean errors.
 
-What the model is
-    `components` are its parts, which `specification` puts together. `sample` reads and checks
-    the data, and `start` sets the first state.
-The numbers
-    `likelihood` evaluates given parameters. `fitting` maximises it over a `space`, from the starts
-    of `search`. `checks` judges the data and the maximum, and `estimate` holds the outcome.
-statsmodels' interface
-    `model` and `results`. Their larger methods are in `covariance`, `forecasting`, `simulation`,
-    `linear`, `updating`, `removal`, `summary`, `figures` and `verdicts` (with `resampling`).
+Start at `model` and `results`, which put statsmodels' interface on two plain objects: the
+`TEELikelihood` of `likelihood`, and the `TEEEstimate` of `fit`. From the bottom up:
+
+- `filter` runs the recursion, whose steps the `components` supply. `specification` picks them.
+- `sample` reads and checks the data, and `initialization` sets the first state.
+- `fit` maximises the likelihood. `linear_form` is the state-space model given h.
+- `inference`, `forecast`, `figures` and `summary` work from an estimate. `saving` writes it out.
+
+This file imports nothing, so that `tsee --help` stays fast.
 """

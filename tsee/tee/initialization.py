@@ -1,65 +1,51 @@
 """Where the TEE's filter starts, and the centres from which it measures the data."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tsee._arrays import Array
 from tsee._errors import DataError, warn_of_data
-from tsee.tee.filter.protocols import Origin
+from tsee.tee.filter.protocols import InitialState
+from tsee.tee.sample import ROLES, Centres, Sample, TEEStart
+from tsee.tee.specification import TEEOptions
 
-if TYPE_CHECKING:
-    from tsee.tee.sample import Sample
-    from tsee.tee.specification import TEEOptions
-
-_BACKCAST = 0.94 ** np.arange(75)
+_BACKCAST = 0.94 ** np.arange(75)  # arch's weights for the first h
 _EXACT = 1e-24  # a share of the variance that is only rounding
 _MOSTLY_EXPLAINED = 0.2  # the share of the variance left, under which `exog` shapes the start
+_DISTANT = 10.0  # a squared mean over a variance: about three standard deviations from zero
+_COV_TOLERANCE = 1e-7  # as a correlation: about the rounding of single precision
 
 
-class Centres(NamedTuple):
-    """What is taken off the data before the filter sees them.
+class LeastSquares(NamedTuple):
+    """A first fit of the returns, which sets the sizes of the start and of the parameters."""
 
-    The default prior of the intercept is no wider than the returns, since its uncertainty feeds h.
-    So it cannot absorb a level, of a regressor or of the returns themselves.
-    """
-
-    returns: float
-    regressors: dict[str, Array]  # for each role
-    h: float  # of a premium in log h
+    effects: Array  # of `exog_drift`
+    spreads: Array  # of its columns
+    residuals: Array
+    constant_effects: Array  # of `exog`; zeros unless it took part
+    total: float  # the variance of the returns
 
 
-class TEEStart(NamedTuple):
-    """The first modelled period, before its return is seen. The state is that of centred data."""
-
-    mean: Array
-    cov: Array
-    h: float | None  # None if the volatility has no memory
-    centres: Centres
-
-    def origin(self) -> Origin:
-        """Return it as the filter takes it."""
-        return Origin(tuple(self.mean.tolist()), *_factor(self.cov), float(self.h or 0.0))
-
-
-def no_centres(sample: "Sample") -> Centres:
+def no_centres(sample: Sample) -> Centres:
     """Return the centres that leave the data as they are."""
     zeros = {role: np.zeros(len(each.names)) for role, each in sample.regressors.items()}
     return Centres(0.0, zeros, 1.0)
 
 
-def choose_start(sample: "Sample", options: "TEEOptions") -> TEEStart:
+def choose_start(sample: Sample, options: TEEOptions, first_fit: LeastSquares) -> TEEStart:
     """Check the parts of the start that were given, and take the rest from the data."""
     lags, mean, cov, h = options.lags, options.initial_state, options.initial_state_cov, None
     known = sample.returns[~np.isnan(sample.returns)]
-    effects, spreads, residuals, _, total = least_squares(sample)
+    effects, spreads, residuals, _, total = first_fit
     if residuals.var() <= _EXACT * total:
         raise DataError("exog_drift explains the returns exactly, so there is nothing to fit.")
     variance, average = residuals.var(), float(known.mean())
     # The prior of β0 absorbs the mean of ordinary returns, which are left as the papers have them.
     level = average if average**2 > variance else 0.0
     if mean is None and cov is None:
-        centres = Centres(level, _means(sample, lags), float(variance))
+        means = {role: column_means(sample.observed_rows(role, lags)) for role in ROLES}
+        centres = Centres(level, means, float(variance))
     else:
         centres = no_centres(sample)
 
@@ -106,12 +92,11 @@ def _warn_of_level(level: float, is_centred: bool) -> None:
     )
 
 
-def _warn_of_distant_regressors(sample: "Sample", lags: int, prior: float) -> None:
+def _warn_of_distant_regressors(sample: Sample, lags: int, prior: float) -> None:
     """`prior` is the variance of β0 beside that of the returns."""
     for role in ("exog", "exog_drift"):
-        values, names = sample.regressors[role]
-        rows = values[lags : sample.stop][sample.observed(lags)]
-        distant = (column_means(rows) / column_spreads(rows)) ** 2 > 10 * max(prior, 1.0)
+        rows, names = sample.observed_rows(role, lags), sample.regressors[role].names
+        distant = (column_means(rows) / column_spreads(rows)) ** 2 > _DISTANT * max(prior, 1.0)
         if distant.any():
             warn_of_data(
                 f"{names[distant.argmax()]} lies far from zero, and this prior of beta0 cannot "
@@ -120,17 +105,7 @@ def _warn_of_distant_regressors(sample: "Sample", lags: int, prior: float) -> No
             )
 
 
-class LeastSquares(NamedTuple):
-    """A first fit of the returns, which sets the sizes of the start and of the search."""
-
-    effects: Array  # of `exog_drift`
-    spreads: Array  # of its columns
-    residuals: Array
-    constant_effects: Array  # of `exog`; zeros unless it took part
-    total: float  # the variance of the returns
-
-
-def least_squares(sample: "Sample") -> LeastSquares:
+def least_squares(sample: Sample) -> LeastSquares:
     """Regress the returns on `exog_drift`, and on `exog` too if that explains most of the rest.
 
     Otherwise the first h would be many times too large, and would distort the GARCH.
@@ -160,6 +135,8 @@ def _regress(returns: Array, columns: Array) -> tuple[Array, Array, Array]:
 
 def column_means(columns: Array) -> Array:
     """Return the mean of each column. That of a constant one is exact."""
+    if not columns.size:
+        return np.zeros(columns.shape[1])
     return columns[0] + (columns - columns[0]).mean(axis=0)
 
 
@@ -171,15 +148,6 @@ def column_spreads(columns: Array) -> Array:
     return np.where(spreads > 0, spreads, 1.0)
 
 
-def _means(sample: "Sample", lags: int) -> dict[str, Array]:
-    return {
-        role: column_means(values[lags : sample.stop][sample.observed(lags)])
-        if names
-        else np.zeros(0)
-        for role, (values, names) in sample.regressors.items()
-    }
-
-
 def _array(values: Any, shape: tuple[int, ...], name: str, states: list[str]) -> Array:
     array = np.array(values, dtype=float)
     if array.shape != shape or not np.isfinite(array).all():
@@ -188,14 +156,23 @@ def _array(values: Any, shape: tuple[int, ...], name: str, states: list[str]) ->
 
 
 def _check_covariance(cov: Array) -> None:
-    spread = np.sqrt(np.abs(np.diag(cov)))
-    unit, diagonal = _factor(cov)
-    if (np.abs(unit * diagonal @ unit.T - cov) > 1e-7 * np.outer(spread, spread)).any():
+    sigma = np.sqrt(np.abs(np.diag(cov)))
+    unit, diagonal = _ud_factors(cov)
+    if (np.abs(unit * diagonal @ unit.T - cov) > _COV_TOLERANCE * np.outer(sigma, sigma)).any():
         raise ValueError("initial_state_cov must be symmetric and positive semi-definite.")
 
 
-def _factor(cov: Array) -> tuple[Array, Array]:
-    """Return U and D with U D U' = cov. A pivot that is all rounding error counts as zero."""
+def factored(start: TEEStart) -> InitialState:
+    """Return the start as the filter takes it."""
+    return InitialState(tuple(start.mean.tolist()), *_ud_factors(start.cov), float(start.h or 0.0))
+
+
+def _ud_factors(cov: Array) -> tuple[Array, Array]:
+    """Return U and D with U D U' = cov. A pivot that is all rounding error counts as zero.
+
+    The engine's `ldl` pivots, and Bierman's update needs a triangular U. It would also add its
+    compile time to a first fit.
+    """
     rest = cov.copy()
     unit, diagonal = np.eye(len(cov)), np.zeros(len(cov))
     for j in reversed(range(len(cov))):

@@ -10,11 +10,17 @@ import pandas as pd
 
 from tsee._arrays import Array
 from tsee.tee.components.base import Setting
-from tsee.tee.filter.filter import DriftingFilter
+from tsee.tee.filter.driver import TEEFilter
 from tsee.tee.filter.protocols import Columns, Derivatives, PathMoments, Paths, Recursion, Tangents
-from tsee.tee.initialization import TEEStart, choose_start, column_spreads, least_squares
-from tsee.tee.sample import Sample
-from tsee.tee.specification import Specification, TEEOptions, padded
+from tsee.tee.initialization import (
+    LeastSquares,
+    choose_start,
+    column_spreads,
+    factored,
+    least_squares,
+)
+from tsee.tee.sample import Sample, TEEStart
+from tsee.tee.specification import Specification, TEEOptions, append_zero
 
 
 class TEELikelihood:
@@ -39,7 +45,8 @@ class TEELikelihood:
         self.lags = lags = options.lags
         self.nobs = sample.stop - lags
         self.slopes = slice(1, 1 + lags)
-        self.start = sample.start or choose_start(sample, options)
+        first_fit = least_squares(sample)
+        self.start = sample.start or choose_start(sample, options, first_fit)
         self.returns = sample.returns[: sample.stop] - self.start.centres.returns
         self.observed = sample.observed(lags)
         given = {role: each.values for role, each in sample.regressors.items()}
@@ -47,10 +54,10 @@ class TEELikelihood:
             # h needs them even where the return is missing.
             given["exog_variance"] = pd.DataFrame(given["exog_variance"]).ffill().bfill().to_numpy()
         self.regressors = self.centred({role: x[lags : sample.stop] for role, x in given.items()})
-        self.spec = self._specify()
+        self.spec = self._specify(first_fit)
 
-    def _specify(self) -> Specification:
-        _, spreads, residuals, effects, total = least_squares(self.sample)
+    def _specify(self, first_fit: LeastSquares) -> Specification:
+        _, spreads, residuals, effects, total = first_fit
         # A sample that continues another may be a single day.
         variance = float(residuals.var()) or self.start.h or 1.0
         of_lags = math.sqrt(total or variance)
@@ -74,33 +81,38 @@ class TEELikelihood:
         return self.sample.index[self.lags : self.sample.stop]
 
     @property
+    def endog(self) -> Array:
+        """The return of each modelled period, as it was given."""
+        return self.sample.returns[self.lags : self.sample.stop]
+
+    @property
     def design(self) -> Array:
         """z in each period: one, the lags and the drifting regressors."""
         lagged = [self.returns[self.lags - lag : -lag] for lag in range(1, self.lags + 1)]
         return np.column_stack([np.ones(self.nobs), *lagged, self.regressors["exog_drift"]])
 
     @cached_property
-    def filter(self) -> DriftingFilter:
+    def filter(self) -> TEEFilter:
         """The filter of this sample. It takes any other returns of the same length as well."""
         return self.filter_from(self.start, self.regressors)
 
-    def filter_from(self, start: TEEStart, regressors: Mapping[str, Array]) -> DriftingFilter:
+    def filter_from(self, start: TEEStart, regressors: Mapping[str, Array]) -> TEEFilter:
         """Return the filter of other periods, which have these centred regressors."""
         spec = self.spec
         # The h after the last period is that for regressors at their centres; see `start_at`.
-        in_variance = padded(regressors["exog_variance"].T).T.copy()
+        w = regressors["exog_variance"]
         recursion = Recursion(
             spec.volatility.step(),
             spec.distribution.step(),
             spec.premium.step(),
-            start.origin(),
+            factored(start),
             self.lags,
             spec.drifts.first,
             regressors["exog_drift"],
             Columns(regressors["exog"], spec.effects.first),
-            Columns(in_variance, spec.variance_effects.first),
+            Columns(np.vstack([w, np.zeros(w.shape[1])]), spec.variance_effects.first),
         )
-        return DriftingFilter(recursion, self.options.backend)
+        return TEEFilter(recursion, self.options.backend)
 
     def value(self, theta: Array) -> float:
         """Return the log-likelihood."""
@@ -147,14 +159,14 @@ class TEELikelihood:
 
     def densities(self, theta: Array, paths: Paths) -> Array:
         """Return each period's log-likelihood, which is zero where there is no error."""
-        step, theta = self.spec.distribution.step(), padded(theta)
+        step, theta = self.spec.distribution.step(), append_zero(theta)
         kernel = step.log_kernel(theta, self.errors(paths), paths.variance)
         densities = step.constant(theta) + kernel - 0.5 * np.log(paths.variance)
         return np.where(self.observed, densities, 0.0)
 
     def offset(self, theta: Array, h: Array, exog: Array) -> Array:
         """Return the part of the mean that is not in the state: the premium, and x'c."""
-        premium = self.spec.premium.step().term(padded(theta), h)
+        premium = self.spec.premium.step().term(append_zero(theta), h)
         return premium + exog @ theta[self.spec.effects.places]
 
     def start_at(self, theta: Array, paths: Paths, k: int, exog_variance: Array) -> TEEStart:
@@ -162,7 +174,7 @@ class TEELikelihood:
         h = paths.h[k]
         if k == self.nobs and len(exog_variance):
             shift = exog_variance @ theta[self.spec.variance_effects.places]
-            step, theta, last = self.spec.volatility.step(), padded(theta), paths.h[k - 1]
+            step, theta, last = self.spec.volatility.step(), append_zero(theta), paths.h[k - 1]
             news = self.errors(paths)[-1], self.observed[-1]
             h = step.variance(step.advance(theta, step.begin(theta, last, 0.0), last, *news, shift))
         mean, cov = paths.predicted
@@ -180,7 +192,7 @@ class TEELikelihood:
         """Return a such that centring has taken a − `state_centres`' β from the intercept."""
         centres = self.start.centres
         effects = centres.regressors["exog"] @ theta[self.spec.effects.places]
-        return float(centres.returns - effects - self.spec.premium.centre(padded(theta)))
+        return float(centres.returns - effects - self.spec.premium.centre(append_zero(theta)))
 
     def uncentred(self, theta: Array, moments: PathMoments) -> PathMoments:
         """Return the moments of the coefficients on the data as they were given."""

@@ -4,8 +4,6 @@ Under errors that are not Gaussian, each return enters it as the Gaussian pseudo
 would move the state as the return did. The states are then the same, and the likelihood is not.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from tsee._arrays import Array
@@ -13,30 +11,23 @@ from tsee.kalman.backends import solve
 from tsee.kalman.problem import Factors, Matrices, Moving, Problem
 from tsee.kalman.run import InformationMatrices
 from tsee.statespace.representation import FactoredRepresentation
+from tsee.tee.initialization import factored
 from tsee.tee.likelihood import TEELikelihood
-from tsee.tee.specification import padded
+from tsee.tee.specification import append_zero
 
 
-class _Frame(NamedTuple):
-    """What does not depend on θ, for the data as they were given."""
-
-    endog: Array  # (nobs, 1)
-    design: Array  # (nobs, m)
-    selection: Array  # (m, m): from the state of the centred data to this one
-
-
-def _frame(likelihood: TEELikelihood) -> _Frame:
+def _fixed_arrays(likelihood: TEELikelihood) -> tuple[Array, Array, Array]:
+    """Return endog and the design for the data as given, and the map from the centred state."""
     centres = likelihood.state_centres
-    returns = likelihood.sample.returns[likelihood.lags : likelihood.sample.stop]
     selection = np.eye(len(centres))
     selection[0] -= centres
-    endog = np.where(likelihood.observed, returns, np.nan)[:, None]
-    return _Frame(endog, np.nan_to_num(likelihood.design + centres), selection)
+    endog = np.where(likelihood.observed, likelihood.endog, np.nan)[:, None]
+    return endog, np.nan_to_num(likelihood.design + centres), selection
 
 
 def representation(likelihood: TEELikelihood) -> FactoredRepresentation:
     """Return the model without the matrices that depend on θ."""
-    endog, design, selection = _frame(likelihood)
+    endog, design, selection = _fixed_arrays(likelihood)
     size, start = len(selection), likelihood.start
     ssm = FactoredRepresentation(1, size, nobs=likelihood.nobs, backend=likelihood.options.backend)
     ssm.bind(endog)
@@ -52,8 +43,9 @@ def update(ssm: FactoredRepresentation, likelihood: TEELikelihood, theta: Array)
     paths = likelihood.paths(theta)
     h, errors = paths.h[:-1], likelihood.errors(paths)
     step = likelihood.spec.distribution.step()
-    noise = step.noise(padded(theta), h)
-    pseudo_errors = step.pull(padded(theta), errors, paths.variance) * (paths.variance - h + noise)
+    noise = step.noise(append_zero(theta), h)
+    score = step.location_score(append_zero(theta), errors, paths.variance)
+    pseudo_errors = score * (paths.variance - h + noise)
     offset = likelihood.offset(theta, h, likelihood.regressors["exog"])
     offset += likelihood.start.centres.returns - likelihood.intercept_centre(theta)
     ssm["obs_intercept"] = (np.nan_to_num(offset) + np.nan_to_num(errors - pseudo_errors))[None]
@@ -67,14 +59,14 @@ def state_information(
     likelihood: TEELikelihood, theta: Array, filtered: bool
 ) -> InformationMatrices:
     """Return the information about the state, which depends on θ through the variances alone."""
-    endog, design, selection = _frame(likelihood)
+    endog, design, selection = _fixed_arrays(likelihood)
     (nobs, size), drifts = design.shape, likelihood.spec.drifts.places
     loading = np.eye(size + 1)
     loading[1:, 1:] = selection
     h = likelihood.paths(theta).h[:-1]
     noise_cov = np.tile(np.diag([0.0, *theta[drifts]]), (nobs, 1, 1))
-    noise_cov[:, 0, 0] = likelihood.spec.distribution.step().noise(padded(theta), h)
-    _, unit, diagonal, _ = likelihood.start.origin()
+    noise_cov[:, 0, 0] = likelihood.spec.distribution.step().noise(append_zero(theta), h)
+    _, unit, diagonal, _ = factored(likelihood.start)
     factors = Factors(selection @ unit, diagonal)
     matrices = Matrices(
         np.ascontiguousarray(design[:, None]),

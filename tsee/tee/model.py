@@ -1,31 +1,33 @@
 """`TEEModel`: the options, and a `TEELikelihood` behind the interface of `MLEModel`."""
 
+import copy
 from dataclasses import asdict
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from statsmodels.tools.numdiff import approx_fprime_cs
+from statsmodels.tools.rng_qrng import check_random_state
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from tsee._arrays import Array
 from tsee._errors import DataError, warn_of_data
 from tsee.kalman.run import InformationMatrices
 from tsee.statespace.dates.calendar import CalendarModelMixin
-from tsee.tee import linear_form as linear
-from tsee.tee.fit import estimation as fitting
+from tsee.tee import linear_form
 from tsee.tee.fit.checks import check_estimable
-from tsee.tee.fit.constraints import Space
+from tsee.tee.fit.constraints import Constraints
 from tsee.tee.fit.covariance import curvature, withheld
 from tsee.tee.fit.estimate import TEEEstimate
-from tsee.tee.fit.search import usual_starts
-from tsee.tee.forecast.simulation import simulate
+from tsee.tee.fit.multistart import usual_starts
+from tsee.tee.fit.optimizers import fit_multistart, fit_statsmodels
+from tsee.tee.forecast import periods, simulation
+from tsee.tee.forecast.prediction import future_regressors
 from tsee.tee.likelihood import TEELikelihood
-from tsee.tee.results import TEEResults, TEEResultsWrapper
-from tsee.tee.sample import Sample, read_sample
+from tsee.tee.results import TEEResults, TEEResultsWrapper, unsupported
+from tsee.tee.sample import Sample, can_continue, read_further, read_sample
 from tsee.tee.specification import TEEOptions
-from tsee.tee.unsupported import refusal
 
 # Options of `MLEModel.fit` that choose how to approximate or what to keep. Here derivatives are
 # exact and tables are built on demand, so they are accepted and have nothing to change.
@@ -107,13 +109,13 @@ class TEEModel(CalendarModelMixin, MLEModel):
         initial_h: float | None = None,
     ) -> None:
         start = initial_state, initial_state_cov, initial_h
-        self.options = options = TEEOptions(lags, volatility, dist, in_mean, backend, *start)
+        options = TEEOptions(lags, volatility, dist, in_mean, backend, *start)
         given = {"exog": exog, "exog_drift": exog_drift, "exog_variance": exog_variance}
         sample = endog if isinstance(endog, Sample) else read_sample(endog, given, options.lags)
-        self.likelihood = likelihood = TEELikelihood(sample, options)
-        self.spec = likelihood.spec
+        self._likelihood = likelihood = TEELikelihood(sample, options)
+        self._spec = likelihood.spec
         self.lags, self.volatility, self.dist = options.lags, volatility, dist
-        self.in_mean = bool(self.spec.premium.parameters) and options.in_mean
+        self.in_mean = bool(self._spec.premium.parameters) and options.in_mean
         self.initial_state, self.initial_state_cov, self.initial_h, _ = likelihood.start
         self._roles = [role for role, each in sample.regressors.items() if each.names]
         self.earlier_dates = sample.earlier_dates
@@ -132,9 +134,7 @@ class TEEModel(CalendarModelMixin, MLEModel):
         self.data.ynames = "y" if sample.name is None else str(sample.name)
 
     def _init_dates(self, dates: Any = None, freq: Any = None) -> None:
-        if self.data.row_labels is None or isinstance(
-            self.data.row_labels, pd.DatetimeIndex | pd.PeriodIndex | pd.RangeIndex
-        ):
+        if self.data.row_labels is None or can_continue(self.data.row_labels):
             super()._init_dates(dates, freq)
             return
         # Other labels cannot be continued, so states and predictions are numbered.
@@ -145,27 +145,27 @@ class TEEModel(CalendarModelMixin, MLEModel):
     @property
     def backend(self) -> str:
         """The name of the filter that does the work. To change it, build or `clone` a model."""
-        return self.options.backend
+        return self._spec.options.backend
 
     @property
     def param_names(self) -> list[str]:
         """The names of the parameters, in order."""
-        return list(self.spec.names)
+        return list(self._spec.names)
 
     @property
     def state_names(self) -> list[str]:
         """``beta0`` for the intercept, one name for each slope, then the drifting regressors."""
-        return list(self.spec.drifts.states)
+        return list(self._spec.drifts.states)
 
-    def clone(self, endog: Any, exog: Any = None, **kwargs: Any) -> "TEEModel":
+    def clone(self, endog: Any, exog: Any = None, **kwargs: Any) -> Self:
         """Return a model with the same options, changed by `kwargs`, for other data."""
         for role in [] if isinstance(endog, Sample) else self._roles:
             if (exog if role == "exog" else kwargs.get(role)) is None:
                 raise DataError(f"The model has regressors. Pass them as {role}.")
-        return type(self)(endog, exog, **(asdict(self.options) | kwargs))
+        return type(self)(endog, exog, **(asdict(self._spec.options) | kwargs))
 
     def _get_init_kwds(self) -> dict[str, Any]:
-        return asdict(self.options)
+        return asdict(self._spec.options)
 
     def fit(
         self,
@@ -181,18 +181,18 @@ class TEEModel(CalendarModelMixin, MLEModel):
         callback: Any = None,
         return_params: bool = False,
         **kwargs: Any,
-    ) -> Any:
+    ) -> TEEResults | Any:  # an array with `return_params`
         """Estimate the parameters by quasi-maximum likelihood.
 
         Parameters
         ----------
         start_params : array_like, optional
-            A point to climb from. The default method tries its own starts as well.
+            A starting point. The default method tries its own starts as well.
         cov_type : str, default "robust"
             "robust" (the sandwich), "robust_approx", "oim", "opg", "approx" or "none".
         method : str, default "scoring"
             "scoring" searches for the global maximum within the bounds. A statsmodels optimiser
-            ("lbfgs", "bfgs", "nm", "powell", ...) climbs from one start; `callback` and
+            ("lbfgs", "bfgs", "nm", "powell", ...) runs from one start; `callback` and
             further keywords go to it.
         maxiter : int, optional
             The most iterations from any one start.
@@ -211,22 +211,23 @@ class TEEModel(CalendarModelMixin, MLEModel):
             If a regressor acts on too few days to have a standard error.
         """
         kwargs = {name: value for name, value in kwargs.items() if name not in _NEEDLESS}
-        likelihood, space = self.likelihood, self._space
-        check_estimable(likelihood, space)
+        likelihood, constraints = self._likelihood, self._constraints
+        check_estimable(likelihood, constraints)
         start = None
         if start_params is not None:
             start = self._theta(start_params, transformed, includes_fixed)
-        if method != "scoring" and space.is_free.any():
+        if method != "scoring" and constraints.is_free.any():
             options = {"disp": disp, "callback": callback} | kwargs
-            outcome = fitting.optimize(likelihood, space, start, method, maxiter, **options)
+            outcome = fit_statsmodels(likelihood, constraints, start, method, maxiter, **options)
         elif method == "scoring" and (kwargs or callback):
             raise TypeError(
                 f"{', '.join(kwargs) or 'callback'}: only statsmodels' optimisers take this. "
                 'Choose one, as in method="lbfgs".'
             )
         else:
-            outcome = fitting.search(likelihood, space, start, maxiter)
-        estimate = TEEEstimate.from_fit(likelihood, space, outcome)
+            outcome = fit_multistart(likelihood, constraints, start, maxiter)
+        estimate = TEEEstimate(likelihood, constraints, *outcome)
+        estimate.check_convergence()
         if disp and method == "scoring":
             print(estimate.provenance.retvals["message"])
         if return_params:
@@ -244,40 +245,106 @@ class TEEModel(CalendarModelMixin, MLEModel):
         cov_type: str | None = None,
         cov_kwds: dict[str, Any] | None = None,
         return_ssm: bool = False,
-    ) -> Any:
+    ) -> TEEResults | Any:
         """Return the `TEEResults` at `params`, or with `return_ssm` their `smoother_results`."""
         theta = self._theta(params, transformed, includes_fixed)
-        results = TEEResults(
-            self, TEEEstimate(self.likelihood, self._space, theta), cov_type, cov_kwds
-        )
+        estimate = TEEEstimate(self._likelihood, self._constraints, theta)
+        results = TEEResults(self, estimate, cov_type, cov_kwds)
         return results.smoother_results if return_ssm else TEEResultsWrapper(results)
 
     filter = smooth  # smoothing costs too little to leave out
-    simulate = simulate
+
+    def simulate(
+        self,
+        params: Any,
+        nsimulations: int,
+        measurement_shocks: Any = None,
+        state_shocks: Any = None,
+        initial_state: Any = None,
+        anchor: Any = None,
+        repetitions: int | None = None,
+        exog: Any = None,
+        *,
+        exog_drift: Any = None,
+        exog_variance: Any = None,
+        transformed: bool = True,
+        includes_fixed: bool = False,
+        pretransformed_measurement_shocks: bool = True,
+        pretransformed_state_shocks: bool = True,
+        rng: Any = None,
+    ) -> Any:
+        """Simulate returns from the model.
+
+        Parameters
+        ----------
+        params : array_like
+        nsimulations : int
+            The number of periods.
+        measurement_shocks : array_like, optional
+            ε, of shape (nsimulations,). With ``pretransformed_measurement_shocks=False`` they are
+            ε / √h, which is the way to use a distribution other than the model's.
+        state_shocks : array_like, optional
+            The steps of β after each period, of shape (nsimulations, k_states). With
+            ``pretransformed_state_shocks=False`` they are in units of σ.
+        initial_state : array_like, optional
+            The true β in the first simulated period, with a column for each repetition if they
+            differ. By default the filter's mean at the anchor.
+        anchor : {"start", "end"}, int or date, default "start"
+            The first simulated period. The lags, h and the filter's state there come from the data.
+        repetitions : int, optional
+            The number of paths.
+        exog, exog_drift, exog_variance : array_like, optional
+            The regressors of the simulated periods that lie beyond the sample.
+        rng : int or Generator, optional
+
+        Returns
+        -------
+        Series, DataFrame or ndarray
+            Shaped as by `MLEModel.simulate`.
+        """
+        count = 1 if repetitions is None else repetitions
+        if nsimulations < 1 or count < 1:
+            raise ValueError("nsimulations and repetitions must be at least 1.")
+        likelihood, theta = self._likelihood, self._theta(params, transformed, includes_fixed)
+        first = periods.anchor_position(self, anchor)
+        future = {"exog": exog, "exog_drift": exog_drift, "exog_variance": exog_variance}
+        tables = read_further(likelihood.sample, future)
+        regressors = future_regressors(likelihood, tables, first, first + nsimulations)
+        pretransformed = pretransformed_measurement_shocks, pretransformed_state_shocks
+        given = simulation.Given(measurement_shocks, state_shocks, initial_state, *pretransformed)
+        rng = check_random_state(rng)
+        returns = simulation.simulate(likelihood, theta, first, regressors, count, given, rng)
+        if not likelihood.sample.labelled:
+            return returns[:, 0] if repetitions is None else returns[:, None, :]
+        index = periods.labels(self, tables, first, nsimulations)
+        if repetitions is None:
+            return pd.Series(returns[:, 0], index, name=self.endog_names)
+        columns = pd.MultiIndex.from_product([[self.endog_names], range(count)])
+        return pd.DataFrame(returns, index, columns)
 
     @property
-    def _space(self) -> Space:
-        return Space(self.spec, self._fixed_params or {})
+    def _constraints(self) -> Constraints:
+        return Constraints(self._spec, self._fixed_params or {})
 
     @property
     def start_params(self) -> Array:
-        """The first of the points from which `fit` climbs."""
-        return usual_starts(self._space)[0]
+        """The first of the points from which `fit` starts."""
+        return usual_starts(self._constraints)[0]
 
     def transform_params(self, unconstrained: Any) -> Array:
         """Map any real vector to valid parameters."""
-        return self._space.constrain(np.asarray(unconstrained) + 0.0)
+        return self._constraints.constrain(np.asarray(unconstrained) + 0.0)
 
     def untransform_params(self, constrained: Any) -> Array:
         """Invert `transform_params`."""
-        return self._space.unconstrain(self.spec.checked(constrained))
+        return self._constraints.unconstrain(self._spec.checked(constrained))
 
     def transform_jacobian(self, unconstrained: Any, approx_centered: bool = False) -> Array:
         """Return the derivative of `transform_params`, one row for each parameter."""
         return approx_fprime_cs(np.asarray(unconstrained, float), self.transform_params)
 
     def _theta(self, params: Any, transformed: bool = True, includes_fixed: bool = False) -> Array:
-        return self.spec.checked(self._complete(params, transformed, includes_fixed))
+        return self._spec.checked(self._complete(params, transformed, includes_fixed))
 
     def _complete(self, params: Any, transformed: bool, includes_fixed: bool) -> Array:
         """Return all the parameters in order, from a sequence or from values with names."""
@@ -300,20 +367,20 @@ class TEEModel(CalendarModelMixin, MLEModel):
         self, params: Any, transformed: bool = True, includes_fixed: bool = False, **kwargs: Any
     ) -> float:
         """Return the log-likelihood."""
-        return self.likelihood.value(self._theta(params, transformed, includes_fixed))
+        return self._likelihood.value(self._theta(params, transformed, includes_fixed))
 
     def loglikeobs(
         self, params: Any, transformed: bool = True, includes_fixed: bool = False, **kwargs: Any
     ) -> Array:
         """Return each period's log-likelihood: zero where the return or a lag is missing."""
         theta = self._theta(params, transformed, includes_fixed)
-        return self.likelihood.densities(theta, self.likelihood.paths(theta))
+        return self._likelihood.densities(theta, self._likelihood.paths(theta))
 
     def score(
         self, params: Any, transformed: bool = True, includes_fixed: bool = False, **kwargs: Any
     ) -> Array:
         """Return the exact gradient of `loglike`. At a variance of zero it is one-sided."""
-        found = self.likelihood.derivatives(self._theta(params, transformed, includes_fixed))
+        found = self._likelihood.derivatives(self._theta(params, transformed, includes_fixed))
         return found.gradient @ self._chain(params, transformed, includes_fixed)
 
     def score_obs(
@@ -325,7 +392,7 @@ class TEEModel(CalendarModelMixin, MLEModel):
         **kwargs: Any,
     ) -> Array:
         """Return the exact gradient of `loglikeobs`, one row for each period."""
-        found = self.likelihood.tangents(self._theta(params, transformed, includes_fixed))
+        found = self._likelihood.tangents(self._theta(params, transformed, includes_fixed))
         return found.score @ self._chain(params, transformed, includes_fixed)
 
     def state_information(self, params: Any, *, filtered: bool = True) -> InformationMatrices:
@@ -333,7 +400,8 @@ class TEEModel(CalendarModelMixin, MLEModel):
 
         It needs an information backend. See `FactoredMLEModel.state_information`.
         """
-        return linear.state_information(self.likelihood, self._theta(params, True, True), filtered)
+        theta = self._theta(params, includes_fixed=True)
+        return linear_form.state_information(self._likelihood, theta, filtered)
 
     def hessian(
         self,
@@ -352,7 +420,7 @@ class TEEModel(CalendarModelMixin, MLEModel):
             raise ValueError('method="approx" needs the parameters themselves: transformed=True.')
         theta = self._theta(params, transformed, includes_fixed)
         chain = self._chain(params, transformed, includes_fixed)
-        return -chain.T @ curvature(self.likelihood, theta, method) @ chain / self.nobs
+        return -chain.T @ curvature(self._likelihood, theta, method) @ chain / self.nobs
 
     def observed_information_matrix(
         self, params: Any, transformed: bool = True, includes_fixed: bool = False, **kwargs: Any
@@ -377,35 +445,45 @@ class TEEModel(CalendarModelMixin, MLEModel):
     @cached_property
     def ssm(self) -> Any:
         """The linear state-space model given h, as of the last `update`."""
-        return linear.representation(self.likelihood)
+        return linear_form.representation(self._likelihood)
 
     def update(
         self, params: Any, transformed: bool = True, includes_fixed: bool = False, **kwargs: Any
     ) -> Array:
         """Run the filter to find h, and put it in `ssm` with the drift variances."""
         theta = self._theta(params, transformed, includes_fixed)
-        linear.update(self.ssm, self.likelihood, theta)
+        linear_form.update(self.ssm, self._likelihood, theta)
         return theta
+
+    def _without_data(self, removed: TEELikelihood) -> Self:
+        """Return a copy that holds nothing as long as the sample."""
+        model = copy.copy(self)
+        model._likelihood, model.data = removed, copy.copy(self.data)
+        model.endog = model.exog = model._index = None
+        for name in ("endog", "exog", "orig_endog", "orig_exog", "dates", "predict_dates"):
+            setattr(model.data, name, None)
+        model.data._cache = {"ynames": self.data.ynames, "xnames": None, "row_labels": None}
+        return model
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "ssm"}
 
-    __setitem__ = refusal("Setting a matrix", "Its matrices follow from its parameters.")
-    from_formula = classmethod(refusal("from_formula", "Pass the regressors as exog."))
-    predict = refusal("predict", "Use model.smooth(params).predict().")
+    __setitem__ = unsupported("Setting a matrix", "Its matrices follow from its parameters.")
+    from_formula = classmethod(unsupported("from_formula", "Pass the regressors as exog."))
+    predict = unsupported("predict", "Use model.smooth(params).predict().")
     impulse_responses = TEEResults.impulse_responses
-    simulation_smoother = refusal(
+    simulation_smoother = unsupported(
         "simulation_smoother", "Use beta_band for the uncertainty of a path, or simulate."
     )
-    initialize_known = refusal("initialize_known", _OWN_START)
-    initialize_stationary = refusal("initialize_stationary", _OWN_START)
-    initialize_approximate_diffuse = refusal("initialize_approximate_diffuse", _OWN_START)
-    set_filter_method = refusal("set_filter_method", _OWN_FILTER)
-    set_inversion_method = refusal("set_inversion_method", _OWN_FILTER)
-    set_stability_method = refusal("set_stability_method", _OWN_FILTER)
-    set_conserve_memory = refusal("set_conserve_memory", _OWN_FILTER)
-    set_smoother_output = refusal("set_smoother_output", _OWN_FILTER)
-    initialization = MLEModel.initialization.setter(refusal("initialization", _OWN_START))
-    initial_variance = MLEModel.initial_variance.setter(refusal("initial_variance", _OWN_START))
-    tolerance = MLEModel.tolerance.setter(refusal("tolerance", _OWN_FILTER))
-    loglikelihood_burn = property(lambda self: 0, refusal("loglikelihood_burn", _OWN_START))
+    initialize_known = unsupported("initialize_known", _OWN_START)
+    initialize_stationary = unsupported("initialize_stationary", _OWN_START)
+    initialize_approximate_diffuse = unsupported("initialize_approximate_diffuse", _OWN_START)
+    set_filter_method = unsupported("set_filter_method", _OWN_FILTER)
+    set_inversion_method = unsupported("set_inversion_method", _OWN_FILTER)
+    set_stability_method = unsupported("set_stability_method", _OWN_FILTER)
+    set_conserve_memory = unsupported("set_conserve_memory", _OWN_FILTER)
+    set_smoother_output = unsupported("set_smoother_output", _OWN_FILTER)
+    initialization = MLEModel.initialization.setter(unsupported("initialization", _OWN_START))
+    initial_variance = MLEModel.initial_variance.setter(unsupported("initial_variance", _OWN_START))
+    tolerance = MLEModel.tolerance.setter(unsupported("tolerance", _OWN_FILTER))
+    loglikelihood_burn = property(lambda self: 0, unsupported("loglikelihood_burn", _OWN_START))

@@ -28,9 +28,10 @@ from tsee.io.frames import (
 )
 from tsee.io.frames.price_levels import warn_of_prices
 from tsee.io.frames.tables import check_aligned
-from tsee.tee.initialization import TEEStart
 
 _FEWEST = 10  # usable returns, for the default start to mean anything
+_CONSTANT = 1e-12  # a range, beside the returns' size, that is only rounding
+_SMALLEST, _LARGEST = 1e-50, 1e50  # the information matrix holds fourth powers of the returns' size
 # The arguments that take regressors, and the letter for their columns when these have no names.
 ROLES = {"exog": "x", "exog_drift": "z", "exog_variance": "w"}
 
@@ -40,6 +41,27 @@ class Regressors(NamedTuple):
 
     values: Array  # (N, len(names))
     names: tuple[str, ...]
+
+
+class Centres(NamedTuple):
+    """What is taken off the data before the filter sees them.
+
+    The default prior of the intercept is no wider than the returns, since its uncertainty feeds h.
+    So it cannot absorb a level, of a regressor or of the returns themselves.
+    """
+
+    returns: float
+    regressors: dict[str, Array]  # for each role
+    h: float  # of a premium in log h
+
+
+class TEEStart(NamedTuple):
+    """The first modelled period, before its return is seen. The state is that of centred data."""
+
+    mean: Array
+    cov: Array
+    h: float | None  # None if the volatility has no memory
+    centres: Centres
 
 
 @dataclass(frozen=True)
@@ -76,6 +98,11 @@ class Sample:
             observed &= known[lags - lag : -lag]
         return observed
 
+    def observed_rows(self, role: str, lags: int) -> Array:
+        """Return the regressors of a role in those periods."""
+        values = self.regressors[role].values[lags : self.stop]
+        return values[self.observed(lags)] if values.size else values
+
 
 def read_sample(endog: Any, given: Mapping[str, Any], lags: int) -> Sample:
     """Return the data of a new model, or raise a `DataError` that says what is wrong with them."""
@@ -100,9 +127,9 @@ def read_sample(endog: Any, given: Mapping[str, Any], lags: int) -> Sample:
             "hundreds to say anything; pass a longer series."
         )
     known = sample.returns[~np.isnan(sample.returns)]
-    if np.ptp(known) <= 1e-12 * np.abs(known).max():
+    if np.ptp(known) <= _CONSTANT * np.abs(known).max():
         raise DataError(f"The returns are constant (all {known[0]:g}), so there is nothing to fit.")
-    if not 1e-50 < np.abs(known).max() < 1e50:
+    if not _SMALLEST < np.abs(known).max() < _LARGEST:
         raise DataError("The returns are too large or small to compute with. Rescale them.")
     warn_of_prices(known)
     _check_exog_known(sample, lags)
@@ -112,8 +139,9 @@ def read_sample(endog: Any, given: Mapping[str, Any], lags: int) -> Sample:
 def join(sample: Sample, endog: Any, given: Mapping[str, Any], lags: int) -> Sample:
     """Return `sample` followed by new data."""
     new = _read_returns(np.atleast_1d(endog) if np.isscalar(endog) else endog)
-    further = further_rows(sample, given, len(new))
-    labels = _shared_labels(new, read_further(sample, given))
+    tables = read_further(sample, given)
+    further = further_rows(sample, tables, len(new))
+    labels = _shared_labels(new, tables)
     if new.dated and sample.labelled:
         # A saved file may have dates such as 20170103 as plain labels.
         sample = replace(sample, index=read_labels(sample.index, "The model's returns"))
@@ -149,9 +177,9 @@ def read_further(sample: Sample, given: Mapping[str, Any]) -> dict[str, Observat
     return tables
 
 
-def further_rows(sample: Sample, given: Mapping[str, Any], rows: int) -> dict[str, Array]:
-    """Return `rows` further values of the sample's regressors, for each role, in their order."""
-    tables, further = read_further(sample, given), {}
+def further_rows(sample: Sample, tables: Mapping[str, Observations], rows: int) -> dict[str, Array]:
+    """Return the values of the `tables` from `read_further`, which must have so many `rows`."""
+    further = {}
     for role, (_, names) in sample.regressors.items():
         if role not in tables and names and rows:
             raise DataError(
@@ -182,6 +210,11 @@ def in_order_of(other: Sample, sample: Sample) -> Sample:
         if sorted(names) == sorted(wanted):
             regressors[role] = Regressors(values[:, [*map(names.index, wanted)]], wanted)
     return replace(sample, regressors=regressors)
+
+
+def can_continue(index: pd.Index) -> bool:
+    """Return whether later periods can be labelled in the same way. If not, they are numbered."""
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.RangeIndex)
 
 
 def _shared_labels(returns: Observations, tables: Mapping[str, Observations]) -> Observations:

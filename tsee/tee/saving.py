@@ -1,4 +1,4 @@
-"""What a saved TEE result holds."""
+"""What a saved TEE result holds. `tsee.io.saved` finds `describe` and `rebuild` here by name."""
 
 from dataclasses import asdict, replace
 from typing import Any
@@ -6,28 +6,28 @@ from typing import Any
 import numpy as np
 
 from tsee.io.json_values import describe_index, plain_label, rebuild_index, with_nulls
-from tsee.tee.fit.estimate import Provenance
-from tsee.tee.forecast.updating import with_data
-from tsee.tee.initialization import Centres, TEEStart, no_centres
+from tsee.tee.fit.covariance import custom
+from tsee.tee.fit.optimizers import Provenance
+from tsee.tee.initialization import no_centres
 from tsee.tee.model import TEEModel
 from tsee.tee.results import TEEResults
-from tsee.tee.sample import ROLES, Regressors, Sample
+from tsee.tee.sample import ROLES, Centres, Regressors, Sample, TEEStart
 
 # What results keep of the sample's statistics once its data are removed.
 _TOTALS = ("nobs", "nobs_effective", "df_resid", "llf")
 
 
 def describe(results: TEEResults) -> dict[str, Any]:
-    has_data = results.last_period is None
-    estimate = with_data(results).estimate
-    sample, start = estimate.likelihood.sample, estimate.likelihood.start
-    retvals, settings, on_these_data = results.estimate.provenance
+    """Return the content of a file, in the oldest format that can hold it."""
+    estimate = results._estimate
+    sample, start, has_data = estimate.sample, estimate.start, estimate.last_period is None
+    retvals, settings, on_these_data = estimate.provenance
     fit = {key: retvals.get(key) for key in ("converged", "message")}
     fit |= {"optimizer": settings.get("optimizer"), "on_these_data": on_these_data}
-    is_rebuilt = has_data and not results.cov_is_inherited
+    is_rebuilt = has_data and not results._cov_is_inherited
     saved = {
         "format": 2,
-        "options": asdict(results.model.options),
+        "options": asdict(estimate.constraints.spec.options),
         "params": dict(zip(results.model.param_names, estimate.theta.tolist(), strict=True)),
         "fixed": results.fixed_params,
         "fit": fit if retvals else None,
@@ -36,7 +36,7 @@ def describe(results: TEEResults) -> dict[str, Any]:
             "description": results.cov_kwds["description"],
             "matrix": None if is_rebuilt else with_nulls(results.cov_params_default),
         },
-        "seed": str(results.estimate.seed),
+        "seed": str(estimate.seed),
         "removed": None if has_data else {name: getattr(results, name) for name in _TOTALS},
         "start": {
             "mean": start.mean.tolist(),
@@ -83,24 +83,22 @@ def _as_format_1(saved: dict[str, Any]) -> dict[str, Any] | None:
     return kept | {"format": 1, "options": options, "start": start, "data": data}
 
 
-def rebuild(saved: dict[str, Any]) -> Any:
+def rebuild(saved: dict[str, Any]) -> TEEResults:
+    """Return the results that `describe` wrote, in any format."""
     sample = _rebuild_start(_rebuild_data(saved["data"]), saved["start"], saved["format"])
     model = TEEModel(sample, **saved["options"])
     params = [saved["params"][name] for name in model.param_names]
-    covariance = saved["covariance"]
-    custom = {
-        "custom_cov_type": covariance["type"],
-        "custom_cov_params": covariance["matrix"],
-        "custom_description": covariance["description"],
-    }
-    cov_type = covariance["type"] if covariance["matrix"] is None else "custom"
+    cov = saved["covariance"]
+    options = {"cov_type": cov["type"]}
+    if cov["matrix"] is not None:
+        options = custom(cov["type"], cov["matrix"], cov["description"])
     with model.fix_params({name: saved["params"][name] for name in saved["fixed"]}):
-        results = model.smooth(params, includes_fixed=True, cov_type=cov_type, cov_kwds=custom)
+        results: Any = model.smooth(params, includes_fixed=True, **options)
     if fit := saved["fit"]:
         retvals = {"converged": fit["converged"], "message": fit["message"]}
         settings = {"optimizer": fit["optimizer"]}
-        results.estimate.provenance = Provenance(retvals, settings, fit["on_these_data"])
-    results.estimate.seed = int(saved["seed"])
+        results._estimate.provenance = Provenance(retvals, settings, fit["on_these_data"])
+    results._estimate.seed = int(saved["seed"])
     if totals := saved.get("removed"):
         results.remove_data()
         vars(results._results).update({name: totals[name] for name in _TOTALS})

@@ -77,7 +77,7 @@ class Specification:
     """The components of one model, in the order of their parameters. It holds no data.
 
     `names` and `spreads` give the regressors' names and typical sizes for each role, and `spreads`
-    those of z under "drifting". The search starts from the `effects` of "exog".
+    those of z under "drifting". A fit starts from the `effects` of "exog".
     """
 
     def __init__(
@@ -90,6 +90,7 @@ class Specification:
         nobs: int,
     ) -> None:
         self._arguments = options, setting, names, spreads, effects, nobs
+        self.options = options
         self.components: list[Component] = []
         volatility, premium, distribution = options.classes()
         deviation = np.sqrt(setting.variance)
@@ -124,11 +125,6 @@ class Specification:
         self.components.append(kind(first, *arguments))
         return self.components[-1]
 
-    @property
-    def label(self) -> str:
-        """The volatility and the premium, as a summary names them."""
-        return "-".join(filter(None, [self.volatility.label, self.premium.label]))
-
     def checked(self, params: Any) -> Array:
         """Return `params` as a θ, or raise if the filter cannot run on them."""
         if np.iscomplexobj(params):
@@ -142,15 +138,45 @@ class Specification:
             rule = "finite, and cannot be negative" if self._least[j] == 0 else "finite"
             raise ValueError(f"{self.names[j]} is {theta[j]}. It must be {rule}.")
         for part in self.components:
-            part.check(padded(theta))
+            part.check(append_zero(theta))
         return theta
+
+    def state_position(self, i: Any) -> int:
+        """Return the position in the state of a coefficient given by its position or its name."""
+        names = self.drifts.states
+        if isinstance(i, str) and i in names:
+            return names.index(i)
+        if not isinstance(i, Integral) or i not in range(len(names)):
+            raise ValueError(
+                f"i must be from 0 (the intercept) to {len(names) - 1}, or one of {names}, "
+                f"not {i!r}."
+            )
+        return int(i)
+
+    def slope_positions(self, i: Any = None) -> list[int]:
+        """Return the positions of all the slopes on lagged returns, or of the one named."""
+        slopes = list(range(1, self.options.lags + 1))
+        if not slopes:
+            raise ValueError(
+                "Efficiency is about the slopes on lagged returns, and with lags=0 there are none. "
+                "For a coefficient's path use beta_band, or fit with lags=1."
+            )
+        if i is None:
+            return slopes
+        if (position := self.state_position(i)) not in slopes:
+            name = self.drifts.states[position]
+            raise ValueError(
+                f"Efficiency says nothing of {name}, so it has no periods and no simultaneous "
+                f"band. For its path use beta_band({name!r})."
+            )
+        return [position]
 
     def persistence(self, theta: Array) -> float:
         """Return the share of a change in h that is expected to last another period."""
-        return float(self.volatility.persistence(padded(theta)))
+        return float(self.volatility.persistence(append_zero(theta)))
 
 
-def padded(thetas: Array) -> Array:
+def append_zero(thetas: Array) -> Array:
     """Return a copy of each θ with the zero after it that a component reads at `ABSENT`."""
     out = np.zeros((*thetas.shape[:-1], thetas.shape[-1] + 1), thetas.dtype)
     out[..., :-1] = thetas

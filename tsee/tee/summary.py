@@ -4,11 +4,11 @@ import csv
 import html
 import io
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
+from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from tsee.display import (
     Table,
@@ -22,8 +22,14 @@ from tsee.display import (
 )
 from tsee.efficiency.bands import check_alpha
 from tsee.efficiency.cross_checks import residual_checks
+from tsee.tee.fit.estimate import TEEEstimate
+from tsee.tee.inference.bands import BandOptions, efficiency_periods
 
-_MOST_PERIODS = 12
+_MOST_PERIODS = 12  # rows, so that the summary fits on a page
+# The usual rule for a portmanteau test: ten lags, but no more than a fifth of the sample.
+_MOST_LAGS, _RESIDUALS_PER_LAG = 10, 5
+_FEWEST_RESIDUALS = 2 * _RESIDUALS_PER_LAG
+_AT_LIMIT = 0.99999  # a persistence that prints as 1, and lies just under `MAX_PERSISTENCE`
 
 
 class TEESummary(Summary):
@@ -59,22 +65,24 @@ class TEESummary(Summary):
         return out.getvalue()
 
 
-def summarize(results: Any, alpha: float, title: str | None) -> TEESummary:
-    """Return the summary of `TEEResults`."""
+def summarize(
+    results: MLEResults, estimate: TEEEstimate, alpha: float, title: str | None
+) -> TEESummary:
+    """Return the summary of an estimate, whose `results` give statsmodels' statistics."""
     check_alpha(alpha)
-    has_data = results.last_period is None
-    parts = [_facts(results, title, has_data), _parameters(results, alpha)]
-    notes = _notes(results)
-    if has_data and results.nobs_effective >= 10:
-        parts.append(_diagnostics(results))
-    if has_data and results.model.lags:
-        parts.append(_periods(results, alpha))
+    options, has_data = estimate.constraints.spec.options, estimate.last_period is None
+    parts = [_facts(results, estimate, title), _parameters(results, estimate, alpha)]
+    notes = _notes(results, estimate)
+    if has_data and results.nobs_effective >= _FEWEST_RESIDUALS:
+        parts.append(_diagnostics(results, options.dist))
+    if has_data and options.lags:
+        parts.append(_periods(estimate, alpha))
         notes.append(
             "The band holds for one date at a time, so it flags some date in many efficient "
             "markets. A period that it does not flag is not shown to be efficient. For whether and "
             "when, use verdict(); for how small a slope was, compare_periods()."
         )
-        if results.model.dist != "normal":
+        if options.dist != "normal":
             notes.append(
                 "These periods describe a path that discounts large returns. The tests are about "
                 "the mean return, so they use the Gaussian fit, and may disagree."
@@ -82,19 +90,19 @@ def summarize(results: Any, alpha: float, title: str | None) -> TEESummary:
     return TEESummary(parts, notes)
 
 
-def _facts(results: Any, title: str | None, has_data: bool) -> Table:
-    model = results.model
-    first, last = (
-        index_labels(model.likelihood.labels[[0, -1]]) if has_data else ("removed", "removed")
-    )
-    converged = {True: "yes", False: "NO", None: "not fitted"}[results.converged]
+def _facts(results: MLEResults, estimate: TEEEstimate, title: str | None) -> Table:
+    spec, first, last = estimate.constraints.spec, "removed", "removed"
+    if estimate.last_period is None:
+        first, last = index_labels(estimate.likelihood.labels[[0, -1]])
+    converged = {True: "yes", False: "NO", None: "not fitted"}[results.mle_retvals.get("converged")]
+    label = "-".join(filter(None, [spec.volatility.label, spec.premium.label]))
     left = {
-        "Series": model.endog_names,
-        "Model": f"AR({model.lags}), {model.spec.label}",
-        "Errors": model.spec.distribution.label,
+        "Series": results.model.endog_names,
+        "Model": f"AR({spec.options.lags}), {label}",
+        "Errors": spec.distribution.label,
         "From": first,
         "To": last,
-        "Backend": model.backend,
+        "Backend": spec.options.backend,
         "Converged": converged,
     }
     right = {
@@ -103,20 +111,20 @@ def _facts(results: Any, title: str | None, has_data: bool) -> Table:
         "AIC": f"{results.aic:.3f}",
         "BIC": f"{results.bic:.3f}" if results.nobs_effective else "",
         "HQIC": f"{results.hqic:.3f}" if results.nobs_effective > 1 else "",
-        "Persistence": f"{results.persistence:.4f}",
+        "Persistence": f"{spec.persistence(estimate.theta):.4f}",
         "Covariance type": results.cov_type,
     }
     rows = [[*a, *b] for a, b in zip(left.items(), right.items(), strict=True)]
     return Table(title or "Test for evolving efficiency", [], rows, "lllr")
 
 
-def _parameters(results: Any, alpha: float) -> Table:
+def _parameters(results: MLEResults, estimate: TEEEstimate, alpha: float) -> Table:
     header = ["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-    reasons = dict.fromkeys(results.params_at_bound, "at bound")
+    reasons = dict.fromkeys(estimate.params_at_bound, "at bound")
     reasons |= dict.fromkeys(results.fixed_params, "fixed")
     intervals = results.conf_int(alpha)
     rows = []
-    for j, parameter in enumerate(results.model.spec.parameters):
+    for j, parameter in enumerate(estimate.constraints.spec.parameters):
         name = parameter.name
         row = [name, _number(results.params[j])]
         if name in reasons or np.isnan(results.bse[j]):
@@ -130,18 +138,18 @@ def _parameters(results: Any, alpha: float) -> Table:
     return Table("Parameters", header, rows, "lrrrrrr")
 
 
-def _diagnostics(results: Any) -> Table:
-    lags = min(10, results.nobs_effective // 5)
+def _diagnostics(results: MLEResults, dist: str) -> Table:
+    lags = min(_MOST_LAGS, results.nobs_effective // _RESIDUALS_PER_LAG)
     table = residual_checks(results.standardized_forecasts_error[0], lags)
     statistic, pvalue, skew, kurtosis = results.test_normality()[0]
-    if results.model.dist == "normal":
+    if dist == "normal":
         table.loc[f"Jarque-Bera (skew {skew:.2f}, kurtosis {kurtosis:.2f})"] = statistic, pvalue
     rows = [[name, f"{value:.2f}", f"{p:.3f}"] for name, value, p in table.itertuples()]
     return Table("Standardised residuals", ["", "statistic", "p-value"], rows, "lrr")
 
 
-def _periods(results: Any, alpha: float) -> Table:
-    periods = results.efficiency_periods(alpha=alpha)
+def _periods(estimate: TEEEstimate, alpha: float) -> Table:
+    periods = efficiency_periods(estimate, None, BandOptions("smoothed", alpha, "plugin"))
     shown = periods.nlargest(_MOST_PERIODS, "nobs").sort_index()
     verdicts = np.where(shown["efficient"], "no evidence", "inefficient")
     columns = index_labels(shown["start"]), index_labels(shown["end"]), verdicts
@@ -154,25 +162,26 @@ def _periods(results: Any, alpha: float) -> Table:
     title = f"Efficiency periods (smoothed, {100 * (1 - alpha):g}% pointwise band)"
     if len(shown) < len(periods):
         title += f": the longest {len(shown)} of {len(periods)}"
-    slope = "mean beta1" if results.model.lags == 1 else "mean sum of slopes"
+    slope = "mean beta1" if estimate.likelihood.lags == 1 else "mean sum of slopes"
     return Table(title, ["start", "end", "finding", "returns", slope], rows, "lllrr")
 
 
-def _notes(results: Any) -> list[str]:
+def _notes(results: MLEResults, estimate: TEEEstimate) -> list[str]:
+    spec, at_bound = estimate.constraints.spec, estimate.params_at_bound
     notes = [results.cov_kwds["description"]]
-    if results.converged is False:
+    if results.mle_retvals.get("converged") is False:
         notes.insert(0, f"The fit did not converge. {results.mle_retvals['message']}")
-    if results.params_at_bound:
-        notes.append(f"On a bound, where no z-test applies: {', '.join(results.params_at_bound)}.")
-    if results.persistence > 0.99999:
+    if at_bound:
+        notes.append(f"On a bound, where no z-test applies: {', '.join(at_bound)}.")
+    if spec.persistence(estimate.theta) > _AT_LIMIT:
         notes.append("Persistence is at its limit of 1: shocks to the variance do not die out.")
-    explained = len(results.params_at_bound) + len(results.fixed_params)
+    explained = len(at_bound) + len(results.fixed_params)
     if results.cov_type != "none" and np.isnan(results.bse).sum() > explained:
-        notes.append("n/a: the data are too few for an error, or the likelihood has no peak there.")
+        notes.append("n/a: the data are too few for an error, or this is no strict maximum.")
     if results.nobs_effective < results.nobs:
         missing = results.nobs - results.nobs_effective
         notes.append(f"{missing} of {results.nobs} periods lack a return or a lag and are skipped.")
-    advice = "; for that of a slope use test_constancy()" if results.model.lags else ""
+    advice = "; for that of a slope use test_constancy()" if spec.options.lags else ""
     notes.append(f"A drift variance has no z-test or interval, since zero is its bound{advice}.")
     return notes
 

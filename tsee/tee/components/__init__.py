@@ -1,8 +1,9 @@
 """The parts of a TEE.
 
 Each file in `volatility`, `distribution` and `premium` is one choice for that option, under the
-file's name, and calls its class `COMPONENT`. `regressors` has the parts that come from columns of
-data. docs/tee-internals.md shows how to add one.
+file's name, and calls its class `COMPONENT`. `base` says what such a class defines, and is the
+place to start. `regressors` has the parts that come from columns of data. docs/tee-internals.md
+shows how to add a component. This file imports none, so that `tsee --help` stays fast.
 """
 
 import pkgutil

@@ -1,4 +1,4 @@
-"""What a component says about itself, and what it may leave to these defaults.
+"""The base classes of the components: what each must define, and the defaults for the rest.
 
 A `theta` here has one more entry than the model has parameters: the zero at `ABSENT`.
 """
@@ -16,7 +16,10 @@ from tsee._jit.methods import compiled_methods
 from tsee._jit.stack_arrays import Block
 from tsee.tee.filter.protocols import ABSENT, DistributionStep, PremiumStep, VolatilityStep
 
-MAX_PERSISTENCE = 1.0 - 1e-6
+MAX_PERSISTENCE = 1.0 - 1e-6  # under one, so that h has a finite long-run mean
+# EGARCH's E h is infinite under Student-t errors, unless shocks beyond some size are left out.
+_LARGEST_SHOCK = 10.0  # standard deviations
+_NODES = 64  # Gauss-Legendre nodes on each side of zero, where |shock| has a kink
 
 
 class Parameter(NamedTuple):
@@ -47,16 +50,16 @@ class Box(NamedTuple):
     is_free: np.ndarray
     lower: Array  # −inf where the entry is fixed
     upper: Array
-    corner: Array  # an admissible θ. Its fixed entries are those of every θ.
+    feasible: Array  # one θ that meets every constraint. It holds the fixed values.
 
     def clip(self, thetas: Array) -> Array:
         """Return the nearest points of the box."""
         inside = np.minimum(np.maximum(thetas, self.lower), self.upper)
-        return np.where(self.is_free, inside, self.corner)
+        return np.where(self.is_free, inside, self.feasible)
 
 
 class Guesses(NamedTuple):
-    """Starts for the search, in terms that suit any component. Each field has one for each."""
+    """Starting values, in terms that suit any component. Each field has an entry per start."""
 
     reaction: Array  # the weight of the last squared error in h
     persistence: Array
@@ -88,10 +91,10 @@ class Component:
         """Raise a `ValueError` if the filter cannot run on `theta`."""
 
     def restrict(self, box: Box) -> list[tuple[Array, float]]:
-        """Return each constraint n'θ ≥ floor that ties parameters together. It may narrow `box`."""
+        """Return (a, b) for each constraint a'θ ≥ b on several parameters. It may narrow `box`."""
         return []
 
-    def admit(self, thetas: Array, box: Box) -> None:
+    def make_feasible(self, thetas: Array, box: Box) -> None:
         """Move points of the box so that they meet those constraints."""
 
     def interval(self, place: int, theta: Array, box: Box) -> tuple[Any, Any]:
@@ -142,7 +145,7 @@ class Volatility(Choice):
         return self.places[1:-1]
 
     def usual_bounds(self, theta: Array) -> list[int]:
-        """Return the places at which lying on a bound is no sign of rival maxima."""
+        """Return the places at which lying on a bound is no sign of other local maxima."""
         return []
 
     def forecaster(
@@ -163,38 +166,27 @@ class Volatility(Choice):
 
 
 class Distribution(Choice):
-    """The law of the errors."""
+    """The distribution of the errors."""
 
     @abstractmethod
     def step(self) -> DistributionStep:
         """Return the part of the filter."""
 
     @abstractmethod
-    def law(self, theta: Array) -> Any:
-        """Return the law of a shock of variance one, as a scipy distribution."""
+    def frozen(self, theta: Array) -> Any:
+        """Return the frozen scipy distribution of a shock of variance one."""
 
     @abstractmethod
     def draw(self, theta: Array, count: int, rng: Any) -> Array:
         """Return such shocks."""
 
-    def shocks(self, theta: Array) -> Quadrature:
-        """Return a quadrature over the shocks of up to ten standard deviations."""
-        nodes, weights = np.polynomial.legendre.leggauss(64)
-        nodes = np.r_[-5.0 * (nodes + 1.0), 5.0 * (nodes + 1.0)]
+    def quadrature(self, theta: Array) -> Quadrature:
+        """Return a quadrature over such shocks, up to `_LARGEST_SHOCK`."""
+        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+        sizes = 0.5 * _LARGEST_SHOCK * (nodes + 1.0)
+        nodes = np.r_[-sizes, sizes]
         weights = np.tile(weights, 2) * np.exp(self.step().log_kernel(theta, nodes, 1.0))
         return Quadrature(nodes, weights / weights.sum())
-
-
-class Premium(Choice):
-    """How h enters the mean."""
-
-    @abstractmethod
-    def step(self) -> PremiumStep:
-        """Return the part of the filter."""
-
-    def centre(self, theta: Array) -> float:
-        """Return the constant that the step leaves out of the term, and so to the intercept."""
-        return 0.0
 
 
 @compiled_methods
@@ -211,6 +203,20 @@ class PowerStep(NamedTuple):
         return theta[self.delta] * (sqrt(h) if self.power == 0.5 else log(h) - self.centre)
 
 
+class Premium(Choice):
+    """How h enters the mean."""
+
+    power: ClassVar[float] = 1.0  # of h, in a `PowerStep`
+
+    def step(self) -> PremiumStep:
+        """Return the part of the filter."""
+        return PowerStep(self.place("delta"), self.power)
+
+    def centre(self, theta: Array) -> float:
+        """Return the constant that the step leaves out of the term, and so to the intercept."""
+        return 0.0
+
+
 class NoPremium(Premium):
     """``in_mean=False``."""
 
@@ -218,6 +224,3 @@ class NoPremium(Premium):
 
     def describe(self) -> list[Parameter]:
         return []
-
-    def step(self) -> PremiumStep:
-        return PowerStep(ABSENT, 1.0)

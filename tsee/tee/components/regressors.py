@@ -14,9 +14,8 @@ class MeanEffects(Component):
 
     def __init__(self, first: int, names: Sequence[str], scales: Array, starts: Array) -> None:
         columns = zip(names, scales, starts, strict=True)
-        super().__init__(
-            first, [Parameter(x, x, f"Effect of {x}", *sizes) for x, *sizes in columns]
-        )
+        parameters = [Parameter(x, x, f"Effect of {x}", *sizes) for x, *sizes in columns]
+        super().__init__(first, parameters)
 
 
 class VarianceEffects(Component):

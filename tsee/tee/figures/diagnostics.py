@@ -1,4 +1,4 @@
-"""Four views of a model's standardised errors."""
+"""Four views of a model's standardised errors, and its conditional standard deviation."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from tsee._arrays import Array
 from tsee._errors import DataError
 from tsee.display import figures as style
 
-_QUANTILE_STEP = 0.01
+_QUANTILE_STEP = 0.01  # points closer than this lie on top of each other, so only one is drawn
 
 
 def plot_diagnostics(
@@ -41,9 +41,23 @@ def plot_diagnostics(
     return fig
 
 
+def plot_volatility(returns: pd.Series, variance: pd.Series, fig: Figure) -> Figure:
+    """Draw the conditional standard deviation over the absolute returns of the same dates."""
+    ax = fig.subplots()
+    x = style.positions(variance.index)
+    ax.plot(x, np.abs(returns.to_numpy()), color="#C8C8C8", linewidth=0.4, label="Absolute return")
+    label = "Conditional standard deviation"
+    ax.plot(x, np.sqrt(variance.to_numpy()), color=style.BLUE, linewidth=0.9, label=label)
+    ax.set_ylim(bottom=0)
+    ax.set_title(style.literal(f"Volatility: {returns.name}"), loc="left", fontsize=11)
+    style.tidy(ax)
+    style.time_axis(ax, variance.index)
+    style.legend_below(fig, list(ax.lines), 2)
+    return fig
+
+
 def _draw_quantiles(ax: Axes, errors: Array) -> None:
     expected = norm.ppf((np.arange(len(errors)) + 0.5) / len(errors))
-    # In the middle, thousands of points lie on top of each other.
     shown = np.unique(np.round(expected / _QUANTILE_STEP), return_index=True)[1]
     ax.plot(expected[shown], np.sort(errors)[shown], ".", color=style.BLUE, markersize=3)
     ax.axline((0, 0), slope=1, color=style.INK, linewidth=0.8, linestyle="--")

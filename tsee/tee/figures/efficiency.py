@@ -12,11 +12,27 @@ from matplotlib.patches import Patch
 from tsee._arrays import Array
 from tsee.display import figures as style
 from tsee.display import subscript
+from tsee.efficiency.cross_checks import rolling_autocorrelation
+from tsee.efficiency.events import locate
+from tsee.efficiency.verdict import stretch_rows
+from tsee.tee.fit.estimate import TEEEstimate
+from tsee.tee.inference.bands import BandOptions, beta_band, efficiency_periods
+from tsee.tee.inference.verdicts import verdict
+from tsee.tee.likelihood import TEELikelihood
 
 _SHADE: dict[str, Any] = {"facecolor": style.ORANGE, "alpha": 0.2, "linewidth": 0}
 _BAR: dict[str, Any] = {"facecolor": style.RED, "edgecolor": "white", "linewidth": 1.0}
 _FILLS = ["#D3E6F2", "#A0C9E2"]  # opaque, so that the shading behind does not change their colour
-_LONGEST_EVENT = 24
+_LONGEST_EVENT = 24  # characters that fit along a panel's height
+_LEGEND = {
+    "plugin": "{level} pointwise band",
+    "averaged": "{level} averaged band",
+    "uniform": "{level} uniform band: whole path",
+    "simultaneous": "Simultaneous band: a {alpha} test of\n“always efficient”; may miss the path",
+}
+# The first filtered values are mostly the prior, and would flatten all the rest. So the first
+# tenth of the dates, but no more than this, do not set the vertical scale.
+_BURN_IN = 100
 
 
 class Panel(NamedTuple):
@@ -26,7 +42,7 @@ class Panel(NamedTuple):
     label: str  # of that band's estimate
     bands: dict[str, pd.DataFrame]
     overlays: dict[str, Array]
-    settled: int = 0  # the dates before this one do not set the vertical scale
+    burn_in: int  # the dates before this one do not set the vertical scale
 
 
 class Marks(NamedTuple):
@@ -38,23 +54,64 @@ class Marks(NamedTuple):
     events: Sequence[tuple[int, str]] = ()
 
 
-def plot_efficiency(
-    returns: pd.Series,
+def verdict_panels(
+    estimate: TEEEstimate, options: BandOptions, events: Any
+) -> tuple[list[Panel], Marks]:
+    """Return each slope with its band, and the marks for the verdict's stretches and `events`."""
+    labels, options = estimate.likelihood.labels, options.seeded(estimate)
+    stretches = verdict(estimate, options.alpha, options.reps, options.rng).stretches
+    spans = stretch_rows(stretches, labels)
+    marks = Marks(spans, "Stretch that holds inefficiency", True, locate(events, labels))
+    return [_panel(estimate, j, options) for j in estimate.likelihood.spec.slope_positions()], marks
+
+
+def efficiency_panels(
+    estimate: TEEEstimate, i: Any, options: BandOptions, rolling: int | None
+) -> tuple[list[Panel], Marks]:
+    """Return the slope `i`, or each, with its band, and the marks for the periods that it flags."""
+    likelihood, options = estimate.likelihood, options.seeded(estimate)
+    periods = efficiency_periods(estimate, i, options)
+    rows = zip(periods["nobs"].cumsum(), periods["nobs"], periods["efficient"], strict=True)
+    spans = [slice(stop - nobs, stop) for stop, nobs, efficient in rows if not efficient]
+    panels = [_panel(estimate, j, options) for j in likelihood.spec.slope_positions(i)]
+    if rolling is not None:
+        is_centred = options.kind == "smoothed"
+        for panel in panels:
+            path = rolling_autocorrelation(likelihood.returns, rolling, panel.lag, is_centred)
+            panel.overlays[f"Rolling autocorrelation ({rolling})"] = path[likelihood.lags :]
+    return panels, Marks(spans, "Flagged as inefficient")
+
+
+def _panel(estimate: TEEEstimate, lag: int, options: BandOptions) -> Panel:
+    kind, alpha, method = options.kind, options.alpha, options.method
+    levels = {"level": f"{100 * (1 - alpha):g}%", "alpha": f"{100 * alpha:g}%"}
+    bands = {
+        _LEGEND[each].format(**levels): beta_band(estimate, lag, options._replace(method=each))
+        for each in ([method] if options.is_pointwise else [method, "plugin"])
+    }
+    label = "Averaged estimate" if method == "uniform" else f"{kind.capitalize()} estimate"
+    burn_in = min(estimate.likelihood.nobs // 10, _BURN_IN) if kind == "filtered" else 0
+    return Panel(lag, label, bands, {}, burn_in)
+
+
+def plot_slopes(
+    likelihood: TEELikelihood,
     panels: list[Panel],
     marks: Marks,
     title: str | None,
     fig: Figure | None,
     figsize: tuple[float, float] | None,
 ) -> Figure:
-    """Draw `returns` and the `panels` on one time axis."""
+    """Draw the returns and the `panels` on one time axis."""
     fig = style.new_figure(2.4 + 2.4 * len(panels), fig, figsize)
     ratios = [1] + [2.4] * len(panels)
     top, *others = fig.subplots(len(ratios), sharex=True, height_ratios=ratios)
-    x = style.positions(returns.index)
-    top.plot(x, returns.to_numpy(), color=style.GREY, linewidth=0.4)
+    x = style.positions(likelihood.labels)
+    top.plot(x, likelihood.endog, color=style.GREY, linewidth=0.4)
     top.set_ylabel("Return")
     if title is None:
-        title = "Evolving efficiency" + ("" if returns.name is None else f": {returns.name}")
+        name = likelihood.sample.name
+        title = "Evolving efficiency" + ("" if name is None else f": {name}")
     top.set_title(style.literal(title), loc="left", fontsize=11)
     for ax, panel in zip(others, panels, strict=True):
         _draw_slope(ax, x, panel)
@@ -64,7 +121,7 @@ def plot_efficiency(
         for position, _ in marks.events:
             ax.axvline(x[position], color=style.INK, linewidth=0.8, linestyle=":", zorder=3)
     _name_events(others[0], x, marks.events)
-    style.time_axis(others[-1], returns.index)
+    style.time_axis(others[-1], likelihood.labels)
     fig.align_ylabels()
     handles = others[0].get_legend_handles_labels()[0]
     if marks.spans:
@@ -73,7 +130,7 @@ def plot_efficiency(
     return fig
 
 
-def plot_two_laws(bands: dict[str, pd.DataFrame], fig: Figure) -> Figure:
+def plot_two_distributions(bands: dict[str, pd.DataFrame], fig: Figure) -> Figure:
     """Draw the first path with its band filled, and over it the second with its band's edges."""
     ax = fig.subplots()
     (first, under), (second, over) = bands.items()
@@ -102,14 +159,9 @@ def _draw_slope(ax: Axes, x: np.ndarray, panel: Panel) -> None:
     for label, path in panel.overlays.items():
         ax.plot(x, path, color=style.RED, linewidth=0.7, label=label, zorder=3)
     _zero_line(ax, panel.lag)
-    shown = np.concatenate(
-        [[0.0]]
-        + [
-            band[["lower", "upper"]].to_numpy()[panel.settled :].ravel()
-            for band in panel.bands.values()
-        ]
-        + [path[np.isfinite(path)] for path in panel.overlays.values()]
-    )
+    limits = [band[["lower", "upper"]].to_numpy()[panel.burn_in :] for band in panel.bands.values()]
+    overlays = [path[np.isfinite(path)] for path in panel.overlays.values()]
+    shown = np.concatenate([[0.0], *limits, *overlays], axis=None)
     margin = 0.08 * np.ptp(shown) or 0.1
     ax.set_ylim(shown.min() - margin, shown.max() + margin)
 

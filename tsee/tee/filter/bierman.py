@@ -1,4 +1,4 @@
-"""The `ud` backend: P = U D U', by Bierman's and by Agee and Turner's updates.
+"""The `ud` backend: P = U D U', by Bierman's measurement and Agee and Turner's time update.
 
 With one series and an identity transition, these are what the UD filter's two orthogonalisations
 reduce to. They fit in the processor's registers, and take lanes as well as floats.
@@ -19,17 +19,17 @@ from tsee.tee.filter.smoother import pack
 class Bierman(NamedTuple):
     """A `Backend`. Only the part of U above the diagonal is used."""
 
-    def widest(self) -> tuple[Number, int]:
+    def lanes(self) -> tuple[Number, int]:
         return repeat(0.0), LANES
 
-    def begin(self, cov: CovFactors) -> None:
+    def initialize(self, cov: CovFactors) -> None:
         pass
 
-    def observe(self, cov: CovFactors, z: Block, noise: Number, cov_z: Block) -> Number:
+    def measurement_update(self, cov: CovFactors, z: Block, noise: Number, cov_z: Block) -> Number:
         unit, diagonal = cov
-        cov_z[0] = spread = diagonal[0]  # z[0] is 1
-        precision = 1.0 / (noise + spread)
-        diagonal[0] = spread * noise * precision
+        cov_z[0] = signal_variance = diagonal[0]  # z[0] is 1
+        precision = 1.0 / (noise + signal_variance)
+        diagonal[0] = signal_variance * noise * precision
         for j in range(1, len(z)):
             loading = unit[0, j] + z[j]
             for i in range(1, j):
@@ -40,13 +40,13 @@ class Bierman(NamedTuple):
                 unit[i, j] = above - loading * cov_z[i] * precision
                 cov_z[i] += above * weighted
             cov_z[j] = weighted
-            shrunk = diagonal[j] * (noise + spread)
-            spread += loading * weighted
-            precision = 1.0 / (noise + spread)
+            shrunk = diagonal[j] * (noise + signal_variance)
+            signal_variance += loading * weighted
+            precision = 1.0 / (noise + signal_variance)
             diagonal[j] = shrunk * precision
-        return spread
+        return signal_variance
 
-    def drift(self, cov: CovFactors, variances: Block) -> None:
+    def time_update(self, cov: CovFactors, variances: Block) -> None:
         """One rank-one update for each coefficient."""
         unit, diagonal = cov
         zero = with_value(diagonal[0], 0.0)

@@ -1,4 +1,4 @@
-"""The other backends: each update of P, or of its inverse, is one factorization from `linalg`.
+"""The other backends: each update of P, or of its inverse, is one factorization of `kalman`.
 
 A factorization takes rows A and scales s, and gives R and weights w with A diag(s) A' =
 R diag(w) R'. Its lower right block factors what is left once the leading rows are eliminated.
@@ -13,7 +13,8 @@ from tsee._jit.methods import compiled_methods
 from tsee._jit.stack_arrays import Block, matrix, vector
 from tsee.kalman.linalg import householder, ldl, mwgs, svd
 from tsee.kalman.linalg.dispatch import address, factorize
-from tsee.kalman.linalg.factorization import Factorization, allocate, invert, measure_rows
+from tsee.kalman.linalg.factorization import Factorization, allocate, invert
+from tsee.kalman.linalg.rows import row_variances
 from tsee.tee.filter.protocols import Backend, CovFactors
 from tsee.tee.filter.smoother import orthogonalize, pack
 
@@ -24,13 +25,13 @@ INFORMATION_IS_LOWER = {"information-ud": False, "information-ld": True}
 def make_backend(name: str, size: int) -> Backend:
     """Return a backend for `size` coefficients, with work arrays of its own."""
     if name in _METHODS:
-        observation, step = allocate(size + 1, size + 1, 1), allocate(size, 2 * size)
-        return CovarianceBackend(address(_METHODS[name]), observation, step)
-    observation, step = allocate(size, size + 1), allocate(2 * size, 2 * size, size)
+        measurement, time = allocate(size + 1, size + 1, 1), allocate(size, 2 * size)
+        return CovarianceBackend(address(_METHODS[name]), measurement, time)
+    measurement, time = allocate(size, size + 1), allocate(2 * size, 2 * size, size)
     if INFORMATION_IS_LOWER[name]:
-        observation.order.sort()
-        step.order.sort()
-    return InformationBackend(address(_triangular_mwgs), observation, step)
+        measurement.order.sort()
+        time.order.sort()
+    return InformationBackend(address(_triangular_mwgs), measurement, time)
 
 
 def _triangular_mwgs(arrays: Factorization, split: int, inverted: int) -> None:
@@ -40,24 +41,24 @@ def _triangular_mwgs(arrays: Factorization, split: int, inverted: int) -> None:
 
 @routine
 def _factorize(method: int, arrays: Factorization, split: int, inverted: int) -> None:
-    measure_rows(arrays.sizes, arrays.rows, arrays.scales)
+    row_variances(arrays.sizes, arrays.rows, arrays.scales, arrays.rows.shape[1])
     factorize(method, arrays, split, inverted)
 
 
 @block_step
 def _project(cov: CovFactors, z: Block, loadings: Block, cov_z: Block) -> float:
     """Fill `loadings` with basis' z and `cov_z` with P z, and return z'P z."""
-    spread = 0.0
+    signal_variance = 0.0
     for i in range(len(z)):
         cov_z[i] = 0.0
     for j in range(len(z)):
         loadings[j] = 0.0
         for i in range(len(z)):
             loadings[j] += cov.basis[i, j] * z[i]
-        spread += cov.weights[j] * loadings[j] ** 2
+        signal_variance += cov.weights[j] * loadings[j] ** 2
         for i in range(len(z)):
             cov_z[i] += cov.basis[i, j] * cov.weights[j] * loadings[j]
-    return spread
+    return signal_variance
 
 
 @block_step
@@ -76,23 +77,24 @@ def _pack_any_basis(cov: CovFactors, out: Array, k: int) -> None:
 class CovarianceBackend(NamedTuple):
     """A `Backend` that carries P = B diag(w) B'.
 
-    An observation factors [z'B 1; B 0] with scales (w, noise), and a drift [B I] with (w, q).
+    The measurement update factors [z'B 1; B 0] with scales (w, noise), and the time update
+    [B I] with (w, q).
     """
 
     method: int
-    observation: Factorization
-    step: Factorization
+    measurement: Factorization
+    time: Factorization
 
-    def widest(self) -> tuple[float, int]:
+    def lanes(self) -> tuple[float, int]:
         return 0.0, 1
 
-    def begin(self, cov: CovFactors) -> None:
+    def initialize(self, cov: CovFactors) -> None:
         pass
 
-    def observe(self, cov: CovFactors, z: Block, noise: float, cov_z: Block) -> float:
-        arrays, size = self.observation, len(z)
+    def measurement_update(self, cov: CovFactors, z: Block, noise: float, cov_z: Block) -> float:
+        arrays, size = self.measurement, len(z)
         loadings = vector(0.0, z)
-        spread = _project(cov, z, loadings, cov_z)
+        signal_variance = _project(cov, z, loadings, cov_z)
         arrays.rows[0, size], arrays.scales[size] = 1.0, noise
         for j in range(size):
             arrays.rows[0, j], arrays.scales[j] = loadings[j], cov.weights[j]
@@ -101,10 +103,10 @@ class CovarianceBackend(NamedTuple):
                 arrays.rows[1 + i, j] = cov.basis[i, j]
         _factorize(self.method, arrays, 1, 0)
         self.read(arrays, cov)
-        return spread
+        return signal_variance
 
-    def drift(self, cov: CovFactors, variances: Block) -> None:
-        arrays, size = self.step, len(variances)
+    def time_update(self, cov: CovFactors, variances: Block) -> None:
+        arrays, size = self.time, len(variances)
         for j in range(size):
             arrays.scales[j], arrays.scales[size + j] = cov.weights[j], variances[j]
             for i in range(size):
@@ -126,22 +128,22 @@ class CovarianceBackend(NamedTuple):
 
 @compiled_methods
 class InformationBackend(NamedTuple):
-    """A `Backend` that carries P⁻¹ = R diag(w) R', in the lower right block of `step`.
+    """A `Backend` that carries P⁻¹ = R diag(w) R', in the lower right block of `time`.
 
-    An observation factors [R z] with scales (w, 1 / noise). A drift factors the joint information
-    of the standardised steps and the next β, [diag(√q) R, I; R, 0] with (w, 1), and so needs no
-    inverse of q. P itself is only read off, as R⁻ᵀ diag(1 / w) R⁻¹.
+    The measurement update factors [R z] with scales (w, 1 / noise). The time update factors the
+    joint information of the standardised steps and the next β, [diag(√q) R, I; R, 0] with (w, 1),
+    and so needs no inverse of q. P itself is only read off, as R⁻ᵀ diag(1 / w) R⁻¹.
     """
 
     method: int
-    observation: Factorization
-    step: Factorization
+    measurement: Factorization
+    time: Factorization
 
-    def widest(self) -> tuple[float, int]:
+    def lanes(self) -> tuple[float, int]:
         return 0.0, 1
 
-    def begin(self, cov: CovFactors) -> None:
-        size, carried = len(cov.weights), self.step
+    def initialize(self, cov: CovFactors) -> None:
+        size, carried = len(cov.weights), self.time
         for j in range(size):
             carried.weights[size + j] = 1.0 / cov.weights[j]
             for i in range(size):  # R = U⁻ᵀ, by forward substitution
@@ -150,9 +152,9 @@ class InformationBackend(NamedTuple):
                     entry -= cov.basis[c, i] * carried.factor[size + c, size + j]
                 carried.factor[size + i, size + j] = entry
 
-    def observe(self, cov: CovFactors, z: Block, noise: float, cov_z: Block) -> float:
-        arrays, carried, size = self.observation, self.step, len(z)
-        spread = _project(cov, z, vector(0.0, z), cov_z)
+    def measurement_update(self, cov: CovFactors, z: Block, noise: float, cov_z: Block) -> float:
+        arrays, carried, size = self.measurement, self.time, len(z)
+        signal_variance = _project(cov, z, vector(0.0, z), cov_z)
         arrays.scales[size] = 1.0 / noise
         for j in range(size):
             arrays.rows[j, size], arrays.scales[j] = z[j], carried.weights[size + j]
@@ -164,18 +166,16 @@ class InformationBackend(NamedTuple):
             for i in range(size):
                 carried.factor[size + i, size + j] = arrays.factor[i, j]
         self.read(arrays, cov)
-        return spread
+        return signal_variance
 
-    def drift(self, cov: CovFactors, variances: Block) -> None:
-        arrays, size = self.step, len(variances)
+    def time_update(self, cov: CovFactors, variances: Block) -> None:
+        arrays, size = self.time, len(variances)
         for j in range(size):
             arrays.scales[j], arrays.scales[size + j] = arrays.weights[size + j], 1.0
             for i in range(size):
                 entry = arrays.factor[size + i, size + j]
-                arrays.rows[i, j], arrays.rows[i, size + j] = (
-                    math.sqrt(variances[i]) * entry,
-                    i == j,
-                )
+                arrays.rows[i, j] = math.sqrt(variances[i]) * entry
+                arrays.rows[i, size + j] = i == j
                 arrays.rows[size + i, j], arrays.rows[size + i, size + j] = entry, 0.0
         _factorize(self.method, arrays, size, 2 * size)
         self.read(arrays, cov)

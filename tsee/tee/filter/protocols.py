@@ -1,4 +1,4 @@
-"""What the recursion is made of, and what it leaves.
+"""The interfaces of the recursion's parts, and the tuples that it takes and fills.
 
 A step is a NamedTuple with `compiled_methods`, whose fields say where its parameters lie in θ. Its
 methods are written once, in the arithmetic of `tsee._jit.arithmetic`. They then give values
@@ -30,7 +30,7 @@ class VolatilityStep(Protocol):
 
 
 class DistributionStep(Protocol):
-    """The law of an error e of variance F: its log-density is constant − ½ log F + log_kernel."""
+    """An error e of variance F has the log-density constant − ½ log F + log_kernel."""
 
     def constant(self, theta: Block) -> Number:
         """Return the part that is the same in every period."""
@@ -38,25 +38,25 @@ class DistributionStep(Protocol):
     def log_kernel(self, theta: Block, error: Number, variance: Number) -> Number:
         """Return the part that depends on the error."""
 
-    def pull(self, theta: Block, error: Number, variance: Number) -> Number:
+    def location_score(self, theta: Block, error: Number, variance: Number) -> Number:
         """Return minus its derivative in e. The mean of β moves by P z times this."""
 
     def noise(self, theta: Block, h: Number) -> Number:
         """Return the variance of a Gaussian observation that would tell as much about β."""
 
     def fisher(self, theta: Block) -> "Fisher":
-        """Return an observation's information. θ holds dual numbers."""
+        """Return an observation's Fisher information. θ holds dual numbers."""
 
 
 class PremiumStep(Protocol):
     """The part of the mean that depends on h."""
 
     def term(self, theta: Block, h: Number) -> Number:
-        """Return it."""
+        """Return that term."""
 
 
 class Fisher(NamedTuple):
-    """An observation's information about θ, with ⊗ for a vector's outer product with itself:
+    """An observation's Fisher information, with ⊗ for a vector's outer product with itself:
 
     location ⊗(de) / F + scale ⊗(dF / F + d coupled) + ⊗(d own)
     """
@@ -77,16 +77,16 @@ class CovFactors(NamedTuple):
 class Backend(Protocol):
     """A way to carry P. It sees plain numbers only; the recursion carries the tangent."""
 
-    def widest(self) -> tuple[Number, int]:
+    def lanes(self) -> tuple[Number, int]:
         """Return zero in as many lanes as the backend can work on at once, and their number."""
 
-    def begin(self, cov: CovFactors) -> None:
-        """Take over the first P, which is given as U D U'."""
+    def initialize(self, cov: CovFactors) -> None:
+        """Start from the first P, which is given as U D U'."""
 
-    def observe(self, cov: CovFactors, z: Block, noise: Number, cov_z: Block) -> Number:
-        """Put P z in `cov_z`, condition P on z'β + N(0, noise), and return the former z'P z."""
+    def measurement_update(self, cov: CovFactors, z: Block, noise: Number, cov_z: Block) -> Number:
+        """Put P z in `cov_z`, condition P on z'β + N(0, noise), and return the prior z'P z."""
 
-    def drift(self, cov: CovFactors, variances: Block) -> None:
+    def time_update(self, cov: CovFactors, variances: Block) -> None:
         """P += diag(variances)."""
 
     def pack(self, cov: CovFactors, out: Array, k: int) -> None:
@@ -100,8 +100,8 @@ class Columns(NamedTuple):
     first: int
 
 
-class Origin(NamedTuple):
-    """The first period, before its return is seen."""
+class InitialState(NamedTuple):
+    """β and h in the first period, before its return is seen."""
 
     mean: tuple[float, ...]  # (m,) of β; a tuple, so that m is known when compiling
     unit: Array  # (m, m) U of its covariance
@@ -115,7 +115,7 @@ class Recursion(NamedTuple):
     volatility: VolatilityStep
     distribution: DistributionStep
     premium: PremiumStep
-    origin: Origin
+    initial: InitialState
     lags: int
     first_drift: int  # the place in θ of the first of the m drift variances
     drifting: Array  # (n, m − 1 − lags) the regressors whose coefficients drift
@@ -156,8 +156,8 @@ class Tangents(NamedTuple):
     noise: Array  # (n, len(θ)): of `DistributionStep.noise`
 
 
-class Truth(NamedTuple):
-    """What a simulation has drawn beforehand."""
+class Draws(NamedTuple):
+    """The true coefficients and the shocks of a simulation, which are drawn beforehand."""
 
     betas: Array  # (n, m)
     shocks: Array  # (n,)

@@ -30,18 +30,18 @@ from tsee.tee.filter.protocols import (
     Backend,
     Columns,
     CovFactors,
+    Draws,
     Fisher,
     Paths,
     Recursion,
     Tangents,
-    Truth,
 )
 
 
-class Collected(NamedTuple):
-    """Where a pass on dual numbers leaves what its result does not hold."""
+class Accumulators(NamedTuple):
+    """What a pass on dual numbers gathers besides the log-likelihood and its gradient."""
 
-    information: Block  # a row in the derivatives of each entry
+    information: Block  # entry j holds row j of the matrix in its derivatives
     fisher: Fisher
     tangents: Tangents  # without rows, unless they are wanted
 
@@ -53,32 +53,32 @@ def run(
     returns: Array,
     rows: Block,
     theta: Block,
-    collected: Collected | None,
+    accumulators: Accumulators | None,
     paths: Paths | None,
-    truth: Truth | None,
+    draws: Draws | None,
 ) -> tuple[Number, int]:
     """Return the log-likelihood, which is not finite after an overflow, and the periods observed.
 
     Each case in θ has its row of `returns`, which begin with the first period's lags and all have
-    the same gaps. Given a `truth`, the first row is written instead. `paths` receives all but the
+    the same gaps. Given `draws`, the first row is written instead. `paths` receives all but the
     smoothed moments, with packed factors for covariances.
     """
-    volatility, distribution, origin = model.volatility, model.distribution, model.origin
+    volatility, distribution, initial = model.volatility, model.distribution, model.initial
     zero = theta[-1]
-    z = vector(plain(zero) + 1.0, origin.mean)
+    z = vector(plain(zero) + 1.0, initial.mean)
     mean = vector(zero, z)
     cov = CovFactors(matrix(plain(zero), z), vector(plain(zero), z))
     d_cov = matrix(zero, z)  # only the derivatives of its upper triangle are used
     cov_z = vector(zero, z)
     drifts = vector(plain(zero), z)
     for j in range(len(z)):
-        mean[j] += origin.mean[j]
+        mean[j] += initial.mean[j]
         drifts[j] = plain(theta[model.first_drift + j])
-        cov.weights[j] += origin.diagonal[j]
+        cov.weights[j] += initial.diagonal[j]
         for i in range(len(z)):
-            cov.basis[i, j] += origin.unit[i, j]
-    backend.begin(cov)
-    level = volatility.begin(theta, zero + origin.h, _combine(zero, model.in_variance, 0, theta))
+            cov.basis[i, j] += initial.unit[i, j]
+    backend.initialize(cov)
+    level = volatility.begin(theta, zero + initial.h, _combine(zero, model.in_variance, 0, theta))
     constant = distribution.constant(theta)
     # The product of all the variances is fraction × 2^exponent, so one logarithm serves.
     total, fraction, exponent, count = zero, plain(zero) + 1.0, plain(zero), 0
@@ -99,8 +99,8 @@ def run(
         for i in range(1, len(z)):
             forecast += z[i] * mean[i]
         forecast += model.premium.term(theta, h)
-        if truth is not None:
-            returns[0, k + model.lags] = forecast + _surprise(truth, k, z, mean, h)
+        if draws is not None:
+            returns[0, k + model.lags] = forecast + _simulated_error(draws, k, z, mean, h)
         error = gather(zero, returns, rows, k + model.lags) - forecast
         observed = True
         for i in range(len(z)):
@@ -109,10 +109,10 @@ def run(
         variance = zero + math.nan
         if observed:
             noise = distribution.noise(theta, h)
-            variance = h + _observe(backend, cov, d_cov, z, noise, cov_z)
-            pull = distribution.pull(theta, error, variance)
+            variance = h + _measurement_update(backend, cov, d_cov, z, noise, cov_z)
+            score = distribution.location_score(theta, error, variance)
             for i in range(len(z)):
-                mean[i] += cov_z[i] * pull
+                mean[i] += cov_z[i] * score
             density = distribution.log_kernel(theta, error, variance)
             if is_dual(zero):  # the product has no derivatives, so those of −½ log F go here
                 density += with_value(variance, 0.0) * (-0.5 * (1.0 / plain(variance)))
@@ -120,15 +120,15 @@ def run(
             fraction, carry = split_exponent(fraction * plain(variance))
             exponent += carry
             count += 1
-            if collected is not None:
-                _collect(collected, k, error, variance, density, constant, noise)
+            if accumulators is not None:
+                _accumulate(accumulators, k, error, variance, density, constant, noise)
         if paths is not None:
             paths.forecast[k], paths.variance[k] = forecast, variance
             _store(backend, mean, cov, paths.filtered.mean, paths.filtered.cov, k)
 
         shift = _combine(zero, model.in_variance, k + 1, theta)
         level = volatility.advance(theta, level, h, error, observed, shift)
-        backend.drift(cov, drifts)
+        backend.time_update(cov, drifts)
         for i in range(len(z) if is_dual(zero) else 0):
             d_cov[i, i] += theta[model.first_drift + i]
     return total + count * constant - 0.5 * (log(fraction) + math.log(2.0) * exponent), count
@@ -143,31 +143,34 @@ def _combine(total: Number, columns: Columns, k: int, theta: Block) -> Number:
 
 
 @block_step
-def _observe(
+def _measurement_update(
     backend: Backend, cov: CovFactors, d_cov: Block, z: Block, noise: Number, cov_z: Block
 ) -> Number:
-    """P −= g g' / (z'g + noise), with g = P z. Leave g in `cov_z`, and return z'g."""
+    """P −= g g' / (z'g + noise), with g = P z. Leave g in `cov_z`, and return z'g.
+
+    The backend updates the values. The tangents come from `d_cov`, which is updated here.
+    """
     values = vector(plain(noise), z)
-    value = backend.observe(cov, z, plain(noise), values)
-    spread = noise
+    value = backend.measurement_update(cov, z, plain(noise), values)
+    signal_variance = noise
     for i in range(len(z)):
         row = d_cov[0, i]  # z[0] is 1
         for j in range(1, len(z) if is_dual(noise) else 0):
             row += d_cov[min(i, j), max(i, j)] * z[j]
         cov_z[i] = with_value(row, values[i])
-        spread = spread + z[i] * row if i else row
-    spread = with_value(spread, value)
-    precision = 1.0 / (noise + spread)
+        signal_variance = signal_variance + z[i] * row if i else row
+    signal_variance = with_value(signal_variance, value)
+    precision = 1.0 / (noise + signal_variance)
     for i in range(len(z) if is_dual(noise) else 0):
         gain = cov_z[i] * precision
         for j in range(i, len(z)):
             d_cov[i, j] -= gain * cov_z[j]
-    return spread
+    return signal_variance
 
 
 @block_step
-def _collect(
-    collected: Collected,
+def _accumulate(
+    accumulators: Accumulators,
     k: int,
     error: Number,
     variance: Number,
@@ -175,8 +178,8 @@ def _collect(
     constant: Number,
     noise: Number,
 ) -> None:
-    """Add an observation's information, but for the distribution's own, and keep its tangents."""
-    information, fisher, tangents = collected
+    """Add an observation's information, except `Fisher.own`, and keep its tangents."""
+    information, fisher, tangents = accumulators
     precision = 1.0 / plain(variance)
     add_outer(information, error, fisher.location * precision)
     add_outer(information, variance * precision + fisher.coupled, fisher.scale)
@@ -195,9 +198,9 @@ def _store(
 
 
 @block_step
-def _surprise(truth: Truth, k: int, z: Block, mean: Block, h: float) -> float:
+def _simulated_error(draws: Draws, k: int, z: Block, mean: Block, h: float) -> float:
     """Return the forecast's error in a simulated period: z'(β − its mean) + ε."""
-    error = truth.shocks[k] * math.sqrt(h) if truth.standard else truth.shocks[k]
+    error = draws.shocks[k] * math.sqrt(h) if draws.standard else draws.shocks[k]
     for i in range(len(z)):
-        error += z[i] * (truth.betas[k, i] - mean[i])
+        error += z[i] * (draws.betas[k, i] - mean[i])
     return error

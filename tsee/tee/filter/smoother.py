@@ -1,4 +1,4 @@
-"""The smoother, on the factors U D U' that a pass has packed for each period."""
+"""The Rauch-Tung-Striebel smoother, on the factors U D U' that the filter has stored."""
 
 from tsee._arrays import Array
 from tsee._jit import block_step, kernel
@@ -26,26 +26,30 @@ def _unpack(packed: Array, k: int, unit: Block, diagonal: Block) -> None:
 
 
 @block_step
-def _drift_share(unit: Block, diagonal: Block, drifts: tuple[float, ...], share: Block) -> None:
-    """J = diag(q) P⁻¹, row by row from the factors of P. A zero pivot contributes nothing."""
+def _gain_complement(unit: Block, diagonal: Block, drifts: tuple[float, ...], out: Block) -> None:
+    """J = diag(q) P⁻¹, which is I less the smoother's gain. A zero pivot of P adds nothing."""
     size = len(diagonal)
     for row in range(size):
         for back in range(size):
             i = size - 1 - back
             total = drifts[row] if i == row else 0.0
             for j in range(i + 1, size):
-                total -= unit[i, j] * share[row, j]
-            share[row, i] = total
+                total -= unit[i, j] * out[row, j]
+            out[row, i] = total
         for i in range(size):
-            total = if_positive(diagonal[i], share[row, i] / diagonal[i], 0.0)
+            total = if_positive(diagonal[i], out[row, i] / diagonal[i], 0.0)
             for j in range(i):
-                total -= unit[j, i] * share[row, j]
-            share[row, i] = total
+                total -= unit[j, i] * out[row, j]
+            out[row, i] = total
 
 
 @block_step
 def orthogonalize(parts: tuple[Block, ...], weights: tuple[Block, ...], out: CovFactors) -> None:
-    """Factor the sum of W diag(w) W' over the parts, by modified weighted Gram-Schmidt."""
+    """Factor the sum of W diag(w) W' over the parts, by modified weighted Gram-Schmidt.
+
+    The engine's `mwgs` takes padded arrays of any size, and pivots. Here the blocks stay in
+    registers, U must stay triangular, and a first fit should not have to compile the engine.
+    """
     unit, diagonal = out
     size = len(diagonal)
     for back in range(size):
@@ -79,7 +83,7 @@ def smooth(
     size, nobs = len(drifts), len(out.mean)
     mean, change = vector(0.0, drifts), vector(0.0, drifts)
     cov = CovFactors(matrix(0.0, drifts), vector(0.0, drifts))
-    unit, share = matrix(0.0, drifts), matrix(0.0, drifts)
+    unit, complement = matrix(0.0, drifts), matrix(0.0, drifts)
     parts = (matrix(0.0, drifts), matrix(0.0, drifts), matrix(0.0, drifts))
     weights = (vector(0.0, drifts), vector(0.0, drifts), vector(0.0, drifts))
     # Nothing is seen after the sample, so the state that follows it is smoothed already.
@@ -89,7 +93,7 @@ def smooth(
     for back in range(nobs):
         k = nobs - 1 - back
         _unpack(predicted.cov, k + 1, unit, weights[0])
-        _drift_share(unit, weights[0], drifts, share)
+        _gain_complement(unit, weights[0], drifts, complement)
         _unpack(filtered.cov, k, unit, weights[0])
         for i in range(size):
             weights[1][i] = drifts[i]
@@ -97,11 +101,11 @@ def smooth(
             change[i] = mean[i] - filtered.mean[k, i]
         for i in range(size):
             for j in range(size):
-                mean[i] -= share[i, j] * change[j]
-                parts[1][i, j] = (i == j) - share[i, j]
+                mean[i] -= complement[i, j] * change[j]
+                parts[1][i, j] = (i == j) - complement[i, j]
                 parts[0][i, j] = parts[2][i, j] = 0.0
                 for c in range(j + 1):
-                    parts[0][i, j] += share[i, c] * unit[c, j]
+                    parts[0][i, j] += complement[i, c] * unit[c, j]
                     parts[2][i, j] += parts[1][i, c] * cov.basis[c, j]
             out.mean[k, i] = mean[i]
         orthogonalize(parts, weights, cov)

@@ -8,16 +8,16 @@ import numpy as np
 
 from tsee._arrays import Array, Indices
 from tsee.tee.components.base import Box, Guesses
-from tsee.tee.fit.scoring import Region
-from tsee.tee.specification import Specification, padded
+from tsee.tee.fit.scoring import LinearConstraints
+from tsee.tee.specification import Specification, append_zero
 
-_ON_BOUND = 1e-9  # the slack, in typical sizes, under which a constraint binds
+_ON_BOUND = 1e-9  # the slack, in typical sizes, that is only rounding: the constraint is active
 # Chosen so that the mean log-likelihood curves about as much in a transformed drift variance as in
 # the other transformed parameters.
-_DRIFT_STRETCH = 1e4
+_DRIFT_UNIT = 1e4
 
 
-class Space:
+class Constraints:
     """The components' bounds and constraints, given the parameters held at `fixed` values."""
 
     def __init__(self, spec: Specification, fixed: Mapping[str, float]) -> None:
@@ -30,50 +30,49 @@ class Space:
         lower, upper = np.where(is_free, ranges.T, [[-np.inf], [np.inf]])
         held = np.array([*(fixed.get(name, 0.0) for name in spec.names), 0.0], float)
         self._box = box = Box(is_free, lower, upper, np.minimum(np.maximum(held, lower), upper))
-        self._ties = [tie for part in spec.components for tie in part.restrict(box)]
+        self._joint = [each for part in spec.components for each in part.restrict(box)]
         self.is_free = is_free[:-1]
         if fixed:
-            spec.checked(box.corner[:-1])
+            spec.checked(box.feasible[:-1])
 
     def __reduce__(self) -> tuple[type, tuple]:
-        return Space, (self.spec, self.fixed)
+        return Constraints, (self.spec, self.fixed)
 
     @cached_property
-    def region(self) -> Region:
+    def linear(self) -> LinearConstraints:
         """The constraints, as the optimiser takes them."""
         lower, upper = self._box.lower[:-1], self._box.upper[:-1]
         unit = np.eye(len(lower))
         below, above = np.isfinite(lower), np.isfinite(upper)
-        normals = np.vstack([unit[below], -unit[above], *(tie[:-1] for tie, _ in self._ties)])
-        floors = np.concatenate([lower[below], -upper[above], [floor for _, floor in self._ties]])
-        return Region(np.flatnonzero(self.is_free), normals, floors, lower, upper, self.scale)
+        normals = np.vstack([unit[below], -unit[above], *(a[:-1] for a, _ in self._joint)])
+        limits = np.concatenate([lower[below], -upper[above], [b for _, b in self._joint]])
+        free = np.flatnonzero(self.is_free)
+        return LinearConstraints(free, normals, limits, lower, upper, self.scale)
 
-    def with_zeros(self, places: Indices) -> "Space":
-        """Return the space in which the entries at `places` are fixed too, at zero."""
-        return Space(self.spec, self.fixed | {self.spec.names[place]: 0.0 for place in places})
+    def with_zeros(self, places: Indices) -> "Constraints":
+        """Return these constraints with the entries at `places` fixed too, at zero."""
+        zeros = {self.spec.names[place]: 0.0 for place in places}
+        return Constraints(self.spec, self.fixed | zeros)
 
-    def admit(self, thetas: Array) -> Array:
-        """Move each θ into the space."""
-        return self._admit(padded(thetas))
-
-    def _admit(self, thetas: Array) -> Array:
-        thetas = self._box.clip(thetas)
+    def make_feasible(self, thetas: Array) -> Array:
+        """Return a point near each θ that meets the constraints."""
+        thetas = self._box.clip(append_zero(thetas))
         for part in self.spec.components:
-            part.admit(thetas, self._box)
+            part.make_feasible(thetas, self._box)
         return np.ascontiguousarray(thetas[..., :-1])
 
     def starts(self, guesses: Guesses) -> Array:
-        """Return a θ in the space for each of the guesses."""
+        """Return a feasible θ for each of the guesses."""
         thetas = np.zeros((len(guesses.reaction), len(self.scale) + 1))
         thetas[:, :-1] = [parameter.start for parameter in self.spec.parameters]
         for part in self.spec.components:
             part.guess(thetas, guesses, self._box)
-        return self._admit(thetas)
+        return self.make_feasible(thetas[:, :-1])
 
-    def binding(self, theta: Array) -> Array:
-        """Return the normals of the constraints that bind at `theta`, over the free entries."""
-        normals = self.region.normals * self.is_free
-        slack = self.region.normals @ theta - self.region.floors
+    def active(self, theta: Array) -> Array:
+        """Return the normals of the constraints active at `theta`, over the free entries."""
+        normals = self.linear.normals * self.is_free
+        slack = self.linear.normals @ theta - self.linear.limits
         return normals[slack <= _ON_BOUND * (np.abs(normals) @ self.scale)]
 
     def constrain(self, x: Array) -> Array:
@@ -81,7 +80,7 @@ class Space:
 
         Squares and sines are used because, unlike exponentials, they reach the bounds.
         """
-        theta = np.where(self._box.is_free, padded(self.scale * x), self._box.corner)
+        theta = np.where(self._box.is_free, append_zero(self.scale * x), self._box.feasible)
         for place, low, high in self._bounded(theta):
             if np.isfinite(high):
                 theta[place] = low + (high - low) * np.sin(x[place]) ** 2
@@ -91,9 +90,9 @@ class Space:
 
     def unconstrain(self, theta: Array) -> Array:
         """Invert `constrain`."""
-        theta = self.admit(theta)
+        theta = self.make_feasible(theta)
         x = theta / self.scale
-        for place, low, high in self._bounded(padded(theta)):
+        for place, low, high in self._bounded(append_zero(theta)):
             if np.isfinite(high):
                 share = (theta[place] - low) / (high - low) if high > low else 0.0
                 x[place] = np.arcsin(np.sqrt(np.clip(share, 0.0, 1.0)))
@@ -102,7 +101,7 @@ class Space:
         return x
 
     def _bounded(self, theta: Array) -> Iterator[tuple[int, Any, Any]]:
-        """Yield each free entry that has a floor, with its range given `theta` as it then is."""
+        """Yield each free entry with a lower bound, with its range given `theta` as it then is."""
         for part in self.spec.components:
             for place in part.places[self.is_free[part.places]]:
                 low, high = part.interval(place, theta, self._box)
@@ -110,4 +109,4 @@ class Space:
                     yield place, low, high
 
     def _unit(self, place: int) -> float:
-        return self.scale[place] * (_DRIFT_STRETCH if place in self.spec.drifts.places else 1.0)
+        return self.scale[place] * (_DRIFT_UNIT if place in self.spec.drifts.places else 1.0)

@@ -1,13 +1,13 @@
 """The covariance of the TEE's estimates."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from tsee._arrays import Array
-from tsee.optimize import covariance as estimation
+from tsee.optimize.covariance import covariance
 from tsee.optimize.differences import difference_hessian
-from tsee.tee.fit.checks import effective_days
 from tsee.tee.fit.estimate import TEEEstimate
 from tsee.tee.likelihood import TEELikelihood
 
@@ -25,9 +25,12 @@ _BREAD = {"robust": "oim", "robust_oim": "oim", "robust_approx": "approx"}
 # their spread. Under the fewest there is no error from scores. Under enough, the error is widened
 # as if some days were lost, and may not fall below the one that the model itself implies.
 _FEWEST_DAYS, _ENOUGH_DAYS, _LOST_DAYS = 10, 50, 5
+# A maximum often lies on a kink, though kinks add no curvature on average. So the Hessian is taken
+# this many standard errors off it, by differences shortened as much, which do not reach the next.
+_OFF_KINK = 1e-3
 
 
-def describe(cov_type: str, estimate: TEEEstimate) -> str:
+def describe(estimate: TEEEstimate, cov_type: str) -> str:
     """Return a sentence on the standard errors of this type, or raise if there is no such type."""
     if cov_type not in _DESCRIPTIONS:
         raise ValueError(f"cov_type must be one of {list(_DESCRIPTIONS)}, not {cov_type!r}.")
@@ -35,11 +38,16 @@ def describe(cov_type: str, estimate: TEEEstimate) -> str:
     return " ".join(filter(None, [description, withheld(estimate, cov_type)]))
 
 
+def custom(cov_type: str, matrix: Any, description: str) -> dict[str, Any]:
+    """Return the keywords with which results take a covariance as given, as in statsmodels."""
+    given = {"cov_type": cov_type, "cov_params": matrix, "description": description}
+    return {"cov_type": "custom", "cov_kwds": {f"custom_{key}": x for key, x in given.items()}}
+
+
 def _few_days(estimate: TEEEstimate, cov_type: str, limit: int) -> dict[str, float]:
     if cov_type not in (*_BREAD, "opg"):
         return {}
-    days = effective_days(estimate.likelihood, estimate.space)
-    return {name: count for name, count in days.items() if count < limit}
+    return {name: days for name, days in estimate.effective_days.items() if days < limit}
 
 
 def withheld(estimate: TEEEstimate, cov_type: str) -> str | None:
@@ -63,40 +71,38 @@ def curvature(likelihood: TEELikelihood, theta: Array, method: str) -> Array:
         return information
     if method != "approx":
         raise ValueError(f'method must be "approx", "oim" or "opg", not {method!r}.')
-    sharpness = information.diagonal()
+    diagonal = information.diagonal()
     if likelihood.spec.volatility.has_kinks:
-        # A maximum often lies on a kink, though kinks add no curvature on average. So step off it,
-        # and take differences too short to reach the next.
-        errors = 1.0 / np.sqrt(sharpness + likelihood.spec.scale**-2)
-        theta, sharpness = theta + 1e-3 * errors, 1e6 * sharpness
+        errors = 1.0 / np.sqrt(diagonal + likelihood.spec.scale**-2)
+        theta, diagonal = theta + _OFF_KINK * errors, _OFF_KINK**-2 * diagonal
     return -difference_hessian(
         lambda at: likelihood.derivatives(at).gradient,
         theta,
-        sharpness,
+        diagonal,
         sizes=likelihood.spec.scale,
         upward=True,  # so as to stay within the bounds of the variances
     )
 
 
-def covariance(estimate: TEEEstimate, cov_type: str) -> Array:
-    """Return the covariance of the parameters, given the constraints that bind.
+def cov_params(estimate: TEEEstimate, cov_type: str) -> Array:
+    """Return the covariance of the parameters, given the active constraints.
 
     It is NaN for a parameter that is fixed, on a bound, not determined by the data, or `withheld`.
     """
-    space, theta = estimate.space, estimate.theta
-    held = np.vstack([space.binding(theta), np.eye(len(theta))[~space.is_free]])
+    constraints, theta = estimate.constraints, estimate.theta
+    held = np.vstack([constraints.active(theta), np.eye(len(theta))[~constraints.is_free]])
     if cov_type == "none" or held.any(axis=0).all():
         return np.full((len(theta), len(theta)), np.nan)
     matrix = partial(curvature, estimate.likelihood, theta)
     outer_product = matrix("opg") if cov_type in _BREAD else None
     bread = matrix(_BREAD.get(cov_type, cov_type))
-    cov = estimation.covariance(bread, outer_product=outer_product, held=held).where_determined()
-    stretch = np.ones(len(theta))
+    cov = covariance(bread, outer_product=outer_product, held=held).where_determined()
+    widening = np.ones(len(theta))
     for name, days in _few_days(estimate, cov_type, _ENOUGH_DAYS).items():
         j = estimate.likelihood.spec.names.index(name)
         if days < _FEWEST_DAYS:
-            stretch[j] = np.nan
+            widening[j] = np.nan
         elif outer_product is not None:
-            implied = estimation.covariance(bread, held=held).matrix[j, j]
-            stretch[j] = np.sqrt(max(days / (days - _LOST_DAYS), implied / cov[j, j]))
-    return cov * np.outer(stretch, stretch)
+            implied = covariance(bread, held=held).matrix[j, j]
+            widening[j] = np.sqrt(max(days / (days - _LOST_DAYS), implied / cov[j, j]))
+    return cov * np.outer(widening, widening)

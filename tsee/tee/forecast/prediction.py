@@ -1,26 +1,25 @@
 """Predictions of returns, in the sample and beyond it."""
 
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from statsmodels.tsa.statespace.mlemodel import PredictionResults, PredictionResultsWrapper
+from statsmodels.tsa.statespace.mlemodel import (
+    MLEResults,
+    PredictionResults,
+    PredictionResultsWrapper,
+)
 
 from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee.statespace.dates.timeline import Timeline
+from tsee.io.frames import Observations
 from tsee.tee.fit.estimate import TEEEstimate
-from tsee.tee.forecast.updating import with_data
+from tsee.tee.forecast.periods import Span
 from tsee.tee.likelihood import TEELikelihood
-from tsee.tee.sample import dating_table, further_rows, read_further
-from tsee.tee.specification import padded
-
-if TYPE_CHECKING:
-    from tsee.tee.model import TEEModel
-    from tsee.tee.results import TEEResults
+from tsee.tee.sample import further_rows
+from tsee.tee.specification import append_zero
 
 INFORMATION_SETS = ("predicted", "filtered", "smoothed")
 
@@ -34,11 +33,11 @@ class Prediction(NamedTuple):
 
 
 def future_regressors(
-    likelihood: TEELikelihood, given: Mapping[str, Any], first: int, stop: int
+    likelihood: TEELikelihood, tables: Mapping[str, Observations], first: int, stop: int
 ) -> dict[str, Array]:
-    """Return the centred regressors of periods `first` to `stop`; `given` has the later ones."""
+    """Return the centred regressors of periods `first` to `stop`; `tables` has the later ones."""
     nobs = likelihood.nobs
-    further = likelihood.centred(further_rows(likelihood.sample, given, max(stop - nobs, 0)))
+    further = likelihood.centred(further_rows(likelihood.sample, tables, max(stop - nobs, 0)))
     rows = {}
     for role, known in likelihood.regressors.items():
         rows[role] = np.vstack([known[first:stop], further[role][max(first - nobs, 0) :]])
@@ -47,15 +46,46 @@ def future_regressors(
     return rows
 
 
-def future_dates(model: "TEEModel", given: Mapping[str, Any]) -> AbstractContextManager:
-    """Return a context in which the periods after the sample have the regressors' dates, if any."""
-    tables = read_further(model.likelihood.sample, given)
-    return Timeline(model).expecting(dating_table(tables), next(iter(tables), "exog"))
+def predict(
+    results: MLEResults,
+    estimate: TEEEstimate,
+    tables: Mapping[str, Observations],
+    span: Span,
+    information_set: str,
+    signal_only: bool,
+) -> PredictionResultsWrapper:
+    """Predict the returns of `span`, given the regressors after the sample.
+
+    statsmodels reads only the series' name and labels from the `results`.
+    """
+    likelihood, (first, stop, first_forecast, labels) = estimate.likelihood, span
+    if information_set not in INFORMATION_SETS:
+        raise ValueError(f"information_set must be one of {INFORMATION_SETS}.")
+    if first_forecast < min(likelihood.nobs, stop) and information_set != "predicted":
+        raise ValueError('A dynamic prediction needs information_set="predicted".')
+    regressors = future_regressors(likelihood, tables, first_forecast, stop)
+    known = in_sample(estimate, information_set)
+    parts = zip(known, _forecast(estimate, first_forecast, regressors), strict=True)
+    mean, signal, h = (np.r_[a[:first_forecast], b][first:] for a, b in parts)
+
+    raw = SimpleNamespace(
+        endog=np.full((1, len(mean)), np.nan),
+        results=SimpleNamespace(memory_no_forecast_mean=False, memory_no_forecast_cov=False),
+        forecasts=mean[None] + likelihood.start.centres.returns,
+        forecasts_error_cov=(signal if signal_only else signal + h)[None, None],
+    )
+    out = PredictionResults(results, raw, row_labels=labels)
+    out.information_set = information_set
+    out.signal_only = signal_only
+    if not signal_only:
+        out.dist = likelihood.spec.distribution.frozen(append_zero(estimate.theta))
+    out.conditional_variance = pd.Series(h, labels, name="h") if likelihood.sample.labelled else h
+    return PredictionResultsWrapper(out)
 
 
 def in_sample(estimate: TEEEstimate, information_set: str) -> Prediction:
     """Predict each return from its actual lags. It is NaN where a lag is missing."""
-    likelihood, h = estimate.likelihood, estimate.paths.h[:-1]
+    likelihood, h = estimate.likelihood, estimate.h
     mean, cov = (part[: likelihood.nobs] for part in getattr(estimate.paths, information_set))
     design = likelihood.design
     offset = likelihood.offset(estimate.theta, h, likelihood.regressors["exog"])
@@ -63,8 +93,8 @@ def in_sample(estimate: TEEEstimate, information_set: str) -> Prediction:
     return Prediction((design * mean).sum(axis=1) + offset, variance, h)
 
 
-def look_ahead(estimate: TEEEstimate, origin: int, regressors: Mapping[str, Array]) -> Prediction:
-    """Predict a return for each row of the regressors from period `origin` on, given the earlier.
+def _forecast(estimate: TEEEstimate, first: int, regressors: Mapping[str, Array]) -> Prediction:
+    """Predict a return for each row of the regressors from period `first` on, given the earlier.
 
     The first step is exact. After it the lags are uncertain too, and multiply the uncertain
     slopes. Their joint mean and covariance are carried forward as if they were Gaussian, and
@@ -75,12 +105,14 @@ def look_ahead(estimate: TEEEstimate, origin: int, regressors: Mapping[str, Arra
     out = Prediction(*np.empty((3, len(regressors["exog"]))))
     if not len(out.mean):
         return out
-    start = likelihood.start_at(theta, estimate.paths, origin, regressors["exog_variance"][0])
+    start = likelihood.start_at(theta, estimate.paths, first, regressors["exog_variance"][0])
     beta, state_cov, size, h = start.mean, start.cov, len(start.mean), start.h or 0.0
     shifts = regressors["exog_variance"] @ theta[spec.variance_effects.places]
-    next_h = spec.volatility.forecaster(padded(theta), spec.distribution.shocks(padded(theta)))
+    next_h = spec.volatility.forecaster(
+        append_zero(theta), spec.distribution.quadrature(append_zero(theta))
+    )
     z = np.ones(size)
-    z[slopes] = likelihood.returns[origin : origin + lags][::-1]
+    z[slopes] = likelihood.returns[first : first + lags][::-1]
     # The covariance of (β, z). A missing lag is taken to have mean 0 and variance h.
     joint = np.diag(np.r_[np.zeros(size), np.where(np.isnan(z), h, 0.0)])
     joint[:size, :size] = state_cov
@@ -89,10 +121,10 @@ def look_ahead(estimate: TEEEstimate, origin: int, regressors: Mapping[str, Arra
     for k, exog in enumerate(regressors["exog"]):
         z[1 + lags :] = regressors["exog_drift"][k]
         of_beta, cross, of_z = joint[:size, :size], joint[:size, size:], joint[size:, size:]
-        slope = np.r_[z, beta]
-        with_return = joint @ slope
+        gradient = np.r_[z, beta]
+        with_return = joint @ gradient
         out.mean[k] = beta @ z + np.trace(cross) + likelihood.offset(theta, np.array(h), exog)
-        out.signal_variance[k] = slope @ with_return + np.sum(of_beta * of_z + cross * cross.T)
+        out.signal_variance[k] = gradient @ with_return + np.sum(of_beta * of_z + cross * cross.T)
         out.h[k] = h
         if k + 1 < len(shifts):
             # The filter goes on learning, so its own error keeps about the size it has now.
@@ -109,108 +141,3 @@ def _shift_lags(joint: Array, with_return: Array, variance: float, lags: int) ->
     order = np.arange(new)
     order[first : first + lags] = np.r_[new, first : first + lags][:lags]
     return bordered[np.ix_(order, order)]
-
-
-def get_prediction(
-    self: "TEEResults",
-    start: Any = None,
-    end: Any = None,
-    dynamic: Any = False,
-    information_set: str = "predicted",
-    signal_only: bool = False,
-    index: Any = None,
-    exog: Any = None,
-    *,
-    exog_drift: Any = None,
-    exog_variance: Any = None,
-) -> Any:
-    """Predict returns, with variances and intervals; see `MLEResults.get_prediction`.
-
-    The mean includes the premium. `var_pred_mean` is the variance of the return, and
-    `conditional_variance` the expected h. `signal_only` leaves h out of the former. Each kind of
-    regressor needs its rows for the periods after the sample.
-    """
-    given = {"exog": exog, "exog_drift": exog_drift, "exog_variance": exog_variance}
-    if self.last_period is not None:
-        rest = with_data(self)
-        start, end = map(Timeline(rest.model).read_key, (start, end))
-        if not _is_within(self, start):
-            start, end = (_from_last(self, key) for key in (start, end))
-            options = dynamic, information_set, signal_only, index
-            return rest.get_prediction(start, end, *options, **given)
-    model, estimate, likelihood = self.model, self.estimate, self.estimate.likelihood
-    if information_set not in INFORMATION_SETS:
-        raise ValueError(f"information_set must be one of {INFORMATION_SETS}.")
-    known = in_sample(estimate, information_set)
-    start, end = Timeline(model).read_span(start, end)
-    with future_dates(model, given):
-        first, last, beyond, labels = model._get_prediction_index(start or 0, end, index)
-    stop = last + beyond + 1
-    origin = min(_dynamic_origin(model, Timeline(model).read_key(dynamic), first), model.nobs, stop)
-    if origin < min(model.nobs, stop) and information_set != "predicted":
-        raise ValueError('A dynamic prediction needs information_set="predicted".')
-    ahead = look_ahead(estimate, origin, future_regressors(likelihood, given, origin, stop))
-    mean, signal, h = (np.r_[a[:origin], b][first:] for a, b in zip(known, ahead, strict=True))
-
-    raw = SimpleNamespace(
-        endog=np.full((1, len(mean)), np.nan),
-        results=SimpleNamespace(memory_no_forecast_mean=False, memory_no_forecast_cov=False),
-        forecasts=mean[None] + likelihood.start.centres.returns,
-        forecasts_error_cov=(signal if signal_only else signal + h)[None, None],
-    )
-    prediction = PredictionResults(self, raw, row_labels=labels)
-    prediction.information_set = information_set
-    prediction.signal_only = signal_only
-    if not signal_only:
-        prediction.dist = likelihood.spec.distribution.law(padded(estimate.theta))
-    labelled = likelihood.sample.labelled
-    prediction.conditional_variance = pd.Series(h, labels, name="h") if labelled else h
-    return PredictionResultsWrapper(prediction)
-
-
-def get_forecast(
-    self: "TEEResults", steps: Any = 1, signal_only: bool = False, **kwargs: Any
-) -> Any:
-    """Return `get_prediction` for the next `steps` periods, or up to the date `steps`."""
-    steps = Timeline(with_data(self).model).read_key(steps)
-    if isinstance(steps, int | np.integer) and steps < 1:
-        raise ValueError(f"steps must be at least 1, not {steps}.")
-    end = self.nobs + steps - 1 if isinstance(steps, int | np.integer) else steps
-    return self.get_prediction(self.nobs, end, signal_only=signal_only, **kwargs)
-
-
-def forecast(self: "TEEResults", steps: Any = 1, signal_only: bool = False, **kwargs: Any) -> Any:
-    """Return the mean of `get_forecast`."""
-    return self.get_forecast(steps, signal_only, **kwargs).predicted_mean
-
-
-def _is_within(results: "TEEResults", start: Any) -> bool:
-    """Does a prediction from `start` need the data that were removed?"""
-    if start is None or isinstance(start, int | np.integer):
-        return start is None or start < results.nobs
-    try:
-        return period(with_data(results).model, start) < 1
-    except KeyError:
-        return True
-
-
-def _from_last(results: "TEEResults", key: Any) -> Any:
-    """Count a position from the sample's last period. A date stays as it is."""
-    return key - (results.nobs - 1) if isinstance(key, int | np.integer) else key
-
-
-def period(model: "TEEModel", key: Any) -> int:
-    """Return the position of the first period that a date or a number stands for."""
-    position = model._get_index_loc(key)[0]
-    return int(position.start if isinstance(position, slice) else position)
-
-
-def _dynamic_origin(model: "TEEModel", dynamic: Any, first: int) -> int:
-    """Return the first period whose actual return is not to be used."""
-    if dynamic is None or isinstance(dynamic, bool | np.bool_):
-        return first if dynamic else model.nobs
-    if not isinstance(dynamic, int | np.integer):
-        return period(model, dynamic)
-    if dynamic < 0:
-        raise ValueError("dynamic counts periods from start, so it cannot be negative.")
-    return first + int(dynamic)

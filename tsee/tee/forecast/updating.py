@@ -1,8 +1,9 @@
-"""The methods of `TEEResults` that take new data."""
+"""The samples on which results go on to new data, each with the start that its filter needs."""
 
 import copy
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,111 +11,52 @@ import pandas as pd
 from tsee._errors import DataError
 from tsee.io.dates.future import recent_dates
 from tsee.tee.fit.estimate import TEEEstimate
-from tsee.tee.sample import Sample, in_order_of, join
-
-if TYPE_CHECKING:
-    from tsee.tee.model import TEEModel
-    from tsee.tee.results import TEEResults
+from tsee.tee.likelihood import TEELikelihood
+from tsee.tee.sample import Sample, TEEStart, can_continue, join
 
 _START_OPTIONS = {"mean": "initial_state", "cov": "initial_state_cov", "h": "initial_h"}
 
 
-def append(
-    self: "TEEResults",
-    endog: Any,
-    exog: Any = None,
-    refit: bool = False,
-    fit_kwargs: dict | None = None,
-    copy_initialization: bool = True,
-    *,
-    exog_drift: Any = None,
-    exog_variance: Any = None,
-) -> Any:
-    """Return results for the sample followed by `endog`, which may have any later dates.
-
-    The filter keeps its original start, unless `copy_initialization` is False. The parameters
-    stay as they are, unless `refit` is True. Each kind of regressor needs its new rows.
-    """
-    likelihood = self.estimate.likelihood
-    given = {"exog": exog, "exog_drift": exog_drift, "exog_variance": exog_variance}
-    sample = join(likelihood.sample, endog, given, likelihood.lags)
-    keeps_start = copy_initialization or sample.continued
-    sample = replace(sample, start=likelihood.start if keeps_start else None)
-    return _on_model(self, self.model.clone(sample), refit, fit_kwargs)
+def appended(old: TEELikelihood, endog: Any, given: Mapping[str, Any], keep_start: bool) -> Sample:
+    """Return the sample followed by new data. One that continues another must keep its start."""
+    sample = join(old.sample, endog, given, old.lags)
+    return replace(sample, start=old.start if keep_start or sample.continued else None)
 
 
-def extend(
-    self: "TEEResults",
-    endog: Any,
-    exog: Any = None,
-    fit_kwargs: dict | None = None,
-    *,
-    exog_drift: Any = None,
-    exog_variance: Any = None,
-) -> Any:
-    """Return results for `endog` alone, carrying over the state, h and the lags."""
-    source = with_data(self)
-    likelihood = source.estimate.likelihood
-    given = {"exog": exog, "exog_drift": exog_drift, "exog_variance": exog_variance}
+def extended(estimate: TEEEstimate, endog: Any, given: Mapping[str, Any]) -> Sample:
+    """Return the new data alone, starting from where the filter ends."""
+    options = estimate.likelihood.options
     # The last period stays in until the join is made, so that the new dates have one to follow.
-    joined = join(_from_period(source.estimate, -1), endog, given, likelihood.lags)
-    if np.isnan(joined.returns[1 + likelihood.lags :]).all():
+    joined = join(_from_period(estimate, -1), endog, given, options.lags)
+    if np.isnan(joined.returns[1 + options.lags :]).all():
         raise DataError("The new data have no known return. Pass them with the next that is.")
-    bridge = source.model.clone(joined).smooth(self.params, cov_type="none")
-    return _on_model(self, self.model.clone(_from_period(bridge.estimate, 1)), False, fit_kwargs)
+    return _from_period(replace(estimate, likelihood=TEELikelihood(joined, options)), 1)
 
 
-def apply(
-    self: "TEEResults",
-    endog: Any,
-    exog: Any = None,
-    refit: bool = False,
-    fit_kwargs: dict | None = None,
-    copy_initialization: bool = False,
-    **kwargs: Any,
-) -> Any:
-    """Return results for other returns, at these parameters unless `refit` is True.
+def with_start_of(old: TEELikelihood, new: TEELikelihood, keywords: Collection[str]) -> Sample:
+    """Return the new sample with the old start, but for the parts that the `keywords` set."""
+    own = [part for part, name in _START_OPTIONS.items() if name in keywords]
+    start = old.start._replace(**{part: getattr(new.start, part) for part in own})
+    return replace(new.sample, start=start)
 
-    Further keywords, such as `exog_drift`, go to the new model.
+
+def with_variance_centres_of(old: TEEStart, new: TEELikelihood) -> Sample | None:
+    """Return the new sample with the old centres of `exog_variance`, or None if it has them.
+
+    a0 is the intercept of h at those centres, so they go wherever it goes.
     """
-    model = self.model.clone(endog, exog, **kwargs)
-    if model.param_names != self.model.param_names:
-        known = with_data(self).estimate.likelihood.sample
-        model = model.clone(in_order_of(known, model.likelihood.sample))
-    if model.param_names != self.model.param_names:
-        raise DataError(
-            f"The new model has the parameters {model.param_names}, and these results have "
-            f"{self.model.param_names}. Give it the same options and regressors."
-        )
-    if copy_initialization:
-        new = model.likelihood
-        own = {
-            part: getattr(new.start, part)
-            for part, name in _START_OPTIONS.items()
-            if name in kwargs
-        }
-        model = model.clone(
-            replace(new.sample, start=self.estimate.likelihood.start._replace(**own))
-        )
-    return _on_model(self, model, refit, fit_kwargs)
+    kept, centres = old.centres.regressors["exog_variance"], new.start.centres
+    if np.array_equal(kept, centres.regressors["exog_variance"]):
+        return None
+    centres = centres._replace(regressors=centres.regressors | {"exog_variance": kept})
+    return replace(new.sample, start=new.start._replace(centres=centres))
 
 
-def with_data(results: "TEEResults") -> Any:
-    """Return the results, or if their data were removed, those of their last period alone."""
-    if results.last_period is None:
-        return results
-    return _on_model(results, results.model.clone(results.last_period), False, None)
-
-
-def last_period(results: "TEEResults") -> Sample:
+def last_period(estimate: TEEEstimate) -> Sample:
     """Return the sample of the last period alone."""
-    model = results.model
-    sample = _from_period(results.estimate, -1)
-    if sample.labelled and not isinstance(
-        sample.index, pd.DatetimeIndex | pd.PeriodIndex | pd.RangeIndex
-    ):
-        # Such labels cannot be continued, so predictions are numbered.
-        first = model.nobs - 1 - model.lags
+    sample = _from_period(estimate, -1)
+    if sample.labelled and not can_continue(sample.index):
+        first = estimate.likelihood.nobs - 1 - estimate.likelihood.lags
         sample = replace(sample, index=pd.RangeIndex(first, first + len(sample.index)))
     return sample
 
@@ -131,43 +73,3 @@ def _from_period(estimate: TEEEstimate, k: int) -> Sample:
         dates = dates if sample.earlier_dates is None else sample.earlier_dates.append(dates)
         dates = recent_dates(dates)
     return copy.deepcopy(replace(sample[k:], start=start, continued=True, earlier_dates=dates))
-
-
-def _on_model(
-    results: "TEEResults", model: "TEEModel", refit: bool, fit_kwargs: dict | None
-) -> Any:
-    """Return results for another model, from the parameters of these."""
-    if not refit:
-        if fit_kwargs:
-            raise ValueError("fit_kwargs apply only with refit=True.")
-        model = _with_same_variance_centres(results, model)
-    with model.fix_params(results.estimate.space.fixed):
-        if refit:
-            options = {"includes_fixed": True, "cov_type": results.cov_type}
-            return model.fit(**options | {"start_params": results.params} | (fit_kwargs or {}))
-        inherited = _inherited_covariance(results)
-        moved = model.smooth(results.params, True, True, cov_type="custom", cov_kwds=inherited)
-    moved.estimate.provenance = results.estimate.provenance._replace(on_these_data=False)
-    return moved
-
-
-def _with_same_variance_centres(results: "TEEResults", model: "TEEModel") -> "TEEModel":
-    """a0 is the intercept of h at the centres of `exog_variance`, so they go where it goes."""
-    own = results.last_period and results.last_period.start
-    kept = (own or results.estimate.likelihood.start).centres.regressors["exog_variance"]
-    start = model.likelihood.start
-    if np.array_equal(kept, start.centres.regressors["exog_variance"]):
-        return model
-    centres = start.centres._replace(regressors=start.centres.regressors | {"exog_variance": kept})
-    return model.clone(replace(model.likelihood.sample, start=start._replace(centres=centres)))
-
-
-def _inherited_covariance(results: "TEEResults") -> dict[str, Any]:
-    description = results.cov_kwds["description"]
-    if not results.cov_is_inherited:
-        description = f"The parameters were estimated on another sample. {description}"
-    return {
-        "custom_cov_type": results.cov_type,
-        "custom_cov_params": results.cov_params_default,
-        "custom_description": description,
-    }

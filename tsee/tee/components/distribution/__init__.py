@@ -1,1 +1,1 @@
-"""The choices for `dist`: the law of the errors."""
+"""The choices for `dist`: the distribution of the errors."""

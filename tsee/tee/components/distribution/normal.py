@@ -19,9 +19,9 @@ class NormalStep(NamedTuple):
         return theta[ABSENT] - 0.5 * math.log(2 * math.pi)
 
     def log_kernel(self, theta: Block, error: Number, variance: Number) -> Number:
-        return -0.5 * error * self.pull(theta, error, variance)
+        return -0.5 * error * self.location_score(theta, error, variance)
 
-    def pull(self, theta: Block, error: Number, variance: Number) -> Number:
+    def location_score(self, theta: Block, error: Number, variance: Number) -> Number:
         return error * (1.0 / variance)  # the update of P needs the same reciprocal
 
     def noise(self, theta: Block, h: Number) -> Number:
@@ -41,7 +41,7 @@ class Normal(Distribution):
     def step(self) -> DistributionStep:
         return NormalStep()
 
-    def law(self, theta: Array) -> Any:
+    def frozen(self, theta: Array) -> Any:
         return stats.norm
 
     def draw(self, theta: Array, count: int, rng: Any) -> Array:

@@ -17,8 +17,8 @@ from tsee._jit.stack_arrays import Block
 from tsee.tee.components.base import Distribution, Parameter
 from tsee.tee.filter.protocols import DistributionStep, Fisher
 
-_FEWEST, _MOST = 2.05, 500.0  # degrees of freedom in a fit, as in arch
-_DEGENERATE = 2.2
+_MIN_NU, _MAX_NU = 2.05, 500.0  # the bounds of a fit, as in arch
+_DEGENERATE_NU = 2.2  # under it the errors' variance is over ten times their squared scale
 
 # log Γ(x + ½) − log Γ(x) − ½ log x is the sum of c x^(−1−2j) over these c, to rounding from x = 20.
 # A difference of two lgamma would lose its digits as ν grows.
@@ -48,7 +48,7 @@ class StudentStep(NamedTuple):
         nu = theta[self.nu]
         return -0.5 * (nu + 1.0) * log1p(error * error / ((nu - 2.0) * variance))
 
-    def pull(self, theta: Block, error: Number, variance: Number) -> Number:
+    def location_score(self, theta: Block, error: Number, variance: Number) -> Number:
         nu = theta[self.nu]
         return (nu + 1.0) * error / ((nu - 2.0) * variance + error * error)
 
@@ -84,13 +84,13 @@ class Student(Distribution):
     formula = "t_{ν} with variance h_{t}"
 
     def describe(self) -> list[Parameter]:
-        nu = Parameter("nu", "ν", "Degrees of freedom", start=6.0, lower=_FEWEST, upper=_MOST)
+        nu = Parameter("nu", "ν", "Degrees of freedom", start=6.0, lower=_MIN_NU, upper=_MAX_NU)
         return [nu._replace(has_test=False)]
 
     def step(self) -> DistributionStep:
         return StudentStep(self.place("nu"))
 
-    def law(self, theta: Array) -> Any:
+    def frozen(self, theta: Array) -> Any:
         nu = theta[self.place("nu")]
         return stats.t(nu, scale=math.sqrt(1 - 2 / nu))
 
@@ -103,7 +103,7 @@ class Student(Distribution):
             raise ValueError(f"nu is {nu}. It must exceed 2, or the errors have no variance.")
 
     def degeneracy(self, theta: Array) -> str | None:
-        if (nu := theta[self.place("nu")]) >= _DEGENERATE:
+        if (nu := theta[self.place("nu")]) >= _DEGENERATE_NU:
             return None
         return f"nu fell to {nu:.2f}, and at 2 the errors have no variance"
 

@@ -1,7 +1,6 @@
 """A risk premium in the variance."""
 
-from tsee.tee.components.base import Parameter, PowerStep, Premium
-from tsee.tee.filter.protocols import PremiumStep
+from tsee.tee.components.base import Parameter, Premium
 
 
 class VariancePremium(Premium):
@@ -10,9 +9,6 @@ class VariancePremium(Premium):
 
     def describe(self) -> list[Parameter]:
         return [Parameter("delta", "δ", "Risk premium", scale=self.setting.variance**-0.5)]
-
-    def step(self) -> PremiumStep:
-        return PowerStep(self.place("delta"), 1.0)
 
 
 COMPONENT = VariancePremium

@@ -20,7 +20,8 @@ from tsee.tee.components.base import (
 )
 from tsee.tee.filter.protocols import VolatilityStep
 
-_MEAN_SIZE = math.sqrt(2 / math.pi)  # of a Gaussian shock, whatever the distribution
+_MEAN_SIZE = math.sqrt(2 / math.pi)  # E |shock| if Gaussian; arch uses it for every distribution
+_MAX_START_A1 = 0.6  # above usual estimates; h is exponential in a1, so more risks an overflow
 
 
 @compiled_methods
@@ -75,7 +76,7 @@ class Egarch(Volatility):
 
     def guess(self, thetas: Array, guesses: Guesses, box: Box) -> None:
         a0, a1, _, b1 = self.places
-        thetas[:, a1] = np.minimum(2.0 * guesses.reaction, 0.6)
+        thetas[:, a1] = np.minimum(2.0 * guesses.reaction, _MAX_START_A1)
         thetas[:, b1] = guesses.persistence
         thetas[:, a0] = (1.0 - box.clip(thetas)[:, b1]) * math.log(self.setting.variance)
 

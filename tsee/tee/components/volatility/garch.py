@@ -12,12 +12,12 @@ from tsee._jit.stack_arrays import Block
 from tsee.tee.components.base import MAX_PERSISTENCE, Box, Guesses, Parameter, Volatility
 from tsee.tee.filter.protocols import VolatilityStep
 
-_MIN_A0 = 1e-8  # as a share of the returns' variance
+_MIN_A0 = 1e-8  # times the returns' variance: it keeps h positive through a run of zero errors
 
 
 @compiled_methods
 class GarchStep(NamedTuple):
-    """h' = a0 exp(shift) + (a1 + γ 1{e < 0}) e² + b1 h. Without e, its terms are as expected."""
+    """h' = a0 exp(shift) + (a1 + γ 1{e < 0}) e² + b1 h. A missing e² is replaced by E e² = h."""
 
     a0: int
     a1: int
@@ -78,38 +78,38 @@ class Garch(Volatility):
             raise ValueError("a1 + gamma cannot be negative, or a fall could make h negative.")
 
     def restrict(self, box: Box) -> list[tuple[Array, float]]:
-        """The corner becomes the point of least persistence."""
+        """`box.feasible` becomes the point of least persistence."""
         a1, gamma, b1 = self._terms
-        is_free, lower, _, corner = box
-        unit = np.eye(len(corner))
+        is_free, lower, _, feasible = box
+        unit = np.eye(len(feasible))
         constraints = []
         if is_free[a1] and is_free[gamma]:
             constraints.append((unit[a1] + unit[gamma], 0.0))
         elif is_free[a1]:
-            corner[a1] = lower[a1] = max(0.0, -corner[gamma])
+            feasible[a1] = lower[a1] = max(0.0, -feasible[gamma])
         elif is_free[gamma]:
-            corner[gamma] = lower[gamma] = -corner[a1]
+            feasible[gamma] = lower[gamma] = -feasible[a1]
         if is_free[a1] or is_free[gamma] or is_free[b1]:
-            if self.persistence(corner) >= MAX_PERSISTENCE:
+            if self.persistence(feasible) >= MAX_PERSISTENCE:
                 raise ValueError("The fixed parameters leave no room for a1 + gamma/2 + b1 < 1.")
             constraints.append((-self.persistence(unit), -MAX_PERSISTENCE))
         return constraints
 
-    def admit(self, thetas: Array, box: Box) -> None:
+    def make_feasible(self, thetas: Array, box: Box) -> None:
         a1, gamma, _ = self._terms
         if box.is_free[gamma]:
             thetas[..., gamma] = np.maximum(thetas[..., gamma], -thetas[..., a1])
-        room = MAX_PERSISTENCE - self.persistence(box.corner)
-        used = self.persistence(thetas - box.corner)
+        room = MAX_PERSISTENCE - self.persistence(box.feasible)
+        used = self.persistence(thetas - box.feasible)
         if room > 0 and (used > room).any():
             terms = [place for place in self._terms if box.is_free[place]]
             share = (room / np.maximum(used, room))[..., None]
-            shrunk = share * thetas[..., terms] + (1 - share) * box.corner[terms]
+            shrunk = share * thetas[..., terms] + (1 - share) * box.feasible[terms]
             thetas[..., terms] = np.maximum(shrunk, box.lower[terms])
 
     def interval(self, place: int, theta: Array, box: Box) -> tuple[Any, Any]:
         a1, gamma, b1 = self._terms
-        room = MAX_PERSISTENCE - box.corner[b1]
+        room = MAX_PERSISTENCE - box.feasible[b1]
         if place == a1:
             return box.lower[a1], 2 * room if box.is_free[gamma] else room - theta[gamma] / 2
         if place == gamma:
@@ -123,7 +123,7 @@ class Garch(Volatility):
         thetas[:, a1] = guesses.reaction
         thetas[:, b1] = guesses.persistence - guesses.reaction
         thetas[:] = box.clip(thetas)
-        self.admit(thetas, box)
+        self.make_feasible(thetas, box)
         thetas[:, self.place("a0")] = (1.0 - self.persistence(thetas)) * self.setting.variance
 
 

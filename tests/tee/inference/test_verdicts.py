@@ -50,7 +50,7 @@ def test_no_evidence_has_no_stretch_and_no_change():
     assert "changed" not in str(found)
 
 
-def test_units_level_law_and_saving_change_nothing(tmp_path):
+def test_units_level_distribution_and_saving_change_nothing(tmp_path):
     returns, expected = market(3000, slope=STEP), stepped().verdict(reps=99, rng=1)
     with pytest.warns(tsee.DataWarning, match="far from zero"):
         gross = TEEModel(1 + returns / 100)
@@ -92,7 +92,7 @@ def test_a_suspension_is_no_stretch():
     assert not found.rejected
 
 
-def test_periods_tell_the_step():
+def test_compare_periods_finds_the_step():
     dates = stepped().conditional_variance.index
     table = stepped().compare_periods({dates[1499]: "reform"}, margin=0.1)
     assert table["finding"].tolist() == ["inefficient", "efficient"]
@@ -104,9 +104,9 @@ def test_the_uniform_band_widens_the_averaged_one():
     band = stepped().beta_band(method="uniform", reps=99, rng=0)
     averaged = stepped().beta_band(method="averaged")
     assert_array_equal(band[["estimate", "se"]], averaged[["estimate", "se"]])
-    reach = (band["upper"] - band["estimate"]) / band["se"]
-    assert_allclose(reach, reach.iloc[0])
-    assert 2.8 < reach.iloc[0] < 5
+    multiplier = (band["upper"] - band["estimate"]) / band["se"]
+    assert_allclose(multiplier, multiplier.iloc[0])
+    assert 2.8 < multiplier.iloc[0] < 5
     options = {"method": "uniform", "alpha": 0.4, "reps": 99, "rng": 0}
     band, periods = stepped().beta_band(**options), stepped().efficiency_periods(**options)
     flagged = (band["lower"] > 0) | (band["upper"] < 0)
@@ -164,6 +164,6 @@ def test_the_figure_shows_the_verdict():
         (lambda res: TEEModel(market(100), lags=0).fit().verdict(), "lags=0"),
     ],
 )
-def test_refusals(call, cause):
+def test_bad_calls_name_their_cause(call, cause):
     with pytest.raises(ValueError, match=cause):
         call(TEEModel(market(100)).smooth(PARAMS))

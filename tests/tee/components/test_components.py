@@ -94,9 +94,9 @@ def test_a_known_state_reduces_to_arch(volatility, dist, in_mean):
         "egarch": univariate.EGARCH(o=1),
         "constant": univariate.ConstantVariance(),
     }[volatility]
-    law, nu = (univariate.StudentsT(), [5.5]) if dist == "t" else (univariate.Normal(), [])
+    distribution, nu = (univariate.StudentsT(), [5.5]) if dist == "t" else (univariate.Normal(), [])
     delta = [0.04] if in_mean and volatility != "constant" else []
-    options = {"lags": 1, "volatility": process, "distribution": law}
+    options = {"lags": 1, "volatility": process, "distribution": distribution}
     peer = (
         univariate.ARCHInMean(y, form=in_mean, **options) if delta else univariate.ARX(y, **options)
     )
@@ -308,8 +308,8 @@ def test_saved_results_come_back_and_forecast(volatility, dist, in_mean, remove_
     assert f"{res.llf:.3f}" in str(loaded.summary())
 
 
-def test_a_component_is_added_as_the_architecture_page_says(tmp_path, monkeypatch, request):
-    page = (Path(__file__).parents[2] / "docs" / "tee-internals.md").read_text(encoding="utf-8")
+def test_a_component_is_added_as_the_manual_says(tmp_path, monkeypatch, request):
+    page = (Path(__file__).parents[3] / "docs" / "tee-internals.md").read_text(encoding="utf-8")
     [code] = re.findall(r"```python\n(.*?COMPONENT = .*?)```", page, re.DOTALL)
     (tmp_path / "tarch.py").write_text(code, encoding="utf-8")
     monkeypatch.setattr(volatility, "__path__", [*volatility.__path__, str(tmp_path)])

@@ -110,7 +110,7 @@ def test_day_by_day_equals_the_whole_sample(freq, volatility):
 
 
 @pytest.mark.parametrize("cut", [20, 21, 22, 23, 24, 69, 72])
-def test_gaps_at_the_seam_are_kept(cut):
+def test_gaps_at_the_join_are_kept(cut):
     returns, exog = rich_data()
     start = start_of(rich_model())
     whole = rich_model().smooth(RICH_PARAMS)

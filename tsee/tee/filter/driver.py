@@ -1,7 +1,7 @@
-"""A recursion on a backend, as Python calls it."""
+"""`TEEFilter`: allocates the outputs of each pass, and calls its kernel."""
 
+import math
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -14,11 +14,11 @@ from tsee.tee.filter.factored import INFORMATION_IS_LOWER, make_backend
 from tsee.tee.filter.protocols import (
     Backend,
     Derivatives,
+    Draws,
     PathMoments,
     Paths,
     Recursion,
     Tangents,
-    Truth,
 )
 
 # The derivatives and the cases in one pass, which fill three or four registers: with one, the
@@ -29,13 +29,14 @@ _NO_TANGENTS = Tangents(np.zeros((0, 0)), np.zeros((0, 0)))
 
 
 @cache
-def _sized(parameters: int, has_lanes: bool) -> list[tuple[int, ...]]:
+def _slots(parameters: int, has_lanes: bool) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """Return tuples whose lengths are the derivatives and the cases in a pass."""
-    fitting = (shape for shape in _SHAPES if has_lanes and shape[0] >= parameters)
-    return [(0,) * n for n in next(fitting, (-(-parameters // LANES) * LANES, 1))]
+    large_enough = (shape for shape in _SHAPES if has_lanes and shape[0] >= parameters)
+    derivatives, cases = next(large_enough, (math.ceil(parameters / LANES) * LANES, 1))
+    return (0,) * derivatives, (0,) * cases
 
 
-class DriftingFilter:
+class TEEFilter:
     """The passes over any returns of the recursion's length, which begin with the first lags.
 
     Series that are passed together must have the same gaps. Where the filter breaks down,
@@ -43,7 +44,7 @@ class DriftingFilter:
     """
 
     def __init__(self, recursion: Recursion, backend: str) -> None:
-        if backend in INFORMATION_IS_LOWER and not recursion.origin.diagonal.all():
+        if backend in INFORMATION_IS_LOWER and not recursion.initial.diagonal.all():
             raise DataError(
                 "An information filter cannot start from a singular initial_state_cov, whose "
                 'information is infinite. Use backend="ud".'
@@ -51,9 +52,10 @@ class DriftingFilter:
         self.recursion = recursion
         self.backend = backend
         self.nobs = len(recursion.drifting)
-        self.size = len(recursion.origin.mean)
+        self.size = len(recursion.initial.mean)
 
-    def _new_backend(self) -> Backend:
+    def _backend(self) -> Backend:
+        """Return a new one, since a backend's work arrays cannot be shared between threads."""
         return Bierman() if self.backend == "ud" else make_backend(self.backend, self.size)
 
     def evaluate(self, returns: Array, thetas: Array, rows: Indices | None = None) -> Array:
@@ -62,7 +64,7 @@ class DriftingFilter:
             returns, rows = returns[None], np.zeros(len(thetas), np.int64)
         values = np.empty(len(thetas))
         thetas = np.ascontiguousarray(thetas)
-        passes.evaluate(self.recursion, self._new_backend(), returns, rows, thetas, values)
+        passes.evaluate(self.recursion, self._backend(), returns, rows, thetas, values)
         return values
 
     def differentiate(
@@ -75,10 +77,9 @@ class DriftingFilter:
         tangents: Tangents = _NO_TANGENTS,
     ) -> None:
         """For each c in `cases`, fill row c of `out` from ``returns[rows[c]]`` at ``thetas[c]``."""
-        sized, together = _sized(thetas.shape[1], self.backend == "ud")
-        backend = self._new_backend()
+        slots = _slots(thetas.shape[1], self.backend == "ud")
         passes.differentiate(
-            self.recursion, backend, sized, together, returns, rows, thetas, cases, out, tangents
+            self.recursion, self._backend(), *slots, returns, rows, thetas, cases, out, tangents
         )
 
     def derivatives(
@@ -104,16 +105,13 @@ class DriftingFilter:
             for n in (nobs + 1, nobs, nobs)
         ]
         paths = Paths(np.empty(nobs), np.empty(nobs), np.empty(nobs + 1), *moments)
-        self._trace(returns, theta, paths, None)
+        passes.run_once(self.recursion, self._backend(), returns[None], theta.copy(), paths, None)
         drifts = tuple(theta[self.recursion.first_drift :][:size].tolist())
         smoother.smooth(drifts, *moments)
         for _, cov in moments:
             smoother.multiply_factors(drifts, cov)
         return paths
 
-    def simulate(self, returns: Array, theta: Array, truth: Truth) -> None:
+    def simulate(self, returns: Array, theta: Array, draws: Draws) -> None:
         """Fill `returns` after their lags. The filter runs alongside, since its errors drive h."""
-        self._trace(returns, theta, None, truth)
-
-    def _trace(self, returns: Array, theta: Array, *outputs: Any) -> None:
-        passes.trace(self.recursion, self._new_backend(), returns[None], np.array(theta), *outputs)
+        passes.run_once(self.recursion, self._backend(), returns[None], theta.copy(), None, draws)

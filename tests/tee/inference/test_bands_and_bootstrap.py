@@ -73,16 +73,14 @@ def test_a_fixed_drift_is_not_averaged_or_tested():
 
 @pytest.mark.parametrize("with_slopes", [False, True])
 def test_unflipped_shocks_give_back_the_data(with_slopes):
-    model = fitted().model
-    null = resampling.Null(model.likelihood, fitted().estimate.theta, with_slopes)
-    assert_allclose(null.draw(np.ones((2, model.nobs))), [model.likelihood.returns] * 2, atol=1e-12)
+    res = fitted()
+    series = resampling.Null(res._estimate, with_slopes).draw(np.ones((2, res.nobs)))
+    assert_allclose(series, [res.model._likelihood.returns] * 2, atol=1e-12)
 
 
 def test_a_replicate_equals_a_full_fit_of_its_series():
     res = fitted()
-    series = resampling.Null(res.model.likelihood, res.estimate.theta, False).draw(
-        bootstrap._signs(7, range(4), res.nobs)
-    )
+    series = resampling.Null(res._estimate, False).draw(bootstrap._signs(7, range(4), res.nobs))
     start = {"initial_state_cov": res.model.initial_state_cov, "initial_h": res.model.initial_h}
     bands = [TEEModel(y, **start).fit().beta_band() for y in series]
     expected = [(band["estimate"] / band["se"]).abs().max() for band in bands]
@@ -118,9 +116,9 @@ def test_results_that_were_not_fitted_are_refitted_for_a_test():
 
 def test_failed_refits_are_counted(monkeypatch):
     def failing(*args, refit=resampling.refit):
-        peaks = refit(*args)
-        peaks.status[0] = resampling.Status.STALLED
-        return peaks
+        maxima = refit(*args)
+        maxima.status[0] = resampling.Status.STALLED
+        return maxima
 
     monkeypatch.setattr(resampling, "refit", failing)
     with pytest.warns(ConvergenceWarning, match="2 of 21"):

@@ -8,8 +8,8 @@ from tests.support.dense import assert_close
 from tests.tee.support import PARAMS, RICH_PARAMS, market, rich_model
 from tsee import DataError, TEEModel
 from tsee.kalman.backends import BACKENDS
-from tsee.tee.filter import filter as drifting
-from tsee.tee.fit import search
+from tsee.tee.filter import driver
+from tsee.tee.fit import multistart
 
 pytestmark = pytest.mark.filterwarnings("error")
 PATHS = [
@@ -51,9 +51,9 @@ def test_another_backend_does_all_the_work(volatility, monkeypatch):
         tests = res.test_efficiency(3, 0).draws, res.test_constancy(2, 0).draws
         return np.r_[res.llf, res.bse, res.beta_band(method="averaged")["upper"], *tests]
 
-    monkeypatch.setattr(search, "_WIDE_STARTS", search._USUAL_STARTS)
+    monkeypatch.setattr(multistart, "_EXTRA_STARTS", multistart._USUAL_STARTS)
     expected = answers("ud")
-    monkeypatch.delattr(drifting, "Bierman")
+    monkeypatch.delattr(driver, "Bierman")
     assert_allclose(answers("svd"), expected, rtol=1e-5, atol=1e-7)
 
 
