@@ -132,6 +132,18 @@ def test_other_data_keep_the_centre_at_which_a0_holds():
 
 
 @pytest.mark.parametrize(
+    "own", [{"initial_state": [0.3, -0.1, 0.5]}, {"initial_state_cov": np.diag([2.0, 0.5, 0.1])}]
+)
+def test_a_part_of_a_copied_start_refers_to_the_data_as_they_stand(own):
+    model, params = full_model("gjr", "t", "vol", own_start=False)
+    res = model.smooth(params)
+    other = res.apply(**full_data(), copy_initialization=True, **own)
+    mean, cov = res.predicted_state[:, 0], res.predicted_state_cov[..., 0]
+    assert_allclose(other.predicted_state[:, 0], own.get("initial_state", mean))
+    assert_allclose(other.predicted_state_cov[..., 0], own.get("initial_state_cov", cov))
+
+
+@pytest.mark.parametrize(
     ("regressors", "names"),
     [
         ({"exog": {"oil": NOISE[:, 0], "crisis": 0.0}}, "'crisis' of exog "),

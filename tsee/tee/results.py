@@ -554,7 +554,7 @@ class TEEResults(MLEResults):
                 f"{self.model.param_names}. Give it the same options and regressors."
             )
         if copy_initialization:
-            sample = updating.with_start_of(self._estimate.likelihood, model._likelihood, kwargs)
+            sample = updating.with_start_of(self._estimate, model._likelihood, kwargs)
             model = model.clone(sample)
         return self._on_model(model, refit, fit_kwargs)
 

@@ -1,7 +1,7 @@
 """The samples on which results go on to new data, each with the start that its filter needs."""
 
 import copy
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from tsee._errors import DataError
 from tsee.io.dates.future import recent_dates
+from tsee.tee.filter.protocols import PathMoments
 from tsee.tee.fit.estimate import TEEEstimate
 from tsee.tee.likelihood import TEELikelihood
 from tsee.tee.sample import Sample, TEEStart, can_continue, join
@@ -33,10 +34,16 @@ def extended(estimate: TEEEstimate, endog: Any, given: Mapping[str, Any]) -> Sam
     return _from_period(replace(estimate, likelihood=TEELikelihood(joined, options)), 1)
 
 
-def with_start_of(old: TEELikelihood, new: TEELikelihood, keywords: Collection[str]) -> Sample:
+def with_start_of(old: TEEEstimate, new: TEELikelihood, keywords: Mapping[str, Any]) -> Sample:
     """Return the new sample with the old start, but for the parts that the `keywords` set."""
+    start = old.likelihood.start
+    if any(keywords.get(name) is not None for name in ("initial_state", "initial_state_cov")):
+        # These refer to the data as they stand, so the part that is kept must too.
+        centred = PathMoments(start.mean[None], start.cov[None])
+        [mean], [cov] = old.likelihood.uncentred(old.theta, centred)
+        start = TEEStart(mean, cov, start.h, new.start.centres)
     own = [part for part, name in _START_OPTIONS.items() if name in keywords]
-    start = old.start._replace(**{part: getattr(new.start, part) for part in own})
+    start = start._replace(**{part: getattr(new.start, part) for part in own})
     return replace(new.sample, start=start)
 
 
