@@ -123,6 +123,12 @@ def test_a_fit_that_stops_short_says_why(method):
     assert "did not converge" in str(res.summary())
 
 
+def test_the_warning_points_at_the_callers_line():
+    with pytest.warns(ConvergenceWarning) as caught:
+        fitted().model.fit_constrained({"delta": 0.0}, maxiter=1)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
 def test_a_parameter_on_its_bound_has_no_test():
     res = TEEModel(market(1000, seed=3)).fit()
     assert res.params_at_bound == ["sigma2.beta0", "sigma2.beta1"]

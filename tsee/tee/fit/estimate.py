@@ -1,6 +1,5 @@
 """A likelihood at one θ: a plain object, from which every method of the results works."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,6 +8,7 @@ from typing import Any, NoReturn, TypeVar, cast
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from tsee._arrays import Array
+from tsee._errors import warn_the_caller
 from tsee.efficiency.bootstrap import Seed, seed_of
 from tsee.tee.filter.protocols import PathMoments, Paths
 from tsee.tee.fit import checks
@@ -49,8 +49,7 @@ class TEEEstimate:
         if reason := checks.degeneracy(self.likelihood, self.constraints, self.theta, self.h):
             retvals.update(converged=False, message=reason)
         if not retvals["converged"]:
-            message = f"{subject} did not converge. {retvals['message']}"
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            warn_the_caller(f"{subject} did not converge. {retvals['message']}", ConvergenceWarning)
 
     def without_data(self, last_period: Sample) -> "TEEEstimate":
         """Return a copy whose likelihood raises on any use."""
