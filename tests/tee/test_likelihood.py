@@ -125,6 +125,14 @@ def test_transformed_parameters_stay_valid_and_carry_the_score():
             assert_allclose(model.score(x, transformed=False), expected, rtol=1e-4)
 
 
+def test_free_parameters_are_matched_by_name():
+    model = TEEModel(SHORT)
+    expected = model.loglike(PARAMS)
+    free = pd.Series(PARAMS, model.param_names).drop("delta").iloc[::-1]
+    with model.fix_params({"delta": PARAMS[3]}):
+        assert model.loglike(free) == model.loglike(free.to_dict()) == expected
+
+
 def statsmodels_smoother(endog, start_mean, start_cov, **matrices):
     ssm = KalmanSmoother(1, len(start_mean), nobs=len(endog), tolerance=0)
     ssm.bind(np.array(endog)[:, None])

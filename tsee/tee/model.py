@@ -349,8 +349,9 @@ class TEEModel(CalendarModelMixin, MLEModel):
     def _complete(self, params: Any, transformed: bool, includes_fixed: bool) -> Array:
         """Return all the parameters in order, from a sequence or from values with names."""
         names = self.param_names
-        if isinstance(params, pd.Series | dict) and set(params.keys()) == set(names):
-            params = [params[name] for name in names]
+        free = set(names).difference(self._fixed_params or ())
+        if isinstance(params, pd.Series | dict) and set(params.keys()) in (set(names), free):
+            params = [params[name] for name in names if name in params]
         if self._has_fixed_params and not includes_fixed and len(params) == len(names):
             params = np.asarray(params)[self._free_params_index]
         return self.handle_params(params, transformed=transformed, includes_fixed=includes_fixed)
