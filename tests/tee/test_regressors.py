@@ -184,6 +184,12 @@ def test_an_effect_on_few_days_has_no_sandwich_error(regressors, name):
     assert res.model.fit(cov_type="oim").bse[name] > 0
 
 
+def test_regressors_without_an_observed_day_have_no_errors():
+    res = TEEModel(Y, NOISE[:, 0]).fit().extend([np.nan, 0.1], [1.0, 2.0])
+    assert res.nobs_effective == 0
+    assert res.cov_params_opg.isna().all(axis=None)
+
+
 def test_two_steps_a_day_apart_rest_on_that_day():
     with pytest.warns(DataWarning, match="x1, x2"):
         TEEModel(Y, np.c_[DAYS > 300, DAYS > 301]).fit()
