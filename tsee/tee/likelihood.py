@@ -62,10 +62,7 @@ class TEELikelihood:
         variance = float(residuals.var()) or self.start.h or 1.0
         of_lags = math.sqrt(total or variance)
         names = {role: each.names for role, each in self.sample.regressors.items()}
-        sizes = {
-            role: column_spreads(columns[self.observed]) if names[role] else np.zeros(0)
-            for role, columns in self.regressors.items()
-        }
+        sizes = {role: column_spreads(x[self.observed]) for role, x in self.regressors.items()}
         sizes["drifting"] = np.array([1.0, *[of_lags] * self.lags, *spreads])
         setting = Setting(variance, self.start.centres.h, bool(names["exog_variance"]))
         return Specification(self.options, setting, names, sizes, effects, self.nobs)

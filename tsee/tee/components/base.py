@@ -19,7 +19,8 @@ from tsee.tee.filter.protocols import ABSENT, DistributionStep, PremiumStep, Vol
 MAX_PERSISTENCE = 1.0 - 1e-6  # under one, so that h has a finite long-run mean
 # EGARCH's E h is infinite under Student-t errors, unless shocks beyond some size are left out.
 _LARGEST_SHOCK = 10.0  # standard deviations
-_NODES = 64  # Gauss-Legendre nodes on each side of zero, where |shock| has a kink
+# A Gauss-Legendre rule for each side of zero, where |shock| has a kink.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 
 
 class Parameter(NamedTuple):
@@ -182,10 +183,9 @@ class Distribution(Choice):
 
     def quadrature(self, theta: Array) -> Quadrature:
         """Return a quadrature over such shocks, up to `_LARGEST_SHOCK`."""
-        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-        sizes = 0.5 * _LARGEST_SHOCK * (nodes + 1.0)
+        sizes = 0.5 * _LARGEST_SHOCK * (_NODES + 1.0)
         nodes = np.r_[-sizes, sizes]
-        weights = np.tile(weights, 2) * np.exp(self.step().log_kernel(theta, nodes, 1.0))
+        weights = np.tile(_WEIGHTS, 2) * np.exp(self.step().log_kernel(theta, nodes, 1.0))
         return Quadrature(nodes, weights / weights.sum())
 
 

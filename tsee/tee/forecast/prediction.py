@@ -25,7 +25,7 @@ INFORMATION_SETS = ("predicted", "filtered", "smoothed")
 
 
 class Prediction(NamedTuple):
-    """For each period: the centred mean return, the variance of all in it but ε, and that of ε."""
+    """For each period: the centred mean return, its variance without ε, and h, that of ε."""
 
     mean: Array
     signal_variance: Array
