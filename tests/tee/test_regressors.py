@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import tsee
+from tests.tee.components.test_components import full_data, full_model
 from tests.tee.support import market, reference_returns
-from tests.tee.test_components import full_data, full_model
 from tests.tee.test_likelihood import statsmodels_smoother
 from tsee import DataError, DataWarning, TEEModel
 
@@ -19,7 +19,7 @@ NOISE = np.random.default_rng(0).normal(size=(600, 3))
 
 @pytest.mark.parametrize(("volatility", "dist"), [("gjr", "t"), ("egarch", "t")])
 @pytest.mark.parametrize("role", ["exog", "exog_drift", "exog_variance"])
-def test_a_regressors_origin_and_unit_change_only_the_intercept_and_its_own_effect(
+def test_a_regressors_level_and_unit_change_only_the_intercept_and_its_own_effect(
     role, volatility, dist
 ):
     data = full_data(500)
@@ -132,6 +132,18 @@ def test_other_data_keep_the_centre_at_which_a0_holds():
 
 
 @pytest.mark.parametrize(
+    "own", [{"initial_state": [0.3, -0.1, 0.5]}, {"initial_state_cov": np.diag([2.0, 0.5, 0.1])}]
+)
+def test_a_part_of_a_copied_start_refers_to_the_data_as_they_stand(own):
+    model, params = full_model("gjr", "t", "vol", own_start=False)
+    res = model.smooth(params)
+    other = res.apply(**full_data(), copy_initialization=True, **own)
+    mean, cov = res.predicted_state[:, 0], res.predicted_state_cov[..., 0]
+    assert_allclose(other.predicted_state[:, 0], own.get("initial_state", mean))
+    assert_allclose(other.predicted_state_cov[..., 0], own.get("initial_state_cov", cov))
+
+
+@pytest.mark.parametrize(
     ("regressors", "names"),
     [
         ({"exog": {"oil": NOISE[:, 0], "crisis": 0.0}}, "'crisis' of exog "),
@@ -170,6 +182,12 @@ def test_an_effect_on_few_days_has_no_sandwich_error(regressors, name):
     assert {*names[np.isnan(res.pvalues)]} == {name, *res.params_at_bound}
     assert "fewer than 10 days" in " ".join(str(res.summary()).split())
     assert res.model.fit(cov_type="oim").bse[name] > 0
+
+
+def test_regressors_without_an_observed_day_have_no_errors():
+    res = TEEModel(Y, NOISE[:, 0]).fit().extend([np.nan, 0.1], [1.0, 2.0])
+    assert res.nobs_effective == 0
+    assert res.cov_params_opg.isna().all(axis=None)
 
 
 def test_two_steps_a_day_apart_rest_on_that_day():
