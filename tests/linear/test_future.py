@@ -159,7 +159,7 @@ def test_daily_updates_of_a_function_do_not_nest():
     res = by_function(Y[:CUT], design=VARYING["design"][..., :CUT])
     for t in range(CUT, N):
         res = res.append(Y[[t]], design=VARYING["design"][..., t])
-    assert res.model.source.function.function.__name__ == "<lambda>"
+    assert res.model._tsee_spec.source.function.function.__name__ == "<lambda>"
 
 
 def test_results_with_later_matrices_can_be_pickled():

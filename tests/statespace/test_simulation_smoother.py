@@ -13,7 +13,7 @@ from benchmarks import ill_conditioned
 from benchmarks.differential.judge import Judge
 from tests.support.dense import assert_close, condition, random_problem
 from tsee.kalman.backends import BACKENDS
-from tsee.statespace.matrices.snapshot import Snapshot
+from tsee.statespace.matrices.joint_system import JointSystem
 
 RNG = np.random.default_rng(0)
 GROWTH = RNG.normal(size=(25, 2))
@@ -71,7 +71,7 @@ def exact_moments(model):
 @pytest.mark.parametrize("name", MODELS)
 def test_draws_have_the_conditional_mean_and_covariance(name, backend):
     model = MODELS[name](backend)
-    expected = condition(Snapshot(model.ssm).problem)
+    expected = condition(JointSystem(model.ssm).problem)
     (states, state_cov), (noise, noise_cov) = exact_moments(model)
     assert_close(states, expected.states[:-1].ravel())
     assert_close(state_cov, expected.state_cov[:-1, :, :-1].reshape(state_cov.shape))

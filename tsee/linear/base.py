@@ -1,6 +1,5 @@
 """What the LTI MIMO and pairwise models share: everything but their input."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -8,29 +7,30 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 from statsmodels.tools.sm_exceptions import EstimationWarning
 from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from tsee._arrays import Array
-from tsee._errors import DataError
+from tsee._errors import DataError, warn_the_caller
 from tsee.io.frames import read_numbers, read_regressors, read_table
 from tsee.linear.constraints import Constraints
-from tsee.linear.entries import AXES, FIXED, MAY_VARY, Entries, Function, count_states
-from tsee.linear.future import Source, future_matrices, ready_for, require_matrices
+from tsee.linear.entries import AXES, MAY_VARY, Entries, Function, all_matrices, count_states
+from tsee.linear.future import allowing_future, future_matrices, require_matrices
 from tsee.linear.results import LinearResults, LinearResultsWrapper
+from tsee.linear.specification import Specification
 from tsee.linear.start_params import starting_point
 from tsee.optimize.covariance import unidentified
-from tsee.statespace.dates.arguments import Call
+from tsee.statespace.dates.calendar import IMPULSE_PERIODS
+from tsee.statespace.likelihood.start_params import free_index
 from tsee.statespace.matrices.jacobian import Jacobian
-from tsee.statespace.matrices.snapshot import read_matrices
 from tsee.statespace.model import FactoredMLEModel
+from tsee.statespace.patching import Call
 
 _STARTS = ("known", "stationary", "diffuse", "approximate_diffuse")
 
 
-def known_values(name: str, values: Array) -> Array:
+def require_finite(name: str, values: Array) -> Array:
     """`values`, if they are finite. Only endog may have missing ones."""
     if not values.size:
         raise DataError(f"{name} has shape {values.shape}. Give it a row for each period.")
@@ -43,12 +43,36 @@ def known_values(name: str, values: Array) -> Array:
     return values
 
 
+def _read_start(
+    initialization: Any, matrices: Mapping[str, Array], default: Callable[[Array], str]
+) -> Initialization:
+    n = len(matrices["transition"])
+    given = [name for name in ("initial_state", "initial_state_cov") if name in matrices]
+    if initialization is None:
+        initialization = "known" if given else default(matrices["transition"])
+    if not isinstance(initialization, Initialization) and initialization not in _STARTS:
+        raise DataError(
+            f"initialization must be one of {_STARTS} or an Initialization, not {initialization!r}."
+        )
+    if initialization == "known":
+        if not given:
+            raise DataError(
+                'initialization="known" needs initial_state, initial_state_cov or both.'
+            )
+        return Initialization(n, "known", constant=np.zeros(n))
+    if given:
+        raise DataError(f"{given[0]} sets a known start. Leave out either it or initialization.")
+    if isinstance(initialization, Initialization):
+        return initialization
+    return Initialization(n, initialization)
+
+
 class LinearModel(FactoredMLEModel):
     """A model given by its matrices. A subclass says what its input is, and where that goes."""
 
-    _input_targets: Mapping[str, str]
+    _tsee_input_targets: Mapping[str, str]
 
-    def _set_up(
+    def _tsee_set_up(
         self,
         endog: Any,
         exog: Any,
@@ -61,87 +85,46 @@ class LinearModel(FactoredMLEModel):
         **options: Any,
     ) -> None:
         observed = read_table(endog, "endog", unique=False)
-        table = known_values("endog", observed.values)
+        table = require_finite("endog", observed.values)
         regressors = None if exog is None else read_regressors(exog, observed)
-        given = None if regressors is None else known_values("exog", regressors.values)
-        inputs = self._read_inputs(table, given, matrices, **options)
+        given = None if regressors is None else require_finite("exog", regressors.values)
+        inputs = self._tsee_read_inputs(table, given, matrices, **options)
         n = count_states(matrices)
-        sizes = {
-            "states": n,
-            "series": table.shape[1],
-            "inputs": inputs.shape[1],
-            "periods": len(table),
-        }
-        self.source: Source = (
-            Entries(matrices, sizes, param_names)
-            if function is None
-            else Function(*function, param_names, sizes)
+        nobs, m = table.shape
+        sizes = {"states": n, "series": m, "inputs": inputs.shape[1], "periods": nobs}
+        source = (
+            Function(*function, param_names, sizes)
+            if function
+            else Entries(matrices, sizes, param_names)
         )
-        self.options = {"initialization": initialization, **options}
-        self._inputs = inputs
+        fixed = source.fixed()
+        self._tsee_spec = spec = Specification(
+            source,
+            {"initialization": initialization, **options},
+            inputs,
+            self._tsee_input_targets,
+            _read_start(initialization, fixed, self._tsee_default_start),
+            {name for name in MAY_VARY if name in fixed and fixed[name].shape[2] > 1},
+        )
         if regressors is not None:
             exog = regressors.plain() if regressors.labelled else inputs
             if observed.labelled and regressors.labelled:
                 observed = replace(observed, index=regressors.index)
         FactoredMLEModel.__init__(self, observed.plain(), n, exog, backend=backend)
         self.k_exog = 0 if exog is None else inputs.shape[1]
-
-        fixed = self.source.fixed()
-        # The matrices that are known for the sample's periods only.
-        self.varying = {name for name in MAY_VARY if name in fixed and fixed[name].shape[2] > 1}
-        self._start = self.ssm.initialization = self._choose_start(initialization, fixed)
+        self._data_attr += ["_tsee_spec.inputs", "_tsee_spec.jacobians"]  # for `remove_data`
+        self.ssm.initialization = spec.start
         self.ssm["selection"] = np.eye(n)
-        self._assign(fixed)
-        self._constraints: dict[tuple[int, ...], Constraints] = {}
-        self._jacobians: dict[bool, Jacobian] = {}
+        spec.assign(self.ssm, fixed)
 
-    def _read_inputs(
+    def _tsee_read_inputs(
         self, endog: Array, exog: Any, matrices: Mapping[str, Any], **options: Any
     ) -> Array:
         """(nobs, inputs): x[k]."""
         raise NotImplementedError
 
-    def _default_start(self, transition: Array) -> str:
-        raise NotImplementedError
-
-    def _choose_start(self, initialization: Any, matrices: Mapping[str, Array]) -> Initialization:
-        given = [name for name in ("initial_state", "initial_state_cov") if name in matrices]
-        if initialization is None:
-            initialization = "known" if given else self._default_start(matrices["transition"])
-        if not isinstance(initialization, Initialization) and initialization not in _STARTS:
-            raise DataError(
-                f"initialization must be one of {_STARTS} or an Initialization, "
-                f"not {initialization!r}."
-            )
-        if initialization == "known":
-            if not given:
-                raise DataError(
-                    'initialization="known" needs initial_state, initial_state_cov or both.'
-                )
-            return Initialization(self.k_states, "known", constant=np.zeros(self.k_states))
-        if given:
-            raise DataError(
-                f"{given[0]} sets a known start. Leave out either it or initialization."
-            )
-        if isinstance(initialization, Initialization):
-            return initialization
-        return Initialization(self.k_states, initialization)
-
-    def _assign(self, matrices: Mapping[str, Array]) -> None:
-        for name, matrix in matrices.items():
-            if name == "initial_state":
-                self._start.constant = matrix[..., 0]
-            elif name == "initial_state_cov":
-                self._start.stationary_cov = matrix[..., 0]
-            elif name in self._input_targets and self.k_exog:
-                self._store(self._input_targets[name], matrix[..., 0] @ self._inputs.T)
-            else:
-                self._store(self._input_targets.get(name, name), matrix)
-
-    def _store(self, name: str, matrix: Array) -> None:
-        # The shape was checked on reading. Checking again would take a tenth of a likelihood.
-        setattr(self.ssm, "_" + name, matrix)
-        self.ssm.shapes[name] = matrix.shape
+    def _tsee_default_start(self, transition: Array) -> str:
+        return "diffuse"
 
     @classmethod
     def from_function(
@@ -175,59 +158,36 @@ class LinearModel(FactoredMLEModel):
         names = [f"param.{i}" for i in range(len(start))] if param_names is None else param_names
         if len(names) != len(start):
             raise DataError(f"There are {len(start)} start_params but {len(names)} param_names.")
-        matrices = function(start.copy())
-        return cls._built(endog, exog, matrices, (function, start), param_names=names, **options)
-
-    @classmethod
-    def _built(cls, *args: Any, **options: Any) -> Self:
-        model = cls.__new__(cls)
-        cls._set_up(model, *args, **options)
+        model, matrices = cls.__new__(cls), function(start.copy())
+        model._tsee_set_up(endog, exog, matrices, (function, start), param_names=names, **options)
         return model
 
     def clone(self, endog: Any, exog: Any = None, **kwargs: Any) -> Self:
         """The same model on other data. Keywords replace the constructor's arguments."""
-        start = kwargs.pop("initialization", None)
-        model = self._rebuilt(endog, exog, {**self.options, "backend": self.backend, **kwargs})
+        source, start = self._tsee_spec.source, kwargs.pop("initialization", None)
+        options = {**self._tsee_spec.options, "backend": self.ssm.backend, **kwargs}
+        matrices = {name: options.pop(name) for name in AXES if name in options}
+        if isinstance(source, Entries):
+            model = type(self).__new__(type(self))
+            model._tsee_set_up(endog, exog, source.given | matrices, **options)
+        elif matrices:
+            raise DataError(f"{min(matrices)} comes from the model's function. Build a new model.")
+        else:
+            function = options.pop("function", source.function)
+            options.setdefault("param_names", source.names)
+            model = self.from_function(endog, function, source.start, exog=exog, **options)
         if start is not None:
             # Set afterwards, so that the clone keeps the parameters of the start that it replaces.
             model.ssm.initialize(start)
         return model
 
-    def _rebuilt(self, endog: Any, exog: Any, options: dict[str, Any]) -> Self:
-        source = self.source
-        if isinstance(source, Function):
-            if given := [name for name in AXES if name in options]:
-                raise DataError(f"{given[0]} comes from the model's function. Build a new model.")
-            arguments = endog, options.pop("function", source.function), source.start
-            options.setdefault("param_names", source.names)
-            return self.from_function(*arguments, exog=exog, **options)
-        matrices = source.given | {name: options.pop(name) for name in AXES if name in options}
-        return self._built(endog, exog, matrices, **options)
-
-    @property
-    def is_resumed(self) -> bool:
-        """Whether the filter starts where other results ended, and not at the model's own start."""
-        return self.ssm.initialization is not self._start
-
-    def _looking_ahead(self, method: str, steps: str, args: tuple, kwargs: dict[str, Any]) -> Any:
-        call = Call(MLEModel, method, args, kwargs)
-        flags = {name: call[name] for name in ("transformed", "includes_fixed")}
-        flags = {name: flag for name, flag in flags.items() if flag is not None}
-        params = self.handle_params(call["params"], **flags)
-        kwargs |= future_matrices(self.source, kwargs, params, (call[steps] or 1) + 2)
-        if self.varying and method == "simulate":
-            call["extend_model"] = True  # a sample of one period does not look as if it varied
-        model = ready_for(self, kwargs)
-        with nullcontext() if model is self else model.fix_params(self._fixed_params or {}):
-            return call.to(getattr(super(LinearModel, model), method))
-
     def simulate(self, *args: Any, **kwargs: Any) -> Any:
         """Simulate a new series; see `MLEModel.simulate`. Future matrices are keywords."""
-        return self._looking_ahead("simulate", "nsimulations", args, kwargs)
+        return _simulate(self, "simulate", "nsimulations", args, kwargs)
 
     def impulse_responses(self, *args: Any, **kwargs: Any) -> Any:
         """The responses to a shock; see `MLEModel.impulse_responses`."""
-        return self._looking_ahead("impulse_responses", "steps", args, kwargs)
+        return _simulate(self, "impulse_responses", "steps", args, kwargs)
 
     @property
     def _res_classes(self) -> dict[str, tuple[type, type]]:
@@ -236,37 +196,27 @@ class LinearModel(FactoredMLEModel):
     @property
     def param_names(self) -> list[str]:
         """The names of the parameters: by argument, then row by row."""
-        return self.source.names
+        return self._tsee_spec.source.names
 
     @cached_property
-    def _start_and_units(self) -> tuple[Array, Array]:
-        if isinstance(self.source, Function):
-            return self.source.start, np.ones(len(self.source.start))
-        return starting_point(self.source, self.endog, self._inputs)
+    def _tsee_start_and_units(self) -> tuple[Array, Array]:
+        source = self._tsee_spec.source
+        if isinstance(source, Function):
+            return source.start, np.ones(len(source.start))
+        return starting_point(source, self.endog, self._tsee_spec.inputs)
 
     @property
     def start_params(self) -> Array:
         """Start values from the scale and persistence of the data."""
-        return self._start_and_units[0].copy()
-
-    def _transform(self, values: Any, direction: Callable[[Constraints, Array], Array]) -> Array:
-        values = np.array(values, dtype=float, ndmin=1)
-        if isinstance(self.source, Function):
-            return values
-        held = tuple(self._fixed_params_index or ()) if self._has_fixed_params else ()
-        if held not in self._constraints:
-            self._constraints[held] = Constraints(
-                self.source.patterns, self._start_and_units[1], held
-            )
-        return direction(self._constraints[held], values)
+        return self._tsee_start_and_units[0].copy()
 
     def transform_params(self, unconstrained: Any) -> Array:
         """Map any vector to parameters whose joint noise covariance is positive semi-definite."""
-        return self._transform(unconstrained, Constraints.constrain)
+        return _transform(self, unconstrained, Constraints.constrain)
 
     def untransform_params(self, constrained: Any) -> Array:
         """The inverse of `transform_params`."""
-        return self._transform(constrained, Constraints.unconstrain)
+        return _transform(self, constrained, Constraints.unconstrain)
 
     def update(
         self,
@@ -279,55 +229,29 @@ class LinearModel(FactoredMLEModel):
         params = self.handle_params(params, transformed=transformed, includes_fixed=includes_fixed)
         if params.shape != (len(self.param_names),):
             raise DataError(f"Got {params.size} parameters, but the model has {self.param_names}.")
-        self._assign(self.source(params))
+        self._tsee_spec.assign(self.ssm, self._tsee_spec.source(params))
         return params
 
-    def _jacobian(self, params: Array, check: bool) -> Jacobian:
-        if isinstance(self.source, Function):
-            return super()._jacobian(params, check)
+    def _tsee_jacobian(self, params: Array, check: bool) -> Jacobian:
+        spec = self._tsee_spec
+        if isinstance(spec.source, Function):
+            return super()._tsee_jacobian(params, check)
         self.update(params, includes_fixed=True)
-        owns_start = not self.is_resumed
-        if owns_start not in self._jacobians:
-            self._jacobians[owns_start] = self._constant_jacobian(self.source, owns_start)
-        return self._jacobians[owns_start]
+        return spec.jacobian(self.ssm, spec.source)
 
-    def _constant_jacobian(self, entries: Entries, owns_start: bool) -> Jacobian:
-        """The matrices are linear in the parameters: a parameter is its entries, times an input."""
-        shapes = {name: array.shape for name, array in read_matrices(self.ssm)[0].items()}
-        count = len(entries.names)
-        blocks = {
-            name: sparse.csr_array((count, int(np.prod(shape)))) for name, shape in shapes.items()
-        }
-        for name, (_, index) in entries.patterns.items():
-            cells = np.flatnonzero(index != FIXED)
-            block = sparse.csr_array(
-                (np.ones(len(cells)), (index.flat[cells], cells)), (count, index.size)
+    def _tsee_check_estimate(self, position: Array) -> None:
+        if not len(position):
+            return
+        params, free = self.handle_params(position, transformed=False), free_index(self)
+        self.update(params, includes_fixed=True)
+        scores = self.score_obs(params, includes_fixed=True)[:, free]
+        if names := unidentified(scores.T @ scores, np.array(self.param_names)[free].tolist()):
+            warn_the_caller(
+                f"These parameters are not identified: {', '.join(names)}. They can change "
+                "together and leave the likelihood as it is, so their values and standard "
+                "errors mean nothing on their own. Fix some of them, or tie them by name.",
+                EstimationWarning,
             )
-            if name in self._input_targets and self.k_exog:
-                block = block @ sparse.kron(sparse.eye_array(len(index)), self._inputs.T)
-            if owns_start or not name.startswith("initial"):
-                blocks[self._input_targets.get(name, name)] = block
-        values = sparse.hstack(list(blocks.values()), format="csr")
-        moved = np.unique(values.indices).astype(np.int64)
-        return Jacobian(shapes, moved, values[:, moved])
-
-    def fit(self, *args: Any, **kwargs: Any) -> Any:
-        """Maximise the likelihood as `FactoredMLEModel.fit` does, and check the identification."""
-        fitted = super().fit(*args, **kwargs)
-        params = np.asarray(getattr(fitted, "params", fitted))
-        free = self._free_params_index if self._has_fixed_params else range(len(params))
-        if len(free):
-            scores = self.score_obs(params, includes_fixed=True)[:, free]
-            lost = unidentified(scores.T @ scores, [self.param_names[i] for i in free])
-            if lost:
-                warnings.warn(
-                    f"These parameters are not identified: {', '.join(lost)}. They can change "
-                    "together and leave the likelihood as it is, so their values and standard "
-                    "errors mean nothing on their own. Fix some of them, or tie them by name.",
-                    EstimationWarning,
-                    stacklevel=2,
-                )
-        return fitted
 
     def _get_extension_time_varying_matrices(
         self, params: Any, exog: Any, out_of_sample: int, extend_kwargs: Any = None, **kwargs: Any
@@ -336,14 +260,39 @@ class LinearModel(FactoredMLEModel):
         require_matrices(self, kwargs, out_of_sample)
         if not self.k_exog:
             return kwargs
-        matrices = self.source.fixed() | self.source(self.handle_params(params, **flags))
-        used = [name for name in self._input_targets if name in matrices]
+        matrices = all_matrices(self._tsee_spec.source, self.handle_params(params, **flags))
+        used = [name for name in self._tsee_input_targets if name in matrices]
         if exog is None or np.size(exog) != out_of_sample * self.k_exog:
             raise DataError(
                 f"{' and '.join(used)} need the inputs from period {self.nobs} on. Pass exog= with "
                 f"shape {(out_of_sample, self.k_exog)}."
             )
-        inputs = known_values("exog", read_numbers(exog, "exog").reshape(out_of_sample, -1))
+        inputs = require_finite("exog", read_numbers(exog, "exog").reshape(out_of_sample, -1))
         return kwargs | {
-            self._input_targets[name]: matrices[name][..., 0] @ inputs.T for name in used
+            self._tsee_input_targets[name]: matrices[name][..., 0] @ inputs.T for name in used
         }
+
+
+def _transform(model: LinearModel, values: Any, direction: Callable[..., Array]) -> Array:
+    spec, values = model._tsee_spec, np.array(values, dtype=float, ndmin=1)
+    if isinstance(spec.source, Function):
+        return values
+    fixed = tuple(model._fixed_params_index or ()) if model._has_fixed_params else ()
+    if fixed not in spec.constraints:
+        units = model._tsee_start_and_units[1]
+        spec.constraints[fixed] = Constraints(spec.source.patterns, units, fixed)
+    return direction(spec.constraints[fixed], values)
+
+
+def _simulate(model: LinearModel, method: str, steps: str, args: tuple, kwargs: dict) -> Any:
+    """Call `simulate` or `impulse_responses`, with the future matrices that are among `kwargs`."""
+    spec, call = model._tsee_spec, Call(MLEModel, method, args, kwargs)
+    flags = {name: call[name] for name in ("transformed", "includes_fixed")}
+    flags = {name: flag for name, flag in flags.items() if flag is not None}
+    params = model.handle_params(call["params"], **flags)
+    kwargs |= future_matrices(spec.source, kwargs, params, (call[steps] or 1) + IMPULSE_PERIODS)
+    if spec.varying and method == "simulate":
+        call["extend_model"] = True  # a sample of one period does not look as if it varied
+    ready = allowing_future(model, kwargs)
+    with nullcontext() if ready is model else ready.fix_params(model._fixed_params or {}):
+        return call.to(getattr(super(LinearModel, ready), method))

@@ -144,10 +144,10 @@ class Entries:
             )
         return EntryPattern(np.where(index == FIXED, values, 0.0), index)
 
-    def spelled(self, name: str) -> Any:
+    def with_names(self, name: str) -> Any:
         """One matrix with time last, and the name of its parameter in each free entry."""
         if name not in self.patterns:
-            return np.zeros((*(self.sizes[axis] for axis in AXES[name]), 1))
+            return zero_matrix(name, self.sizes)
         values, index = self.patterns[name]
         if name not in self._free:
             return values
@@ -189,3 +189,16 @@ class Function:
             for name, value in matrices
             if value is not None
         }
+
+
+Source = Entries | Function
+
+
+def all_matrices(source: Source, params: Array) -> dict[str, Array]:
+    """Every matrix at `params`, whether or not it holds a parameter."""
+    return source.fixed() | source(params)
+
+
+def zero_matrix(name: str, sizes: Mapping[str, int], periods: int = 1) -> Array:
+    """What a matrix is when it is left out, with time last."""
+    return np.zeros((*(sizes[axis] for axis in AXES[name]), periods))

@@ -7,13 +7,20 @@ import numpy as np
 
 from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee.linear.entries import AXES, MAY_VARY, Entries, Function, as_array, shaped
+from tsee.linear.entries import (
+    MAY_VARY,
+    Entries,
+    Function,
+    Source,
+    all_matrices,
+    as_array,
+    shaped,
+    zero_matrix,
+)
 from tsee.statespace.dates.timeline import Timeline
 
-Source = Entries | Function
 
-
-def over(matrix: Any, periods: int) -> Any:
+def _repeated(matrix: Any, periods: int) -> Any:
     """Return a matrix with time last, repeated to `periods` if it has only one."""
     return np.repeat(matrix, periods, axis=2) if matrix.shape[2] == 1 else matrix
 
@@ -28,12 +35,12 @@ def later_entries(source: Source, name: str, value: Any, periods: int | None) ->
     if periods is None:
         periods = array.shape[2] if array.ndim == 3 else 1
     matrix = shaped(name, array, {**source.sizes, "periods": periods})
-    blank = matrix != matrix
-    if not blank.any():
+    is_nan = matrix != matrix
+    if not is_nan.any():
         return matrix
-    known = source.spelled(name) if isinstance(source, Entries) else np.zeros_like(matrix)
+    known = source.with_names(name) if isinstance(source, Entries) else np.zeros_like(matrix)
     matrix = matrix.astype(object)
-    for i, j, t in np.argwhere(blank):
+    for i, j, t in np.argwhere(is_nan):
         if not isinstance(known[i, j, 0], str) or (known[i, j] != known[i, j, 0]).any():
             raise DataError(
                 f"{name}[{i},{j}] is NaN in new period {t}, and is no free parameter of the "
@@ -46,7 +53,7 @@ def later_entries(source: Source, name: str, value: Any, periods: int | None) ->
 def require_matrices(model: Any, given: Mapping[str, Any], periods: int) -> None:
     """Raise a `DataError` unless `given` has every matrix that ends with the model's sample."""
     for name in MAY_VARY:
-        if name in model.varying and given.get(name) is None:
+        if name in model._tsee_spec.varying and given.get(name) is None:
             raise DataError(
                 f"{name} varies in time and is unknown from period {model.nobs}. Pass its next "
                 f"{periods} values as {name}=, with time as the last axis."
@@ -72,27 +79,28 @@ def _future_values(source: Source, name: str, value: Any, params: Array, periods
             raise DataError(f"{name} names {min(unknown)!r}; the parameters are {source.names}.")
         matrix = np.vectorize(lambda entry: by_name.get(entry, entry), [float])(matrix)
     nobs = source.sizes["periods"]
-    history = (source.fixed() | source(params)).get(name, np.empty((0, 0, 0)))
+    history = all_matrices(source, params).get(name, np.empty((0, 0, 0)))
     if matrix.shape[2] > nobs > 1 and np.array_equal(matrix[..., :nobs], history):
         matrix = matrix[..., nobs:]  # given from the start of the sample
-    return over(matrix.astype(float), periods)
+    return _repeated(matrix.astype(float), periods)
 
 
 def same_start(model: Any) -> dict[str, Any]:
     """Return `clone`'s arguments for a model that begins where this one does."""
-    if not model.is_resumed:
+    if not model._tsee_spec.is_resumed(model.ssm):
         return {}
     lag = model.ssm.initial_lag
     lags = {} if lag is None else {"initial_lag": np.nan_to_num(lag)}
     return {"initialization": model.ssm.initialization, **lags}
 
 
-def ready_for(model: Any, future: Mapping[str, Any]) -> Any:
+def allowing_future(model: Any, future: Mapping[str, Any]) -> Any:
     """Return the model, or a copy in which the matrices that `future` has may vary in time.
 
     statsmodels takes future values only of a matrix that already varies in the sample.
     """
-    constant = [name for name in MAY_VARY if name in future and name not in model.varying]
+    spec = model._tsee_spec
+    constant = [name for name in MAY_VARY if name in future and name not in spec.varying]
     if not constant:
         return model
     if model.data.endog is None:
@@ -100,13 +108,12 @@ def ready_for(model: Any, future: Mapping[str, Any]) -> Any:
             f"remove_data() has dropped the data, and a new {constant[0]} needs them. Forecast "
             "before it, or fit the model again."
         )
-    sizes = model.source.sizes
-    nothing = {name: np.empty([*(sizes[axis] for axis in AXES[name]), 0]) for name in constant}
-    options = continued(model.source, nothing, model.nobs, 0) | same_start(model)
+    empty = {name: zero_matrix(name, spec.source.sizes, periods=0) for name in constant}
+    options = continued(spec.source, empty, model.nobs, 0) | same_start(model)
     data = model.data.orig_endog, model.data.orig_exog
     ready = model.clone(*data, param_names=model.param_names, **options)
-    ready.varying |= model.varying | set(constant)
-    Timeline(ready).follow(model.earlier_dates)
+    ready._tsee_spec.varying |= spec.varying | set(constant)
+    Timeline(ready).follow(model._earlier_dates)
     return ready
 
 
@@ -120,7 +127,9 @@ def continued(source: Source, later: Mapping[str, Any], kept: int, added: int) -
     if not kept:
         return dict(later)
     return {
-        name: np.concatenate([over(source.spelled(name), kept), over(matrix, added)], axis=2)
+        name: np.concatenate(
+            [_repeated(source.with_names(name), kept), _repeated(matrix, added)], axis=2
+        )
         for name, matrix in later.items()
     }
 
@@ -142,10 +151,10 @@ class _ContinuedFunction(NamedTuple):
         for name, (first, tail) in self.tails.items():
             if first:
                 given = matrices.get(name)
-                given = (
-                    np.zeros([self.sizes[axis] for axis in AXES[name]]) if given is None else given
+                given = zero_matrix(name, self.sizes) if given is None else given
+                tail = np.concatenate(
+                    [_repeated(shaped(name, given, self.sizes), first), tail], axis=2
                 )
-                tail = np.concatenate([over(shaped(name, given, self.sizes), first), tail], axis=2)
             matrices[name] = tail
         return matrices
 
@@ -163,8 +172,8 @@ def _continued_function(
             raise DataError(f"A model that is built from a function takes only numbers as {name}.")
         if kept and name in tails:
             first, earlier = tails[name]
-            earlier = earlier if first else over(earlier, kept)
-            tails[name] = _Tail(first, np.concatenate([earlier, over(matrix, added)], axis=2))
+            earlier = earlier if first else _repeated(earlier, kept)
+            tails[name] = _Tail(first, np.concatenate([earlier, _repeated(matrix, added)], axis=2))
         else:
-            tails[name] = _Tail(kept, over(matrix, added) if kept else matrix)
+            tails[name] = _Tail(kept, _repeated(matrix, added) if kept else matrix)
     return base._replace(tails=tails)

@@ -11,6 +11,9 @@ from tsee.linear.base import LinearModel
 from tsee.linear.entries import AXES
 from tsee.linear.start_params import spectral_radius
 
+# By default a root above this is a unit root: its stationary variance would be over 5,000 shocks'.
+_LARGEST_STATIONARY_ROOT = 1 - 1e-4
+
 
 class LTIMIMOModel(LinearModel):
     """A linear system with inputs, several outputs and correlated noises.
@@ -22,7 +25,8 @@ class LTIMIMOModel(LinearModel):
 
     In each matrix a number is fixed, NaN is a free parameter, and a string names a parameter,
     shared wherever the string recurs. Parameters are ordered by argument, then row by row; the
-    two halves of a covariance are one parameter. See also `from_function`.
+    two halves of a covariance are one parameter. `fit` warns if some are not identified. See also
+    `from_function`.
 
     Parameters
     ----------
@@ -43,7 +47,7 @@ class LTIMIMOModel(LinearModel):
         See `FactoredMLEModel`.
     """
 
-    _input_targets: Mapping[str, str] = {
+    _tsee_input_targets: Mapping[str, str] = {
         "state_input": "state_intercept",
         "obs_input": "obs_intercept",
     }
@@ -66,10 +70,10 @@ class LTIMIMOModel(LinearModel):
         backend: str = "ud",
     ) -> None:
         matrices = {name: value for name, value in locals().items() if name in AXES}
-        self._set_up(endog, exog, matrices, initialization=initialization, backend=backend)
+        self._tsee_set_up(endog, exog, matrices, initialization=initialization, backend=backend)
 
-    def _read_inputs(self, endog: Array, exog: Any, matrices: Mapping[str, Any]) -> Array:  # type: ignore[override]
-        used = [name for name in self._input_targets if matrices.get(name) is not None]
+    def _tsee_read_inputs(self, endog: Array, exog: Any, matrices: Mapping[str, Any]) -> Array:  # type: ignore[override]
+        used = [name for name in self._tsee_input_targets if matrices.get(name) is not None]
         if exog is None:
             if used:
                 raise DataError(f"{used[0]} needs inputs from period 0 on. Pass them as exog.")
@@ -78,5 +82,6 @@ class LTIMIMOModel(LinearModel):
             raise DataError("exog enters through state_input or obs_input. Give one of them.")
         return exog
 
-    def _default_start(self, transition: Array) -> str:
-        return "stationary" if spectral_radius(np.nan_to_num(transition)) < 1 - 1e-4 else "diffuse"
+    def _tsee_default_start(self, transition: Array) -> str:
+        radius = spectral_radius(np.nan_to_num(transition))
+        return "stationary" if radius < _LARGEST_STATIONARY_ROOT else "diffuse"

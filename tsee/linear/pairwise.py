@@ -8,7 +8,7 @@ import numpy as np
 from tsee._arrays import Array
 from tsee._errors import DataError
 from tsee.io.frames import read_numbers
-from tsee.linear.base import LinearModel, known_values
+from tsee.linear.base import LinearModel, require_finite
 from tsee.linear.entries import AXES
 
 
@@ -30,14 +30,14 @@ class PairwiseMarkovModel(LinearModel):
         B (k_states, k_endog) and D (k_endog, k_endog).
     initialization : str or Initialization, optional
         The default is known if a start is given, and else diffuse. "stationary" is the joint
-        stationary law of the state and the lag, so it takes no `initial_lag`.
+        stationary distribution of the state and the lag, so it takes no `initial_lag`.
     initial_lag : array_like, optional
         y[−1]. The default is zero.
     backend : str
         See `FactoredMLEModel`.
     """
 
-    _input_targets: Mapping[str, str] = {
+    _tsee_input_targets: Mapping[str, str] = {
         "state_input": "state_feedback",
         "obs_input": "obs_feedback",
     }
@@ -61,30 +61,23 @@ class PairwiseMarkovModel(LinearModel):
     ) -> None:
         matrices = {name: value for name, value in locals().items() if name in AXES}
         options = {"initialization": initialization, "initial_lag": initial_lag, "backend": backend}
-        self._set_up(endog, None, matrices, **options)
+        self._tsee_set_up(endog, None, matrices, **options)
 
-    def _read_inputs(  # type: ignore[override]
+    def _tsee_read_inputs(  # type: ignore[override]
         self, endog: Array, exog: Any, matrices: Mapping[str, Any], initial_lag: Any = None
     ) -> Array:
         if exog is not None:
             raise DataError("A pairwise model's input is its own lag. For exog use LTIMIMOModel.")
-        lag = (
-            np.zeros(endog.shape[1])
-            if initial_lag is None
-            else known_values("initial_lag", read_numbers(initial_lag, "initial_lag").ravel())
-        )
+        lag = np.zeros(endog.shape[1])
+        if initial_lag is not None:
+            lag = require_finite("initial_lag", read_numbers(initial_lag, "initial_lag").ravel())
         if lag.size != endog.shape[1]:
             raise DataError(f"initial_lag has {lag.size} values, for {endog.shape[1]} series.")
-        return np.vstack([lag.ravel(), endog[:-1]])
+        return np.vstack([lag, endog[:-1]])
 
     def initialize_statespace(self, **kwargs: Any) -> None:
-        if (
-            self.options["initialization"] == "stationary"
-            and self.options.get("initial_lag") is not None
-        ):
+        options = self._tsee_spec.options
+        if options["initialization"] == "stationary" and options.get("initial_lag") is not None:
             raise DataError("A stationary start draws the lag too. Leave out initial_lag.")
         super().initialize_statespace(**kwargs)
-        self.ssm.initial_lag = self._inputs[0]
-
-    def _default_start(self, transition: Array) -> str:
-        return "diffuse"
+        self.ssm.initial_lag = self._tsee_spec.inputs[0]

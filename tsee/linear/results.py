@@ -10,19 +10,45 @@ from tsee._errors import DataError
 from tsee.io import saved
 from tsee.linear.entries import MAY_VARY, Entries, as_array
 from tsee.linear.future import (
+    allowing_future,
     continued,
     future_matrices,
     later_entries,
-    ready_for,
     require_matrices,
     same_start,
 )
-from tsee.statespace.dates.arguments import Call, read_new_rows
+from tsee.linear.specification import Specification
+from tsee.statespace.dates.arguments import read_new_rows
 from tsee.statespace.dates.calendar import periods_ahead
-from tsee.statespace.results.mixin import FactoredResults
+from tsee.statespace.patching import Call
+from tsee.statespace.results.model_results import FactoredResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def _count_new(model: Any, endog: Any, exog: Any, matrices: dict[str, Any]) -> int:
+    """Return the number of new periods, if all that they need is given."""
+    if exog is None and model.k_exog:
+        raise DataError(
+            f"state_input and obs_input need the inputs from period {model.nobs} on. Pass exog=."
+        )
+    count = len(read_new_rows(endog, model.data.orig_endog, "endog"))
+    require_matrices(model, matrices, count)
+    return count
+
+
+def _is_unchanged(spec: Specification, name: str, entries: Any) -> bool:
+    """Whether these later entries only repeat a matrix that is constant."""
+    if name in spec.varying or not isinstance(spec.source, Entries):
+        return False
+    return bool((entries == spec.source.with_names(name)).all())
+
+
+def _allowing_future(results: Any, future: dict[str, Any]) -> Any:
+    """The results, on a model that can take the matrices in `future`."""
+    model = allowing_future(results.model, future)
+    return results if model is results.model else results._apply(model)._results
 
 
 class LinearResults(FactoredResults):
@@ -34,8 +60,8 @@ class LinearResults(FactoredResults):
         A matrix that is given by keyword holds for the new periods only. One that varies in time
         must be given.
         """
-        model = self.model
-        added = self._count_new(endog, exog, kwargs)
+        model, spec = self.model, self.model._tsee_spec
+        added = _count_new(model, endog, exog, kwargs)
         for name in ("state_input", "obs_input"):
             if name in kwargs:
                 raise DataError(
@@ -50,10 +76,10 @@ class LinearResults(FactoredResults):
             if as_array(name, value).shape[2:] == (self.nobs + added,):
                 kwargs[name] = value  # for every period, the sample's too
             else:
-                later[name] = later_entries(model.source, name, value, added)
-        later = {name: new for name, new in later.items() if not self._goes_on(name, new)}
+                later[name] = later_entries(spec.source, name, value, added)
+        later = {name: new for name, new in later.items() if not _is_unchanged(spec, name, new)}
         # Results that began where others ended must begin there when they are longer too.
-        options = same_start(model) | continued(model.source, later, self.nobs, added) | kwargs
+        options = same_start(model) | continued(spec.source, later, self.nobs, added) | kwargs
         return super().append(endog, exog, *args, param_names=model.param_names, **options)
 
     def extend(self, endog: Any, exog: Any = None, *args: Any, **kwargs: Any) -> Any:
@@ -62,44 +88,22 @@ class LinearResults(FactoredResults):
         A matrix that is given by keyword holds for the new periods. One that varies in time must
         be given.
         """
-        model = self.model
-        added = self._count_new(endog, exog, kwargs)
+        model, spec = self.model, self.model._tsee_spec
+        added = _count_new(model, endog, exog, kwargs)
         given = {name: kwargs.pop(name) for name in MAY_VARY if kwargs.get(name) is not None}
-        later = {name: later_entries(model.source, name, given[name], added) for name in given}
-        options = continued(model.source, later, 0, added) | kwargs
+        later = {name: later_entries(spec.source, name, given[name], added) for name in given}
+        options = continued(spec.source, later, 0, added) | kwargs
         extended = super().extend(endog, exog, *args, param_names=model.param_names, **options)
-        extended.model.varying |= model.varying
+        extended.model._tsee_spec.varying |= spec.varying
         return extended
 
     def apply(self, *args: Any, **kwargs: Any) -> Any:
         """Return results for other data, at these parameters; see `MLEResults.apply`."""
         return super().apply(*args, param_names=self.model.param_names, **kwargs)
 
-    def _count_new(self, endog: Any, exog: Any, matrices: dict[str, Any]) -> int:
-        """Return the number of new periods, if all that they need is given."""
-        if exog is None and self.model.k_exog:
-            raise DataError(
-                f"state_input and obs_input need the inputs from period {self.nobs} on. Pass exog=."
-            )
-        count = len(read_new_rows(endog, self.model.data.orig_endog, "endog"))
-        require_matrices(self.model, matrices, count)
-        return count
-
-    def _goes_on(self, name: str, entries: Any) -> bool:
-        """Whether these later entries only repeat a matrix that is constant."""
-        source = self.model.source
-        if name in self.model.varying or not isinstance(source, Entries):
-            return False
-        return bool((entries == source.spelled(name)).all())
-
-    def _ready_for(self, future: dict[str, Any]) -> Any:
-        """These results, on a model that can take the matrices in `future`."""
-        model = ready_for(self.model, future)
-        return self if model is self.model else self._apply(model)._results
-
     def simulate(self, *args: Any, **kwargs: Any) -> Any:
         """Simulate from the fitted model; see `MLEResults.simulate`."""
-        return super(LinearResults, self._ready_for(kwargs)).simulate(*args, **kwargs)
+        return super(LinearResults, _allowing_future(self, kwargs)).simulate(*args, **kwargs)
 
     def get_prediction(self, *args: Any, **kwargs: Any) -> Any:
         """In-sample predictions and forecasts; see `MLEResults.get_prediction`.
@@ -107,7 +111,10 @@ class LinearResults(FactoredResults):
         A matrix that is given by keyword holds for the periods after the sample.
         """
         model, call = self.model, Call(MLEResults, "get_prediction", args, kwargs)
-        given, source = [name for name in MAY_VARY if name in kwargs], self._ready_for(kwargs)
+        given, results = (
+            [name for name in MAY_VARY if name in kwargs],
+            _allowing_future(self, kwargs),
+        )
         if given or call["exog"] is not None:
             ahead = periods_ahead(model, call)
             if given and not ahead:
@@ -115,18 +122,17 @@ class LinearResults(FactoredResults):
                     f"{given[0]}= is for the periods after the sample, and this prediction has "
                     "none. To change it within the sample, use apply."
                 )
-            kwargs |= future_matrices(model.source, kwargs, self.params, ahead)
+            kwargs |= future_matrices(model._tsee_spec.source, kwargs, self.params, ahead)
             uses_signal = call["signal_only"] or call["information_set"] not in (None, "predicted")
             if ahead and self.nobs == 1 and uses_signal:
                 # statsmodels would compute the signal with the one period's matrices throughout.
                 future = {name: kwargs.pop(name)[..., :ahead] for name in given}
                 exog, call["exog"] = call["exog"], None
-                source = self.append(
-                    np.full((ahead, model.k_endog), np.nan), exog, **future
-                )._results
-        if model.varying:
+                unknown = np.full((ahead, model.k_endog), np.nan)
+                results = self.append(unknown, exog, **future)._results
+        if model._tsee_spec.varying:
             call["extend_model"] = True  # a sample of one period does not look as if it varied
-        prediction = call.to(super(LinearResults, source).get_prediction)
+        prediction = call.to(super(LinearResults, results).get_prediction)
         model.data.predict_dates = prediction.row_labels  # by which the wrapper labels a forecast
         uses_lag = prediction.information_set != "predicted" and not prediction.signal_only
         if uses_lag and np.isnan(prediction.prediction_results.obs_intercept).any():
@@ -166,10 +172,8 @@ class LinearResults(FactoredResults):
             )
         if getattr(self, f"{kind}_state") is None:
             raise ValueError(f"These results hold no {kind} states. Use fit() or smooth(params).")
-        skipped = {"smoothed": 0, "filtered": max(self.nobs_diffuse - 1, 0)}.get(
-            kind, self.nobs_diffuse
-        )
-        periods = slice(skipped, self.nobs)
+        diffuse = {"smoothed": 0, "filtered": self.nobs_diffuse - 1, "predicted": self.nobs_diffuse}
+        periods = slice(max(diffuse[kind], 0), self.nobs)
         mean = getattr(self, f"{kind}_state").T[periods]
         errors = np.sqrt(getattr(self, f"{kind}_state_cov").diagonal()[periods])
         title = f"{kind.capitalize()} states with {100 * (1 - alpha):g}% bands"

@@ -1,4 +1,4 @@
-"""What a saved LTI MIMO or pairwise result holds."""
+"""An LTI MIMO or pairwise result as JSON values, and back; see docs/saved-formats.md."""
 
 from typing import Any
 
@@ -13,29 +13,30 @@ from tsee.linear.entries import Entries, entry_name
 from tsee.linear.mimo import LTIMIMOModel
 from tsee.linear.pairwise import PairwiseMarkovModel
 from tsee.statespace.dates.timeline import Timeline
-from tsee.statespace.matrices.initialization import innermost_blocks
-from tsee.statespace.results.extending import ResumedStart
+from tsee.statespace.matrices.initialization import ResumedStart, innermost_blocks
 
 _MODELS: dict[str, type] = {cls.__name__: cls for cls in (LTIMIMOModel, PairwiseMarkovModel)}
 
 
 def describe(results: Any) -> dict[str, Any]:
-    model = results.model
-    if not isinstance(model.source, Entries) or type(model) not in _MODELS.values():
+    """The content of the file. `tsee.io.saved` calls this and `rebuild`."""
+    model, spec, origin = results.model, results.model._tsee_spec, results._tsee_origin
+    if not isinstance(spec.source, Entries) or type(model) not in _MODELS.values():
         raise TypeError(
             "This model depends on your code, which a saved file cannot hold. Keep its script and "
             "res.params, and call model.smooth(params); or pickle it, for these versions only."
         )
-    start, lag = model.options["initialization"], model.options.get("initial_lag")
+    start, lag = spec.options["initialization"], spec.options.get("initial_lag")
+    retvals = getattr(results, "mle_retvals", None)
     saved = {
         "model": type(model).__name__,
-        "backend": (results.remnant or model).ssm.backend,
+        "backend": (origin or model).ssm.backend,
         "burn": int(results.loglikelihood_burn),
         "matrices": {
             name: _entries(np.array(value, dtype=object).tolist())
-            for name, value in model.source.given.items()
+            for name, value in spec.source.given.items()
         },
-        "varying": sorted(model.varying),
+        "varying": sorted(spec.varying),
         "initialization": _describe_blocks(start) if isinstance(start, Initialization) else start,
         "initial_lag": None if lag is None else np.ravel(lag).tolist(),
         "params": dict(zip(model.param_names, results.params.tolist(), strict=True)),
@@ -45,37 +46,32 @@ def describe(results: Any) -> dict[str, Any]:
             "description": results.cov_kwds["description"],
             "matrix": with_nulls(results.cov_params_default),
         },
-        "converged": _converged(getattr(results, "mle_retvals", None)),
+        "converged": bool(retvals["converged"]) if retvals else None,
     }
-    if results.remnant is not None:
-        return saved | _describe_remnant(results)
+    if origin is None:
+        return saved | {
+            "resumed": _describe_resumed(model.ssm, model) if spec.is_resumed(model.ssm) else None,
+            "smoothed": results.smoother_results.smoother_output is not None,
+            "endog": _describe_table(model.data.orig_endog),
+            "exog": _describe_table(model.data.orig_exog),
+        }
+    # The tables have their last row only, and the start is that of the period after it.
     return saved | {
-        "resumed": _describe_resumed(model.ssm, model) if model.is_resumed else None,
-        "smoothed": results.smoother_results.smoother_output is not None,
-        "endog": _describe_table(model.data.orig_endog),
-        "exog": _describe_table(model.data.orig_exog),
-    }
-
-
-def _describe_remnant(results: Any) -> dict[str, Any]:
-    """The tables have their last row only, and the start is that of the period after it."""
-    remnant = results.remnant
-    return {
         "format": 2,
-        "resumed": _describe_resumed(remnant.ssm, results.model),
+        "resumed": _describe_resumed(origin.ssm, model),
         "smoothed": False,
-        "endog": _describe_table(remnant.given["orig_endog"]),
-        "exog": _describe_table(remnant.given["orig_exog"]),
+        "endog": _describe_table(origin.given["orig_endog"]),
+        "exog": _describe_table(origin.given.get("orig_exog")),
         "removed": {
             "nobs": int(results.nobs),
-            "index": describe_index(results.model.data.row_labels),
+            "index": describe_index(model.data.row_labels),
             "llf": float(results.llf),
             "df_model": int(results.df_model),
         },
     }
 
 
-def _blank(last_row: Any, removed: dict[str, Any], value: float) -> Any:
+def _placeholder_table(last_row: Any, removed: dict[str, Any], value: float) -> Any:
     """A table of the removed sample's size and labels."""
     if last_row is None:
         return None
@@ -88,22 +84,27 @@ def _blank(last_row: Any, removed: dict[str, Any], value: float) -> Any:
 
 
 def _remove_data(results: Any, saved: dict[str, Any]) -> None:
-    """Turn results on a blank sample into those that were saved without their data."""
+    """Turn results on placeholder tables into those that were saved without their data."""
     results.filter_results.llf = saved["removed"]["llf"]
     results.df_model = saved["removed"]["df_model"]
     results.df_resid = results.nobs_effective - results.df_model
     results.remove_data()
-    _resume(results.remnant.ssm, saved["resumed"])
-    results.remnant.predicted_state[:, -1] = results.remnant.ssm.initialization.constant
+    origin = results._tsee_origin
+    _resume(origin.ssm, saved["resumed"])
+    origin.predicted_state[:, -1] = origin.ssm.initialization.constant
 
 
 def rebuild(saved: dict[str, Any]) -> Any:
+    """The results that `describe` wrote, by running the filter again."""
     start = saved["initialization"]
     options = {name: _rebuild_matrix(name, value) for name, value in saved["matrices"].items()}
     options["initialization"] = _rebuild_blocks(start) if isinstance(start, list) else start
     endog, exog = _rebuild_table(saved["endog"]), _rebuild_table(saved["exog"])
     if removed := saved.get("removed"):
-        endog, exog = _blank(endog, removed, np.nan), _blank(exog, removed, 0.0)
+        endog, exog = (
+            _placeholder_table(endog, removed, np.nan),
+            _placeholder_table(exog, removed, 0.0),
+        )
     for name, value in ("exog", exog), ("initial_lag", saved["initial_lag"]):
         if value is not None:
             options[name] = value
@@ -111,23 +112,21 @@ def rebuild(saved: dict[str, Any]) -> Any:
     if model.param_names != list(saved["params"]):  # an extension keeps all its parameters
         data = model.data.orig_endog, model.data.orig_exog
         model = model.clone(*data, param_names=list(saved["params"]))
-    model.varying |= set(saved.get("varying", ()))
+    model._tsee_spec.varying |= set(saved.get("varying", ()))
     model.loglikelihood_burn = saved["burn"]
     if saved["resumed"] is not None:
         _resume(model.ssm, saved["resumed"])
         Timeline(model).follow(rebuild_index(saved["resumed"]["earlier_dates"]))
 
     params, covariance = [saved["params"][name] for name in model.param_names], saved["covariance"]
-    custom = {
-        "custom_cov_type": covariance["type"],
-        "custom_cov_params": np.array(covariance["matrix"], dtype=float),
-        "custom_description": covariance["description"],
-    }
-    cov = (
-        {"cov_type": "none"}
-        if covariance["type"] == "none"
-        else {"cov_type": "custom", "cov_kwds": custom}
-    )
+    cov: dict[str, Any] = {"cov_type": "none"}
+    if covariance["type"] != "none":
+        custom = {
+            "custom_cov_type": covariance["type"],
+            "custom_cov_params": np.array(covariance["matrix"], dtype=float),
+            "custom_description": covariance["description"],
+        }
+        cov = {"cov_type": "custom", "cov_kwds": custom}
     with model.fix_params({name: saved["params"][name] for name in saved["fixed"]}):
         run = model.smooth if saved["smoothed"] else model.filter
         results = run(params, includes_fixed=True, **cov)
@@ -136,10 +135,6 @@ def rebuild(saved: dict[str, Any]) -> Any:
     if removed:
         _remove_data(results._results, saved)
     return results
-
-
-def _converged(retvals: Any) -> bool | None:
-    return bool(retvals["converged"]) if retvals else None
 
 
 def _entries(value: Any, blank: Any = None) -> Any:
@@ -169,10 +164,8 @@ def _describe_table(table: Any) -> dict[str, Any] | None:
     if isinstance(table, pd.Series):
         return about | {"index": describe_index(table.index), "name": plain_label(table.name)}
     if isinstance(table, pd.DataFrame):
-        return about | {
-            "index": describe_index(table.index),
-            "columns": describe_index(table.columns),
-        }
+        columns = describe_index(table.columns)
+        return about | {"index": describe_index(table.index), "columns": columns}
     return about
 
 
@@ -217,16 +210,14 @@ def _describe_resumed(ssm: Any, model: Any) -> dict[str, Any]:
     start, lag = ssm.initialization, ssm.initial_lag
     checkpoint = None
     if getattr(start, "checkpoint", None) is not None:
-        mean, factors, diffuse = start.checkpoint
-        arrays = {"mean": mean, **factors._asdict(), "diffuse": diffuse}
-        checkpoint = {
-            name: None if array is None else array.tolist() for name, array in arrays.items()
-        }
+        mean, (basis, weights), diffuse = start.checkpoint
+        arrays = {"mean": mean, "basis": basis, "weights": weights, "diffuse": diffuse}
+        checkpoint = {name: None if a is None else a.tolist() for name, a in arrays.items()}
     return {
         "blocks": _describe_blocks(start),
         "lag": None if lag is None else with_nulls(lag),
         "checkpoint": checkpoint,
-        "earlier_dates": describe_index(model.earlier_dates),
+        "earlier_dates": describe_index(model._earlier_dates),
     }
 
 

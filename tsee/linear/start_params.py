@@ -9,6 +9,14 @@ from tsee.kalman.linalg.ldl import factor_covariances
 from tsee.linear.constraints import joint_covariance
 from tsee.linear.entries import COVARIANCES, FIXED, Entries, EntryPattern
 
+# Fewer values have no two differences to take a variance of.
+_FEWEST_VALUES = 3
+# The first root starts within these: at zero a state has no dynamics to learn from, and near one
+# no room to step. The last starts at this fraction of it, so that no two are alike.
+_ROOT_BOUNDS, _LAST_ROOT = (0.2, 0.9), 0.5
+# Doublings of the variances: 2⁶⁰ is past any ratio of sizes that a double can resolve.
+_MOST_DOUBLINGS = 60
+
 
 def _regress(endog: Array, inputs: Array, pattern: EntryPattern | None) -> tuple[Array, Array]:
     """Least squares for the free entries of `obs_input`, and what is left of each series."""
@@ -22,10 +30,10 @@ def _regress(endog: Array, inputs: Array, pattern: EntryPattern | None) -> tuple
     return coefficients, endog - inputs @ coefficients.T
 
 
-def _describe(series: Array) -> tuple[float, float]:
-    """The size of one period's surprise, and the lag-one autocorrelation."""
+def _size_and_persistence(series: Array) -> tuple[float, float]:
+    """The size of an innovation, and the lag-one autocorrelation."""
     series = series[np.isfinite(series)]
-    if len(series) < 3 or series.std() == 0:
+    if len(series) < _FEWEST_VALUES or series.std() == 0:
         return 1.0, 0.5
     persistence = 1 - np.diff(series).var() / (2 * series.var())
     return min(series.std(), np.diff(series).std()) or series.std(), persistence
@@ -34,9 +42,8 @@ def _describe(series: Array) -> tuple[float, float]:
 def _state_sizes(patterns: Mapping[str, EntryPattern], sizes: Array) -> Array:
     """A fixed loading gives a state the units of its series. Else a fixed variance gives them."""
     design = np.sqrt((patterns["design"].values ** 2).mean(axis=2))
-    implied = np.where(design > 0, sizes[:, None] / np.where(design > 0, design, 1.0), np.inf).min(
-        axis=0
-    )
+    implied = np.where(design > 0, sizes[:, None] / np.where(design > 0, design, 1.0), np.inf)
+    implied = implied.min(axis=0)
     noise = np.sqrt(abs(patterns["state_cov"].values[..., 0].diagonal()))
     known = implied[np.isfinite(implied)]
     default = np.exp(np.log(known if len(known) else sizes).mean())
@@ -56,14 +63,15 @@ def starting_point(entries: Entries, endog: Array, inputs: Array) -> tuple[Array
     """Start values, and the typical size of each parameter."""
     patterns = entries.patterns
     obs_input, residuals = _regress(endog, inputs, patterns.get("obs_input"))
-    series, persistence = np.array([_describe(column) for column in residuals.T]).T
+    series, persistence = np.array([_size_and_persistence(column) for column in residuals.T]).T
     states = _state_sizes(patterns, series)
     input_sizes = np.sqrt((np.nan_to_num(inputs) ** 2).mean(axis=0))
     input_sizes[input_sizes == 0] = 1.0
     m, n = len(series), len(states)
-    roots = np.clip(persistence.mean(), 0.2, 0.9) * np.linspace(1.0, 0.5, n)
+    roots = np.clip(persistence.mean(), *_ROOT_BOUNDS) * np.linspace(1.0, _LAST_ROOT, n)
     first = np.nan_to_num(residuals[np.isfinite(residuals).any(axis=1).argmax()])
     level = np.linalg.lstsq(patterns["design"].values[..., 0], first)[0]
+    # Each matrix's units, and its start in those units.
     units_and_starts = {
         "transition": (np.outer(states, 1 / states), np.diag(roots) + _irregular(n, n) / (20 * n)),
         "design": (
@@ -97,7 +105,7 @@ def _make_valid(entries: Entries, start: Array) -> None:
     variances = np.setdiff1d(index.diagonal(), [FIXED])
     transition = entries.patterns["transition"]
     roots = np.setdiff1d(transition.params, [FIXED])
-    for _ in range(60 if len(variances) else 0):
+    for _ in range(_MOST_DOUBLINGS if len(variances) else 0):
         if not factor_covariances(np.where(index == FIXED, values, start[index])[None])[2]:
             break
         start[variances] *= 2

@@ -13,31 +13,34 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel, _handle_args
 
 from tsee._arrays import Array
 from tsee.kalman.backends import check_backend, needs_witness
-from tsee.kalman.problem import Breakdown
 from tsee.kalman.run import InformationMatrices
 from tsee.optimize.differences import Transform, difference_hessian
 from tsee.optimize.maximize import maximize, maximize_with
-from tsee.optimize.objective import Objective
 from tsee.statespace.dates.calendar import CalendarModelMixin
 from tsee.statespace.likelihood.checks import (
     require_observations,
     warn_if_not_diffuse,
     why_no_maximum,
 )
-from tsee.statespace.likelihood.criterion import Likelihood
 from tsee.statespace.likelihood.evaluation import Evaluation
-from tsee.statespace.likelihood.start_params import stabilized, start_position
+from tsee.statespace.likelihood.objective import Likelihood, make_objective
+from tsee.statespace.likelihood.start_params import free_index, start_position
 from tsee.statespace.matrices.jacobian import Jacobian, UpdateDifferentiator
-from tsee.statespace.matrices.snapshot import read_matrices
+from tsee.statespace.matrices.joint_system import read_matrices
+from tsee.statespace.patching import overriding
 from tsee.statespace.representation import FactoredRepresentation
 from tsee.statespace.results.extending import keeping_resumed_start
-from tsee.statespace.results.mixin import factored_results
+from tsee.statespace.results.model_results import factored_results
 
+MAXITER = 2000  # far above what a fit needs, so that the test of convergence ends it
 _SCORE_METHODS = ("approx", "harvey")
+# ARIMA hands these options of its own on to `fit`.
 _MODEL_OPTIONS = ("concentrate_scale", "enforce_stationarity", "enforce_invertibility")
 
 
 def _taking_backend(initialize: Callable[..., None]) -> Callable[..., None]:
+    """Wrap a constructor that has no `backend` argument, so that it takes one."""
+
     @wraps(initialize)
     def wrapper(self: Any, *args: Any, backend: str | None = None, **kwargs: Any) -> None:
         initialize(self, *args, **kwargs)
@@ -66,9 +69,9 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
     covariance of the state shocks with the observation shocks of the same period.
     """
 
-    _representation_class = FactoredRepresentation
-    # While a fit builds its results, whose standard errors can use its last run of the filter.
-    _fitted_likelihood: Likelihood | None = None
+    _tsee_representation = FactoredRepresentation
+    # Set while a fit builds its results, whose standard errors can use its last run of the filter.
+    _tsee_likelihood: Likelihood | None = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -91,11 +94,12 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
     ) -> None:
         super().__init__(endog, k_states, exog, dates, freq, **kwargs)
         self.backend = backend
-        self._differentiate_update = UpdateDifferentiator()
+        self._tsee_differentiator = UpdateDifferentiator()
+        self._data_attr.append("_tsee_differentiator")  # for `remove_data` to drop
 
     def initialize_statespace(self, **kwargs: Any) -> None:
         endog = self.endog.T
-        self.ssm = self._representation_class(
+        self.ssm = self._tsee_representation(
             len(endog), self.k_states, nobs=endog.shape[1], **kwargs
         )
         self.ssm.bind(endog)
@@ -131,13 +135,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
 
     # Derivatives.
 
-    def _actual(self, params: Any, transformed: bool = True, includes_fixed: bool = False) -> Array:
-        params = self.handle_params(params, transformed=transformed, includes_fixed=includes_fixed)
-        if params.imag.any():
-            raise TypeError("score, score_obs and hessian take real parameters, not complex ones.")
-        return params.real
-
-    def _jacobian(self, params: Array, check: bool) -> Jacobian:
+    def _tsee_jacobian(self, params: Array, check: bool) -> Jacobian:
         """Update the model to `params`, and say how its matrices depend on them there."""
 
         def update(moved: Array) -> dict[str, Array]:
@@ -145,22 +143,11 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
             self.update(moved, transformed=True, includes_fixed=True, complex_step=step)
             return read_matrices(self.ssm)[0]
 
-        return self._differentiate_update(update, params, check=check)
+        return self._tsee_differentiator(update, params, check=check)
 
-    def linearize(self, params: Array, check: bool = True) -> tuple[Evaluation, Jacobian]:
-        """For tsee's own use: a run of the filter, and how its matrices depend on all `params`."""
-        jacobian = self._jacobian(params, check)
-        return self.ssm.evaluate(jacobian, checked=check), jacobian
-
-    def _chain(self, params: Any, transformed: bool, includes_fixed: bool) -> Array:
-        """(given, actual): the derivative of every parameter in those that the caller gave."""
-        actual = self._actual(params, transformed, includes_fixed)
-        if transformed:
-            is_reduced = self._has_fixed_params and not includes_fixed
-            return np.eye(len(actual))[self._free_params_index if is_reduced else slice(None)]
-        given = np.array(params, dtype=float, ndmin=1)
-        transform = Transform(lambda x: self._actual(x, False, includes_fixed), given)
-        return transform.jacobian(given, actual)
+    def _tsee_linearize(self, params: Array, check: bool = True) -> Evaluation:
+        """Run the filter at `params`, all of them, so that it can be differentiated there."""
+        return self.ssm._tsee_evaluate(self._tsee_jacobian(params, check), checked=check)
 
     def score(self, params: Any, *args: Any, **kwargs: Any) -> Array:
         """The gradient of the log-likelihood, exactly.
@@ -171,11 +158,10 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         names, defaults = self._score_param_names, self._score_param_defaults
         transformed, includes_fixed, method, *_ = _handle_args(names, defaults, *args, **kwargs)
         string_like(kwargs.get("method", method), "method", options=_SCORE_METHODS)
-        evaluation, jacobian = self.linearize(self._actual(params, transformed, includes_fixed))
-        score = evaluation.score(jacobian)
+        score = self._tsee_linearize(_all_params(self, params, transformed, includes_fixed)).score()
         if transformed and not self._has_fixed_params:
             return score
-        return self._chain(params, transformed, includes_fixed) @ score
+        return _chain_rule(self, params, transformed, includes_fixed) @ score
 
     def score_obs(
         self,
@@ -187,17 +173,17 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
     ) -> Array:
         """The gradient of each period's log-likelihood, (nobs, k_params), exactly."""
         string_like(method, "method", options=_SCORE_METHODS)
-        likelihood = self._fitted_likelihood or Likelihood(self)
-        scores = likelihood.scores(self._actual(params, transformed, includes_fixed))
-        return scores @ self._chain(params, transformed, includes_fixed).T
+        likelihood = self._tsee_likelihood or Likelihood(self)
+        scores = likelihood.scores(_all_params(self, params, transformed, includes_fixed))
+        return scores @ _chain_rule(self, params, transformed, includes_fixed).T
 
     def observed_information_matrix(
         self, params: Any, transformed: bool = True, includes_fixed: bool = False, **kwargs: Any
     ) -> Array:
         """Harvey's information matrix per observation, from the filter's exact sensitivities."""
-        evaluation, jacobian = self.linearize(self._actual(params, transformed, includes_fixed))
-        chain = self._chain(params, transformed, includes_fixed)
-        return chain @ evaluation.information(jacobian) @ chain.T / (self.nobs - evaluation.burn)
+        evaluation = self._tsee_linearize(_all_params(self, params, transformed, includes_fixed))
+        chain = _chain_rule(self, params, transformed, includes_fixed)
+        return chain @ evaluation.information() @ chain.T / (self.nobs - evaluation.burn)
 
     def _hessian_complex_step(
         self, params: Any, transformed: bool = True, includes_fixed: bool = False, **kwargs: Any
@@ -229,9 +215,9 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
             derivatives `d_matrix`, `d_unit` and `d_diagonal`, behind an axis of parameters. The
             factors are NaN while the matrix is singular, since they are not unique then.
         """
-        evaluation, jacobian = self.linearize(self._actual(params, includes_fixed=True))
-        directions = evaluation.directions(jacobian)
-        parts = [evaluation.run.information_matrices(d, filtered=filtered) for d in directions]
+        evaluation = self._tsee_linearize(_all_params(self, params, includes_fixed=True))
+        tangents = evaluation.tangents()
+        parts = [evaluation.run.information_matrices(d, filtered=filtered) for d in tangents]
         derivatives = [np.concatenate(arrays) for arrays in list(zip(*parts, strict=True))[3:]]
         return InformationMatrices(*parts[0][:3], *derivatives)
 
@@ -245,7 +231,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         cov_type: str | None = None,
         cov_kwds: Any = None,
         method: str | None = None,
-        maxiter: int = 2000,
+        maxiter: int = MAXITER,
         full_output: bool = True,
         disp: bool = False,
         callback: Callable[[Array], None] | None = None,
@@ -265,7 +251,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         ----------
         method : str, optional
             One of statsmodels' optimisers, to which `disp` and `**kwargs` go. By default a few
-            scoring or L-BFGS steps are followed by a climb that does not depend on units.
+            scoring or L-BFGS steps are followed by BFGS, in a form that does not depend on units.
         optim_score : str, optional
             "approx" uses central differences of the likelihood in place of the analytic score.
         low_memory : bool
@@ -277,7 +263,6 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         -----
         A trial point at which the model has no likelihood is a rejected step.
         """
-        # ARIMA hands its own options on to this method.
         options = {name: value for name, value in kwargs.items() if name not in _MODEL_OPTIONS}
         if self._free_params_index != []:
             require_observations(self.ssm)
@@ -285,7 +270,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         fitted = Bunch(params=start, mle_retvals=None, mle_settings=None)
         likelihood = Likelihood(self)
         if len(start):
-            objective = self._objective(likelihood, start, numerical=optim_score == "approx")
+            objective = make_objective(self, likelihood, start, numerical=optim_score == "approx")
             task = objective, self.nobs, maxiter, callback
             if method is None and not options:
                 found = maximize(*task)
@@ -296,37 +281,47 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
             found.warn()
             fitted.params, fitted.mle_retvals = found.position, found.retvals
             fitted.mle_settings = found.settings
-        if return_params:
-            return self._actual(fitted.params, transformed=False)
-        results = self._results_at(
-            fitted.params, likelihood, low_memory, cov_type=cov_type, cov_kwds=cov_kwds
-        )
+        if needs_witness(self.backend):
+            likelihood = Likelihood(self)  # whose first run, at the estimate, is checked
+        with overriding(self, _tsee_likelihood=likelihood):
+            self._tsee_check_estimate(fitted.params)
+            if return_params:
+                return _all_params(self, fitted.params, transformed=False)
+            results = _results_at(
+                self, fitted.params, low_memory, cov_type=cov_type, cov_kwds=cov_kwds
+            )
         results._results.mlefit = fitted
         results._results.mle_retvals = fitted.mle_retvals
         results._results.mle_settings = fitted.mle_settings
         return results
 
-    def _objective(self, likelihood: Likelihood, start: Array, numerical: bool) -> Objective:
-        constrain = partial(self.handle_params, transformed=False)
-        try:
-            return Objective(likelihood, constrain, start, numerical=numerical)
-        except Breakdown:
-            stable = stabilized(self, start)
-            if stable is None:
-                raise
-        return Objective(likelihood, constrain, stable, numerical=numerical)
+    def _tsee_check_estimate(self, position: Array) -> None:
+        """A hook for a subclass's warnings about the unconstrained `position` where a fit ended."""
 
-    def _results_at(
-        self, position: Array, likelihood: Likelihood, low_memory: bool, **options: Any
-    ) -> Any:
-        """Smoothed results, unless the memory that the smoother needs is to be saved."""
-        ssm, before = self.ssm, self.ssm.conserve_memory
-        ssm.set_conserve_memory(MEMORY_CONSERVE if low_memory else before)
-        # A backend that needs a witness to its digits must run again, with one.
-        self._fitted_likelihood = None if needs_witness(self.backend) else likelihood
-        try:
-            saving = ssm.memory_no_predicted or ssm.memory_no_gain or ssm.memory_no_smoothing
-            return (self.filter if saving else self.smooth)(position, transformed=False, **options)
-        finally:
-            ssm.set_conserve_memory(before)
-            self._fitted_likelihood = None
+
+def _all_params(
+    model: Any, params: Any, transformed: bool = True, includes_fixed: bool = False
+) -> Array:
+    """All the parameters, constrained and real, from those that the caller gave."""
+    params = model.handle_params(params, transformed=transformed, includes_fixed=includes_fixed)
+    if params.imag.any():
+        raise TypeError("score, score_obs and hessian take real parameters, not complex ones.")
+    return params.real
+
+
+def _chain_rule(model: Any, params: Any, transformed: bool, includes_fixed: bool) -> Array:
+    """(given, all): the derivative of `_all_params` in the parameters that the caller gave."""
+    constrain = partial(_all_params, model, transformed=transformed, includes_fixed=includes_fixed)
+    constrained = constrain(params)
+    if transformed:
+        return np.eye(len(constrained))[slice(None) if includes_fixed else free_index(model)]
+    given = np.array(params, dtype=float, ndmin=1)
+    return Transform(constrain, given).jacobian(given, constrained)
+
+
+def _results_at(model: Any, position: Array, low_memory: bool, **options: Any) -> Any:
+    """Smoothed results, unless the memory that the smoother needs is to be saved."""
+    ssm = model.ssm
+    with overriding(ssm, conserve_memory=MEMORY_CONSERVE if low_memory else ssm.conserve_memory):
+        saving = ssm.memory_no_predicted or ssm.memory_no_gain or ssm.memory_no_smoothing
+        return (model.filter if saving else model.smooth)(position, transformed=False, **options)

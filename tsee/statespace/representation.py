@@ -7,8 +7,6 @@ to do all of the work.
 import copy
 import inspect
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
@@ -31,13 +29,14 @@ from tsee.kalman.covariance.passes import LIKELIHOOD, Request
 from tsee.kalman.covariance.small_models import plain_loglike
 from tsee.statespace.likelihood.evaluation import Evaluation
 from tsee.statespace.matrices.jacobian import Jacobian
-from tsee.statespace.matrices.snapshot import Snapshot, read_plain
-from tsee.statespace.results import state_weights as weights
-from tsee.statespace.results.filter_results import FactoredFilterResults
+from tsee.statespace.matrices.joint_system import JointSystem, read_small_model
+from tsee.statespace.patching import overriding
+from tsee.statespace.results import state_weights
+from tsee.statespace.results.filter_results import FactoredFilterResults, resume
 from tsee.statespace.simulation.sampling import simulate
 from tsee.statespace.simulation.smoother import (
     BandedSimulationSmoother,
-    Drawn,
+    Draw,
     FactoredSimulationSmoother,
 )
 
@@ -46,17 +45,34 @@ _EXTRA_MATRICES = ("cross_cov", "state_feedback", "obs_feedback")
 
 def _feature_called() -> str:
     """The call by which the user's code last entered statsmodels or tsee."""
-    name = "_initialize_representation"
+    name = ""
     for frame, _ in traceback.walk_stack(inspect.currentframe()):
         module = frame.f_globals.get("__name__", "")
         if module.partition(".")[0] not in ("statsmodels", "tsee") or ".tests." in module:
             break
         name = name if "<locals>" in frame.f_code.co_qualname else frame.f_code.co_name
-    return (
-        "Reading _kalman_filter or _kalman_smoother"
-        if name == "_initialize_representation"
-        else name
-    )
+    if name == "_initialize_representation":
+        return "Reading _kalman_filter or _kalman_smoother"
+    return name
+
+
+def _check_timing(ssm: Any, options: dict[str, Any]) -> None:
+    if options.get("filter_timing") or ssm.filter_timing:
+        raise NotImplementedError(
+            "The tsee backends take the start as the first period's predicted state. Leave out "
+            "alternate_timing, and put a row of NaN before the data to start a period earlier."
+        )
+
+
+def _filter_results(
+    ssm: Any, smooth: bool, conserve_memory: int | None = None, **kwargs: Any
+) -> FactoredFilterResults:
+    if conserve_memory is None:
+        conserve_memory = ssm.conserve_memory | (0 if smooth else MEMORY_NO_SMOOTHING)
+    with overriding(ssm, conserve_memory=conserve_memory):
+        means = not (ssm.memory_no_predicted_mean and ssm.memory_no_filtered_mean)
+        evaluation = ssm._tsee_evaluate(keep=Request(means=means, forecasts=True), **kwargs)
+        return FactoredFilterResults(ssm, evaluation, smooth)
 
 
 class FactoredRepresentation(SimulationSmoother):
@@ -71,9 +87,8 @@ class FactoredRepresentation(SimulationSmoother):
     state_feedback = MatrixWrapper("state feedback", "state_feedback")
     obs_feedback = MatrixWrapper("observation feedback", "obs_feedback")
 
-    conserve_memory: int
     initial_lag: Array | None = None
-    _resuming: FactoredFilterResults | None = None
+    _tsee_resuming: FactoredFilterResults | None = None  # see `resuming`
 
     def __init__(self, *args: Any, backend: str = "ud", **kwargs: Any) -> None:
         extra = [kwargs.pop(name, None) for name in _EXTRA_MATRICES]
@@ -101,29 +116,13 @@ class FactoredRepresentation(SimulationSmoother):
     ) -> "FactoredRepresentation":
         extension = super().extend(endog, start, end, **kwargs)
         first, _, _ = slice(start, None).indices(self.nobs)
-        if self._resuming is not None:
-            self._resuming.hand_over(first, extension)
+        if self._tsee_resuming is not None:
+            resume(extension, self._tsee_resuming, first)
         elif self.initial_lag is not None and first > 0:
             extension.initial_lag = self.endog[:, first - 1]
         return extension
 
-    @contextmanager
-    def resuming(self, results: FactoredFilterResults) -> Iterator[None]:
-        """Start every extension from the factors that `results` predicted for its first period."""
-        self._resuming = results
-        try:
-            yield
-        finally:
-            self._resuming = None
-
-    def _check_timing(self, options: dict[str, Any]) -> None:
-        if options.get("filter_timing") or self.filter_timing:
-            raise NotImplementedError(
-                "The tsee backends take the start as the first period's predicted state. Leave out "
-                "alternate_timing, and put a row of NaN before the data to start a period earlier."
-            )
-
-    def evaluate(
+    def _tsee_evaluate(
         self,
         jacobian: Jacobian | None = None,
         keep: Request = LIKELIHOOD,
@@ -134,43 +133,28 @@ class FactoredRepresentation(SimulationSmoother):
 
         statsmodels' options that choose among its own algorithms have no effect.
         """
-        self._check_timing(options)
+        _check_timing(self, options)
         burn = options.get("loglikelihood_burn")
         burn = self.loglikelihood_burn if burn is None else burn
-        return Evaluation(
-            Snapshot(self), self.backend, burn, self.filter_concentrated, jacobian, keep, checked
-        )
+        return Evaluation(self, burn, jacobian, keep, checked)
 
     def loglike(self, **kwargs: Any) -> float:
-        is_ordinary = not (self.filter_concentrated or self.filter_timing or any(kwargs.values()))
-        is_ordinary &= "loglikelihood_burn" not in kwargs
-        if is_ordinary and not needs_witness(self.backend) and (given := read_plain(self)):
+        is_default = not (self.filter_concentrated or self.filter_timing or any(kwargs.values()))
+        is_default &= "loglikelihood_burn" not in kwargs
+        if is_default and not needs_witness(self.backend) and (given := read_small_model(self)):
             loglike = plain_loglike(given, factorization(self.backend), self.loglikelihood_burn)
             if loglike is not None:
                 return loglike
-        return self.evaluate(**kwargs).loglike
+        return self._tsee_evaluate(**kwargs).loglike
 
     def loglikeobs(self, **kwargs: Any) -> Array:
-        return self.evaluate(**kwargs).loglikeobs()
-
-    def _results(
-        self, smooth: bool, conserve_memory: int | None = None, **kwargs: Any
-    ) -> FactoredFilterResults:
-        standing = self.conserve_memory
-        default = standing if smooth else standing | MEMORY_NO_SMOOTHING
-        self.conserve_memory = default if conserve_memory is None else conserve_memory
-        try:
-            means = not (self.memory_no_predicted_mean and self.memory_no_filtered_mean)
-            evaluation = self.evaluate(keep=Request(means=means, forecasts=True), **kwargs)
-            return FactoredFilterResults(self, evaluation, smooth)
-        finally:
-            self.conserve_memory = standing
+        return self._tsee_evaluate(**kwargs).loglikeobs()
 
     def filter(self, **kwargs: Any) -> FactoredFilterResults:
-        return self._results(False, **kwargs)
+        return _filter_results(self, False, **kwargs)
 
     def smooth(self, smoother_output: int | None = None, **kwargs: Any) -> FactoredFilterResults:
-        return self._results(True, **kwargs)
+        return _filter_results(self, True, **kwargs)
 
     def simulate(
         self,
@@ -197,19 +181,20 @@ class FactoredRepresentation(SimulationSmoother):
             (state_shocks, pretransformed_state_shocks),
             (initial_state, pretransformed_initial_state),
         )
-        paths = simulate(Snapshot(self, lag_in_state=True), nsimulations, *given, rng)
+        paths = simulate(JointSystem(self, lag_in_state=True), nsimulations, *given, rng)
         return (*paths, rng) if return_simulator else paths
 
     def impulse_responses(self, *args: Any, **kwargs: Any) -> Array:
-        at_rest = copy.copy(self)
-        at_rest.shapes = dict(self.shapes)
-        at_rest.cross_cov = np.zeros((self.k_posdef, self.k_endog))
-        at_rest.initialization = Initialization(
+        # statsmodels simulates with and without the impulse, so all else must be held at zero.
+        noiseless = copy.copy(self)
+        noiseless.shapes = dict(self.shapes)
+        noiseless.cross_cov = np.zeros((self.k_posdef, self.k_endog))
+        noiseless.initialization = Initialization(
             self.k_states, "known", constant=np.zeros(self.k_states)
         )
         if self.initial_lag is not None:
-            at_rest.initial_lag = np.zeros(self.k_endog)
-        return SimulationSmoother.impulse_responses(at_rest, *args, **kwargs)
+            noiseless.initial_lag = np.zeros(self.k_endog)
+        return SimulationSmoother.impulse_responses(noiseless, *args, **kwargs)
 
     def _initialize_representation(self, prefix: str | None = None) -> Any:
         raise NotImplementedError(
@@ -237,7 +222,7 @@ class FactoredRepresentation(SimulationSmoother):
             if simulation_output not in (None, 1, -1):
                 raise ValueError('The "cfa" simulation smoother can only draw the states.')
             return BandedSimulationSmoother(self)
-        self._check_timing(kwargs)
+        _check_timing(self, kwargs)
         given = results_class or self.simulation_smooth_results_class
         if not issubclass(given, SimulationSmoothResults):
             raise ValueError("results_class must be a subclass of SimulationSmoothResults.")
@@ -245,8 +230,8 @@ class FactoredRepresentation(SimulationSmoother):
         if given is not SimulationSmoothResults:
             smoother = type(given.__name__, (given, smoother), {})
         return smoother(
-            self, Drawn(self.get_simulation_output(simulation_output, **kwargs), nobs), rng=rng
+            self, Draw(self.get_simulation_output(simulation_output, **kwargs), nobs), rng=rng
         )
 
 
-weights.register(FactoredRepresentation)
+state_weights.register(FactoredRepresentation | FactoredFilterResults)

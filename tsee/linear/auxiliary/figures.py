@@ -18,11 +18,10 @@ def plot_criterion(
     """The criterion above and its gradient below, with the estimate marked."""
     fig = new_figure(4.8, fig, figsize)
     upper, lower = fig.subplots(2, sharex=True)
+    legend = f"Estimate {estimate:.4g}"
     for ax, curve, label in (upper, values, "Index"), (lower, slopes, "Gradient"):
         ax.plot(grid, curve, color=BLUE)
-        ax.axvline(
-            estimate, color=RED, linestyle="--", linewidth=1, label=f"Estimate {estimate:.4g}"
-        )
+        ax.axvline(estimate, color=RED, linestyle="--", linewidth=1, label=legend)
         ax.set_ylabel(label)
         tidy(ax)
     lower.axhline(0, color=GREY, linewidth=0.8)

@@ -6,10 +6,9 @@ process, those observations less the predicted state, is a list of multi-step fo
 is computed here as such: W is applied, never inverted, and known inputs are taken out on the way.
 """
 
-import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ from statsmodels.iolib.table import SimpleTable
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from tsee._arrays import Array
-from tsee._errors import DataError
+from tsee._errors import DataError, warn_the_caller
 from tsee.kalman.problem import Matrices, at_periods
 from tsee.optimize.covariance import unidentified
 from tsee.optimize.maximize import maximize
@@ -29,7 +28,8 @@ from tsee.statespace.model import FactoredMLEModel
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DEPENDENT = 1e-13
+# A singular value of rows of unit length that is zero but for the rounding in the powers of T.
+_RANK_TOLERANCE = 1e-13
 
 
 def _observable_rows(dynamics: Array, m: int) -> Array:
@@ -43,7 +43,7 @@ def _observable_rows(dynamics: Array, m: int) -> Array:
     chosen = np.zeros(len(rows), dtype=bool)
     for i in range(len(rows)):
         chosen[i] = True
-        chosen[i] = np.linalg.matrix_rank(rows[chosen], tol=_DEPENDENT) == chosen.sum()
+        chosen[i] = np.linalg.matrix_rank(rows[chosen], tol=_RANK_TOLERANCE) == chosen.sum()
     if chosen.sum() < n:
         raise DataError(
             f"The model is not observable: design and transition reveal only {chosen.sum()} of its "
@@ -68,20 +68,29 @@ def _forecast_tangent(
     """(directions, periods, n): the tangent of the chosen forecasts."""
     periods, m = len(states), rows.shape[1]
     d_intercept = at_periods(d.intercept, periods + len(rows), axis=1)
-    parts = []
+    d_dynamics, parts = d.dynamics[:, 0], []
     for lead, (joint, chosen) in enumerate(zip(joints, rows, strict=True)):
-        d_joint = d_states @ dynamics.T + states @ d.dynamics[:, 0].mT
+        d_joint = d_states @ dynamics.T + states @ d_dynamics.mT
         d_joint += d_intercept[:, lead : lead + periods]
         parts.append(d_joint[..., :m][..., chosen])
         states, d_states = joint[:, m:], d_joint[..., m:]
     return np.concatenate(parts, axis=2)
 
 
-def _auxiliary_process(
-    model: FactoredMLEModel, params: Any, rows: Array | None = None
-) -> tuple[Array, Array, Array]:
-    """The process (windows, n), its tangents, and the rows of W."""
-    evaluation, jacobian = model.linearize(model.handle_params(params, includes_fixed=True))
+class _Process(NamedTuple):
+    """The auxiliary process at one value of the parameters."""
+
+    errors: Array  # (windows, n)
+    d_errors: Array  # (k_params, windows, n)
+    rows: Array  # of W, as `_observable_rows` gives them
+
+    def index_and_gradient(self) -> tuple[float, Array]:
+        errors, d_errors, _ = self
+        return (errors**2).sum() / (2 * len(errors)), np.tensordot(d_errors, errors) / len(errors)
+
+
+def _auxiliary_process(model: FactoredMLEModel, params: Any, rows: Array | None = None) -> _Process:
+    evaluation = model._tsee_linearize(model.handle_params(params, includes_fixed=True))
     run = evaluation.run
     endog, matrices = run.problem.endog, run.problem.matrices
     if max(map(len, (*matrices[:2], matrices.loading, matrices.noise_cov))) > 1:
@@ -102,9 +111,9 @@ def _auxiliary_process(
         _forecast_tangent(
             dynamics, d, states, run.sensitivity(d, states=True).mean[:, :periods], joints, rows
         )
-        for d in evaluation.directions(jacobian)
+        for d in evaluation.tangents()
     ]
-    return errors[usable], -np.concatenate(d_forecasts)[:, usable], rows
+    return _Process(errors[usable], -np.concatenate(d_forecasts)[:, usable], rows)
 
 
 class AuxiliaryIndex:
@@ -132,7 +141,7 @@ class AuxiliaryIndex:
 
     def evaluate(self, params: Any) -> tuple[float, Array]:
         """The index and its analytic gradient, at a value of all the parameters."""
-        return _index(*_auxiliary_process(self.model, params)[:2])
+        return _auxiliary_process(self.model, params).index_and_gradient()
 
     def fit(self, start_params: Any = None, *, maxiter: int = 2000) -> "AuxiliaryResults":
         """Minimise the index within the model's constraints, from `start_params` (all of them)."""
@@ -141,46 +150,46 @@ class AuxiliaryIndex:
         if not len(start):
             raise DataError("The model has no free parameters to estimate.")
         constrain = partial(model.handle_params, transformed=False)
-        # Held throughout, so that the criterion stays one smooth function.
-        _, _, rows = _auxiliary_process(model, constrain(start))
-        criterion = _Criterion(model, rows)
+        criterion = _Criterion(model, constrain(start))
         fitted = maximize(Objective(criterion, constrain, start), model.nobs, maxiter)
         fitted.warn()
         params = constrain(fitted.position)
         free = np.arange(len(params))[free_index(model)]
         names = [model.param_names[i] for i in free]
         _, curvature = criterion.gradient_and_curvature(params)
-        lost = unidentified(curvature[np.ix_(free, free)], names)
-        if lost:
-            warnings.warn(
-                f"The auxiliary index does not identify: {', '.join(lost)}. It sees only the "
+        if unknown := unidentified(curvature[np.ix_(free, free)], names):
+            warn_the_caller(
+                f"The auxiliary index does not identify: {', '.join(unknown)}. It sees only the "
                 "ratios of variances, so hold one fixed.",
                 EstimationWarning,
-                stacklevel=2,
             )
-        return AuxiliaryResults(model, params, rows, names, fitted.retvals)
-
-
-def _index(errors: Array, d_errors: Array) -> tuple[float, Array]:
-    return (errors**2).sum() / (2 * len(errors)), np.tensordot(d_errors, errors) / len(errors)
+        model.update(params, includes_fixed=True)
+        return AuxiliaryResults(model, params, criterion.process(params), names, fitted.retvals)
 
 
 class _Criterion:
     """The index in units like a log-likelihood's, which the optimiser's tolerances are set in."""
 
-    def __init__(self, model: FactoredMLEModel, rows: Array) -> None:
-        self.model, self._rows = model, rows
+    def __init__(self, model: FactoredMLEModel, start: Array) -> None:
+        self._model, self._params, self._process = model, start, _auxiliary_process(model, start)
+
+    def process(self, params: Array) -> _Process:
+        """It keeps the start's rows of W, so that the criterion stays one smooth function."""
+        if not np.array_equal(params, self._params):
+            self._process = _auxiliary_process(self._model, params, self._process.rows)
+            self._params = params
+        return self._process
 
     def value(self, params: Array) -> float:
         return self.value_and_gradient(params)[0]
 
     def value_and_gradient(self, params: Array) -> tuple[float, Callable[[], Array]]:
-        errors, d_errors, _ = _auxiliary_process(self.model, params, self._rows)
-        value, gradient = _index(errors, d_errors)
-        return -len(errors) / 2 * np.log(value), lambda: -len(errors) / 2 * gradient / value
+        process = self.process(params)
+        (value, gradient), windows = process.index_and_gradient(), len(process.errors)
+        return -windows / 2 * np.log(value), lambda: -windows / 2 * gradient / value
 
     def gradient_and_curvature(self, params: Array) -> tuple[Array, Array]:
-        errors, d_errors, _ = _auxiliary_process(self.model, params, self._rows)
+        errors, d_errors, _ = self.process(params)
         weighted = d_errors * len(errors) / (errors**2).sum()
         return -np.tensordot(weighted, errors), np.tensordot(weighted, d_errors, ((1, 2), (1, 2)))
 
@@ -198,21 +207,25 @@ class AuxiliaryResults:
     """
 
     def __init__(
-        self, model: FactoredMLEModel, params: Array, rows: Array, free: list[str], retvals: Any
+        self,
+        model: FactoredMLEModel,
+        params: Array,
+        process: _Process,
+        free: list[str],
+        retvals: Any,
     ) -> None:
-        self.model, self._rows, self._free = model, rows, free
-        errors, d_errors, _ = _auxiliary_process(model, params, rows)
-        self.value, gradient = _index(errors, d_errors)
+        self.model, self._rows, self._free = model, process.rows, free
+        self.value, gradient = process.index_and_gradient()
         self.params = pd.Series(params, self.model.param_names)
         self.gradient = pd.Series(gradient, self.model.param_names)
         self.converged: bool = retvals["converged"]
-        self._windows, self._iterations = len(errors), retvals["iterations"]
+        self._windows, self._iterations = len(process.errors), retvals["iterations"]
 
     def summary(self) -> Summary:
         """The estimate and how it was reached, as text, HTML or LaTeX."""
         facts = {
             "Model:": type(self.model).__name__,
-            "Backend:": self.model.backend,
+            "Backend:": self.model.ssm.backend,
             "Windows:": str(self._windows),
             "Observability indices:": ", ".join(map(str, self._rows.sum(axis=0))),
             "Index:": f"{self.value:.6g}",
@@ -220,13 +233,9 @@ class AuxiliaryResults:
         }
         names = [name if name in self._free else f"{name} (fixed)" for name in self.params.index]
         rows = [[f"{x:.6g}" for x in row] for row in zip(self.params, self.gradient, strict=True)]
-        summary = Summary()
+        summary, values = Summary(), [[fact] for fact in facts.values()]
         summary.tables += [
-            SimpleTable(
-                [[fact] for fact in facts.values()],
-                stubs=list(facts),
-                title="Auxiliary Index Results",
-            ),
+            SimpleTable(values, stubs=list(facts), title="Auxiliary Index Results"),
             SimpleTable(rows, ["estimate", "gradient"], names),
         ]
         summary.add_extra_txt(["The index gives no standard errors; model.fit() does."])
@@ -261,11 +270,12 @@ class AuxiliaryResults:
             params = self.params.to_numpy(copy=True)
             params[position] = value
             try:
-                index, gradient = _index(*_auxiliary_process(self.model, params, self._rows)[:2])
+                process = _auxiliary_process(self.model, params, self._rows)
             except DataError:
                 if values is not None:
                     raise
                 continue
+            index, gradient = process.index_and_gradient()
             points.append((value, index, gradient[position]))
         grid, indexes, slopes = np.transpose(points)
         return plot_criterion(grid, indexes, slopes, param, estimate, fig, figsize)

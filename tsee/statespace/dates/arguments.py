@@ -1,8 +1,5 @@
 """Users' data, read by `tsee.io.frames` and handed on in the forms that statsmodels understands."""
 
-import inspect
-from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,51 +9,20 @@ from tsee._errors import DataError
 from tsee.io.dates.future import with_frequency
 from tsee.io.frames import Observations, read_later, read_numbers, read_regressors, read_table
 from tsee.io.frames.containers import PANDAS, is_plain, unwrap
+from tsee.statespace.patching import Call
+
+_FEWEST_DATES = 3  # from which pandas infers a frequency
 
 
-class Call:
-    """The arguments of a method, by name, whether they were given by name or by position."""
-
-    def __init__(self, owner: type, method: str, args: tuple, kwargs: dict[str, Any]) -> None:
-        self.args, self.kwargs = list(args), kwargs
-        self._positions = _positional(owner, method)[: len(args)]
-
-    def __getitem__(self, name: str) -> Any:
-        if name in self._positions:
-            return self.args[self._positions.index(name)]
-        return self.kwargs.get(name)
-
-    def __setitem__(self, name: str, value: Any) -> None:
-        if name in self._positions:
-            self.args[self._positions.index(name)] = value
-        elif name in self.kwargs or value is not None:
-            self.kwargs[name] = value
-
-    def to(self, method: Callable[..., Any]) -> Any:
-        """Call `method` with these arguments."""
-        return method(*self.args, **self.kwargs)
-
-
-@cache
-def _positional(owner: type, method: str) -> list[str]:
-    """Subclasses differ in the order of their arguments, and some pass them on as ``*args``."""
-    for base in owner.__mro__:
-        if method in vars(base):
-            parameters = list(inspect.signature(vars(base)[method]).parameters.values())[1:]
-            if all(parameter.kind != parameter.VAR_POSITIONAL for parameter in parameters):
-                return [parameter.name for parameter in parameters]
-    return []
-
-
-def read_sample(call: Call) -> None:
+def read_data_arguments(call: Call) -> None:
     """Replace `endog`, `exog` and `endog_quarterly` in a call by arrays or pandas objects."""
     endog, exog, quarterly = call["endog"], call["exog"], call["endog_quarterly"]
-    if endog is None or (_is_ready(endog) and (exog is None or _is_ready(exog))):
+    if endog is None or (_is_numeric(endog) and (exog is None or _is_numeric(exog))):
         return
-    table = read_table(_real(endog), "endog", unique=False)
+    table = read_table(_without_complex(endog), "endog", unique=False)
     call["endog"] = _for_statsmodels(endog, table)
     if exog is not None:
-        regressors = read_regressors(_real(exog), table)
+        regressors = read_regressors(_without_complex(exog), table)
         if table.labelled and regressors.labelled:
             call["endog"] = call["endog"].set_axis(regressors.index)
         call["exog"] = _for_statsmodels(exog, regressors)
@@ -67,10 +33,10 @@ def read_sample(call: Call) -> None:
         call["endog_quarterly"] = _with_frequency(_for_statsmodels(quarterly, quarters), "Q")
 
 
-def _is_ready(data: Any) -> bool:
+def _is_numeric(data: Any) -> bool:
     """Whether statsmodels reads `data` rightly as it is: bare numbers."""
     if isinstance(data, list | tuple):
-        return all(map(_is_ready, data))
+        return all(map(_is_numeric, data))
     if isinstance(data, np.ndarray):
         return data.dtype.kind in "biufc" and not np.ma.isMaskedArray(data)
     return np.isscalar(data)
@@ -84,14 +50,14 @@ def _is_complex(data: Any) -> bool:
     return any(getattr(dtype, "kind", "") == "c" for dtype in _dtypes(data))
 
 
-def _real(data: Any) -> Any:
+def _without_complex(data: Any) -> Any:
     """statsmodels takes complex data, for complex steps. Only their labels are read here."""
     return abs(data) if _is_complex(data) else data
 
 
 def _for_statsmodels(data: Any, table: Observations) -> Any:
     """Return `table` as pandas or NumPy, with the types and column labels that `data` came with."""
-    if _is_ready(data):
+    if _is_numeric(data):
         return data
     is_whole = isinstance(data, PANDAS) and data.size == table.values.size
     if is_whole and (_is_complex(data) or all(map(is_plain, _dtypes(data)))):
@@ -102,7 +68,7 @@ def _for_statsmodels(data: Any, table: Observations) -> Any:
 def _with_frequency(data: Any, period: str) -> Any:
     if not isinstance(getattr(data, "index", None), pd.DatetimeIndex):
         return data
-    is_too_short = len(data) < 3 and data.index.freq is None
+    is_too_short = len(data) < _FEWEST_DATES and data.index.freq is None
     return data.to_period(period) if is_too_short else data.set_axis(with_frequency(data.index))
 
 
@@ -125,7 +91,7 @@ def _names(data: Any) -> list[Any] | None:
 def read_new_rows(data: Any, earlier: Any, what: str) -> Any:
     """Read rows that follow `earlier`: as an array, or as `Observations` if they have labels."""
     data = np.atleast_1d(data) if np.isscalar(data) else data
-    if data is None or _is_ready(data) or earlier is None or not np.size(earlier):
+    if data is None or _is_numeric(data) or earlier is None or not np.size(earlier):
         return data
     frame, _ = unwrap(data)
     if not isinstance(frame, PANDAS):
@@ -156,7 +122,7 @@ def in_form_of(earlier: Any, rows: Any, index: pd.Index | None) -> Any:
     return rows.plain().set_axis(index)
 
 
-def in_order_of(earlier: Any, data: Any) -> Any:
+def with_column_order(earlier: Any, data: Any) -> Any:
     """Return another data set with its columns as in `earlier`, if they have the same names."""
     if not (isinstance(earlier, pd.DataFrame) and isinstance(data, pd.DataFrame)):
         return data
@@ -164,7 +130,7 @@ def in_order_of(earlier: Any, data: Any) -> Any:
     return data[earlier.columns] if same else data
 
 
-def spread_matrices(call: Call, shapes: dict[str, tuple[int, ...]], periods: int) -> None:
+def repeat_matrices(call: Call, shapes: dict[str, tuple[int, ...]], periods: int) -> None:
     """Give a time axis to each of the call's matrices that has none: it holds for all `periods`."""
     for name, shape in shapes.items():
         if name != "obs" and call[name] is not None and periods:

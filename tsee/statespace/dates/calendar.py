@@ -20,16 +20,19 @@ from tsee.io.dates.index import check_ascending, check_known, read_labels
 from tsee.io.frames import Observations, is_dated
 from tsee.io.frames.tables import check_aligned
 from tsee.statespace.dates.arguments import (
-    Call,
     given_exog,
     in_form_of,
-    in_order_of,
+    read_data_arguments,
     read_new_rows,
-    read_sample,
-    spread_matrices,
+    repeat_matrices,
     unmasked,
+    with_column_order,
 )
 from tsee.statespace.dates.timeline import Timeline
+from tsee.statespace.patching import Call
+
+# statsmodels simulates so many periods more than the `steps` of an impulse response.
+IMPULSE_PERIODS = 2
 
 
 @contextmanager
@@ -49,7 +52,7 @@ def initialize_stock(model: Any, model_class: type, *args: Any, **kwargs: Any) -
     call = Call(model_class, "__init__", args, kwargs)
     models = [base for base in model_class.__mro__ if issubclass(base, MLEModel)]
     if any(base.__module__.startswith("statsmodels.") for base in models[:-1]):
-        read_sample(call)
+        read_data_arguments(call)
         call["dates"] = _read_dates(call["dates"])
     with _no_frequency_warning():
         call.to(partial(model_class.__init__, model))  # type: ignore[misc]
@@ -65,7 +68,7 @@ def _read_dates(dates: Any) -> Any:
     return index if is_dated(index) else dates
 
 
-def with_future(method: Callable[..., Any]) -> Callable[..., Any]:
+def reading_future(method: Callable[..., Any]) -> Callable[..., Any]:
     """Wrap a model's `simulate` or `impulse_responses`, to read what it is told of the future."""
 
     @wraps(method)
@@ -75,6 +78,18 @@ def with_future(method: Callable[..., Any]) -> Callable[..., Any]:
             return call.to(partial(method, self))
 
     return wrapper
+
+
+def _if_regular(model: Any, stock: Callable[..., Any], *args: Any) -> Any:
+    """Return statsmodels' answer on a regular index, or None if it is ours to give."""
+    if not Timeline(model).is_regular:
+        return None
+    try:
+        return stock(*args)
+    except KeyError:
+        if model._index_dates and (model._index_inferred_freq or has_holidays(model._index.freq)):
+            return None  # perhaps a day without trading
+        raise
 
 
 class CalendarModelMixin:
@@ -87,13 +102,12 @@ class CalendarModelMixin:
 
     data: Any
     ssm: Any
-    _index_inferred_freq: bool
-    earlier_dates: pd.DatetimeIndex | None = None  # of the sample that this one extends
-    announced_dates: pd.Index | None = None  # of the data being appended or forecast
+    _earlier_dates: pd.DatetimeIndex | None = None  # of the sample that this one extends
+    _announced_dates: pd.Index | None = None  # of the data being appended or forecast
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         call = Call(MLEModel, "__init__", args, kwargs)
-        read_sample(call)
+        read_data_arguments(call)
         kwargs |= {name: unmasked(value) for name, value in kwargs.items()}
         with _no_frequency_warning():
             call.to(super().__init__)
@@ -101,12 +115,12 @@ class CalendarModelMixin:
     def __setitem__(self, key: Any, value: Any) -> None:
         self.ssm[key] = unmasked(value)
 
-    @with_future
+    @reading_future
     def simulate(self, *args: Any, **kwargs: Any) -> Any:
         """Simulate a new series from the model; see `MLEModel.simulate`."""
         return super().simulate(*args, **kwargs)  # type: ignore[misc]
 
-    @with_future
+    @reading_future
     def impulse_responses(self, *args: Any, **kwargs: Any) -> Any:
         """Return the responses to a shock; see `MLEModel.impulse_responses`."""
         return super().impulse_responses(*args, **kwargs)  # type: ignore[misc]
@@ -114,31 +128,22 @@ class CalendarModelMixin:
     def _init_dates(self, dates: Any = None, freq: Any = None) -> None:
         dates = _read_dates(dates)
         index = self.data.row_labels if dates is None else dates
-        is_bare = isinstance(index, pd.DatetimeIndex) and freq is None and index.freq is None
-        if not (is_bare and index.is_unique):
+        lacks_frequency = (
+            isinstance(index, pd.DatetimeIndex) and freq is None and index.freq is None
+        )
+        if not (lacks_frequency and index.is_unique):
             super()._init_dates(dates, freq)  # type: ignore[misc]
             return
         self._index, self._index_dates = index, True
         self._index_generated = self._index_none = self._index_int64 = False
         Timeline(self).set_dates(index)
 
-    def _stock_first(self, stock: Callable[[], Any]) -> Any:
-        """Return statsmodels' answer on a regular index, or None if it is ours to give."""
-        if not Timeline(self).is_regular:
-            return None
-        try:
-            return stock()
-        except KeyError:
-            if self._index_dates and (self._index_inferred_freq or has_holidays(self._index.freq)):
-                return None  # perhaps a day without trading
-            raise
-
     def _get_index_loc(self, key: Any, base_index: Any = None) -> tuple[Any, pd.Index, bool]:
         stock, timeline = super()._get_index_loc, Timeline(self)  # type: ignore[misc]
         if base_index is not None:
             return stock(key, base_index)
         key = timeline.read_key(key)
-        if found := self._stock_first(partial(stock, key)):
+        if found := _if_regular(self, stock, key):
             return found
         position = timeline.position(key, "left")
         return position, timeline.through(position)[: position + 1], position >= len(self._index)
@@ -147,7 +152,7 @@ class CalendarModelMixin:
         self, start: Any, end: Any, index: Any = None, silent: bool = False
     ) -> tuple[int, int, int, pd.Index | None]:
         stock = super()._get_prediction_index  # type: ignore[misc]
-        if found := self._stock_first(partial(stock, start, end, index, silent)):
+        if found := _if_regular(self, stock, start, end, index, silent):
             return found
         timeline, nobs = Timeline(self), len(self._index)
         first = timeline.position(start, "left")
@@ -186,8 +191,8 @@ def _future_exog(model: Any, call: Call, is_needed: bool = True) -> Iterator[Non
 
 @contextmanager
 def _simulating(model: Any, call: Call) -> Iterator[None]:
-    steps = call["nsimulations"] or (call["steps"] or 1) + 2
-    spread_matrices(call, model.ssm.shapes, steps)
+    steps = call["nsimulations"] or (call["steps"] or 1) + IMPULSE_PERIODS
+    repeat_matrices(call, model.ssm.shapes, steps)
     with _future_exog(model, call, call["anchor"] is not None or steps > model.nobs):
         yield
 
@@ -204,7 +209,7 @@ class CalendarResultsMixin:
         call["start"], call["end"] = start, end = timeline.read_span(call["start"], call["end"])
         call["dynamic"] = timeline.read_key(call["dynamic"])
         if any(name in kwargs for name in model.ssm.shapes):
-            spread_matrices(call, model.ssm.shapes, periods_ahead(model, call))
+            repeat_matrices(call, model.ssm.shapes, periods_ahead(model, call))
         is_needed = call["exog"] is not None and timeline.goes_beyond(start, end)
         with _future_exog(model, call, is_needed):
             return call.to(super().get_prediction)  # type: ignore[misc]
@@ -230,7 +235,7 @@ class CalendarResultsMixin:
         call = Call(type(self), "append", args, kwargs)
         with _new_data(self.model, call):
             appended = call.to(super().append)  # type: ignore[misc]
-        return _following(appended, self.model.earlier_dates)
+        return _following(appended, self.model._earlier_dates)
 
     def extend(self, *args: Any, **kwargs: Any) -> Any:
         """Return results for `endog` alone, filtered on from here; see `MLEResults.extend`."""
@@ -243,7 +248,9 @@ class CalendarResultsMixin:
     def apply(self, *args: Any, **kwargs: Any) -> Any:
         """Return results for other data, at these parameters; see `MLEResults.apply`."""
         call = Call(type(self), "apply", args, kwargs)
-        _other_data(self.model, call)
+        read_data_arguments(call)
+        call["endog"] = with_column_order(self.model.data.orig_endog, call["endog"])
+        call["exog"] = with_column_order(given_exog(self.model), call["exog"])
         return call.to(super().apply)  # type: ignore[misc]
 
     def news(self, *args: Any, **kwargs: Any) -> Any:
@@ -255,22 +262,16 @@ class CalendarResultsMixin:
         for name in ("comparison", "exog"):
             if not isinstance(call[name], MLEResults | MLEResultsWrapper):
                 alone = Call(MLEModel, "__init__", (call[name],), {})
-                read_sample(alone)
+                read_data_arguments(alone)
                 call[name] = alone["endog"]
         return call.to(super().news)  # type: ignore[misc]
-
-
-def _other_data(model: Any, call: Call) -> None:
-    read_sample(call)
-    call["endog"] = in_order_of(model.data.orig_endog, call["endog"])
-    call["exog"] = in_order_of(given_exog(model), call["exog"])
 
 
 @contextmanager
 def _new_data(model: Any, call: Call) -> Iterator[None]:
     """Put the call's data in the model's form, and make their dates the calendar's next ones."""
     if call["endog_quarterly"] is not None:
-        read_sample(call)
+        read_data_arguments(call)
         yield
         return
     earlier = {"endog": model.data.orig_endog, "exog": given_exog(model)}
@@ -287,7 +288,7 @@ def _new_data(model: Any, call: Call) -> Iterator[None]:
 
 
 def _following(results: Any, earlier_dates: pd.DatetimeIndex | None) -> Any:
-    """Give `results` the dates that came before theirs, and mend the one date guessed without."""
+    """Give `results` the dates before theirs, and correct the one date that was guessed."""
     model = results.model
     if earlier_dates is None or not isinstance(model._index, pd.DatetimeIndex):
         return results

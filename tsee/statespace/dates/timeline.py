@@ -18,6 +18,9 @@ from tsee.io.dates.future import (
 from tsee.io.dates.keys import check_not_label, is_position, read_key
 from tsee.io.frames import Observations, is_dated, read_date
 
+# Periods. A date is sought this far after the sample, and then about twice as far each time.
+_FIRST_LOOKAHEAD = 16
+
 
 class Timeline:
     """A view of the index of a `CalendarModelMixin`, which holds all of the state."""
@@ -28,25 +31,25 @@ class Timeline:
     @property
     def known(self) -> Any:
         """The sample's index, after any earlier dates that show its pattern."""
-        if self.model.earlier_dates is None or self.index.freq is not None:
+        if self.model._earlier_dates is None or self.index.freq is not None:
             return self.index
-        return self.model.earlier_dates.append(self.index)
+        return self.model._earlier_dates.append(self.index)
 
     @property
     def is_regular(self) -> bool:
         """Whether statsmodels continues the index as it should be continued."""
         if not is_dated(self.index):
             return True
-        return frequency_of(self.index) is not None and self.model.announced_dates is None
+        return frequency_of(self.index) is not None and self.model._announced_dates is None
 
     def set_dates(self, dates: pd.DatetimeIndex) -> None:
         """Give the model these dates, with their frequency if they are regular."""
         model = self.model
-        if model.earlier_dates is None:
+        if model._earlier_dates is None:
             dates = with_frequency(dates)
         else:
             # A few days do not show the market's week, nor do a few weeks show its holidays.
-            known = with_frequency(model.earlier_dates.append(dates))
+            known = with_frequency(model._earlier_dates.append(dates))
             dates = _without_frequency(dates) if has_holidays(known.freq) else known[-len(dates) :]
         self.index = model._index = model.data.dates = dates
         if model.data.row_labels is not None and dates.equals(model.data.row_labels):
@@ -56,7 +59,7 @@ class Timeline:
 
     def follow(self, earlier_dates: pd.DatetimeIndex | None) -> None:
         """Take the pattern of future dates from `earlier_dates` too, which the sample extends."""
-        self.model.earlier_dates = earlier_dates
+        self.model._earlier_dates = earlier_dates
         if not isinstance(self.index, pd.DatetimeIndex):
             return
         if self.model._index_inferred_freq or self.index.freq is None:
@@ -65,7 +68,7 @@ class Timeline:
     def through(self, position: int) -> Any:
         """Return the sample's dates, continued as far as `position` if it lies beyond them."""
         index, known = self.index, self.known
-        if (announced := self.model.announced_dates) is not None:
+        if (announced := self.model._announced_dates) is not None:
             index, known = index.append(announced), known.append(announced)
         if position < len(index):
             return index
@@ -85,12 +88,12 @@ class Timeline:
             raise KeyError(f"{key} lies before the sample, which starts on {index[0]}.")
         if index.slice_locs(start=key)[0] >= nobs:
             while index.slice_locs(end=key)[1] == len(index):
-                index = self.through(2 * len(index) - nobs + 16)
+                index = self.through(2 * len(index) - nobs + _FIRST_LOOKAHEAD)
         first, stop = index.slice_locs(key, key)
         return int(first if side == "left" else stop - 1)
 
     def read_key(self, key: Any) -> Any:
-        """Return a position or a date in the form that the index takes, if it is within reach."""
+        """Return a position or a date in the form that the index takes."""
         return read_key(key, self.index, self.known)
 
     def read_span(self, start: Any, end: Any) -> tuple[Any, Any]:
@@ -112,7 +115,7 @@ class Timeline:
     @contextmanager
     def expecting(self, rows: Any, name: str) -> Iterator[pd.Index | None]:
         """Make the dates of `rows` the next ones, and yield their index, if they have one."""
-        index, outer = None, self.model.announced_dates
+        index, outer = None, self.model._announced_dates
         if isinstance(rows, Observations) and rows.indexed:
             index = rows.index
             if is_dated(self.index):
@@ -121,11 +124,11 @@ class Timeline:
                 if usual is not None and usual.equals(index):
                     index = usual
                 else:
-                    index = self.model.announced_dates = _without_frequency(index)
+                    index = self.model._announced_dates = _without_frequency(index)
         try:
             yield index
         finally:
-            self.model.announced_dates = outer
+            self.model._announced_dates = outer
 
     def _check_later(self, new: pd.Index, name: str) -> Any:
         """`check_later`, with statsmodels' own words added for the programs that look for them."""

@@ -2,26 +2,26 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from tsee._arrays import Array
-from tsee.kalman import accuracy as doubts
-from tsee.kalman import memory
+from tsee.kalman import accuracy, memory
 from tsee.kalman.backends import needs_witness, solve
 from tsee.kalman.covariance.passes import Request
 from tsee.kalman.covariance.tape import INFORMATIVE
 from tsee.kalman.estimates import Estimates
 from tsee.kalman.problem import Breakdown, Matrices
 from tsee.statespace.matrices.jacobian import Jacobian
-from tsee.statespace.matrices.snapshot import Snapshot
+from tsee.statespace.matrices.joint_system import JointSystem
 
 # Tangents are made a few parameters at a time, so that they hold about this many numbers.
 _TANGENT_BUDGET = 2**21
 
 
-def _best_scale(run: Any, burn: int) -> float:
+def _concentrated_scale(run: Any, burn: int) -> float:
     total = run.mahalanobis[burn:].sum()
     if total == 0:
         raise Breakdown(
@@ -34,27 +34,23 @@ def _best_scale(run: Any, burn: int) -> float:
 class Evaluation:
     """One run of a backend, with statsmodels' burn-in and concentrated scale.
 
-    It has derivatives if it is given the `jacobian` of its matrices, and else keeps `keep`. If
-    it is `checked`, it warns when the backend has lost digits.
+    It has derivatives if it is given the `jacobian` of its matrices, and else stores what `keep`
+    asks for. If it is `checked`, it warns when the backend has lost digits.
     """
 
     def __init__(
-        self,
-        snapshot: Snapshot,
-        backend: str,
-        burn: int,
-        concentrated: bool,
-        jacobian: Jacobian | None,
-        keep: Request,
-        checked: bool,
+        self, ssm: Any, burn: int, jacobian: Jacobian | None, keep: Request, checked: bool
     ) -> None:
-        self.snapshot, self.burn, self._concentrated = snapshot, burn, concentrated
-        self.scale = 1.0
-        problem = snapshot.problem
-        moving = None if jacobian is None else snapshot.moving(jacobian)
+        self.system = system = JointSystem(ssm)
+        self.burn, self.scale, self._concentrated = burn, 1.0, ssm.filter_concentrated
+        problem, backend, moving = system.problem, ssm.backend, None
+        if jacobian is not None:
+            self._jacobian, moving = jacobian, system.moving(jacobian)
         try:
-            if concentrated:
-                self.scale = snapshot.known_scale or _best_scale(solve(problem, backend), burn)
+            if self._concentrated:
+                self.scale = system.known_scale or _concentrated_scale(
+                    solve(problem, backend), burn
+                )
                 problem = problem.scaled(self.scale)
             self.run = solve(problem, backend, moving, keep)
             self.loglike = -0.5 * (self.run.normalizer + self.run.mahalanobis)[burn:].sum()
@@ -65,20 +61,21 @@ class Evaluation:
                     "not explosive, and rescale the data."
                 )
         except (Breakdown, np.linalg.LinAlgError):
-            snapshot.check_finite()
+            system.check_finite()
             raise
         if checked:
-            doubts.warn(self._doubt(backend))
+            accuracy.warn(self._accuracy_warning(backend))
 
-    def _doubt(self, backend: str) -> str:
-        # An information run has a covariance filter on MWGS of its own.
+    def _accuracy_warning(self, backend: str) -> str:
+        """Why the run may have lost digits, or nothing. The reference is the UD filter."""
+        # An information run has such a filter of its own.
         run = solve(self.run.problem, "ud") if backend == "conventional" else self.run
         factored = run.first_pass
-        doubt = doubts.of_factors(factored, run.form.law, run.method)
-        if doubt or not needs_witness(backend):
-            return doubt
-        witness = -0.5 * factored.path.terms[:2].sum(axis=0)
-        return doubts.of_likelihood(self.run.loglikeobs, witness, backend)
+        message = accuracy.of_factors(factored, run.form.law, run.method)
+        if message or not needs_witness(backend):
+            return message
+        reference = -0.5 * factored.path.terms[:2].sum(axis=0)
+        return accuracy.of_likelihood(self.run.loglikeobs, reference, backend)
 
     def _scaled(self, matrices: Matrices) -> Matrices:
         return matrices.scaled(self.scale) if self._concentrated else matrices
@@ -88,28 +85,29 @@ class Evaluation:
         terms[: self.burn] = 0.0
         return terms
 
-    def directions(self, jacobian: Jacobian, output: int = 0) -> Iterator[Matrices]:
+    def tangents(self, output: int = 0) -> Iterator[Matrices]:
         """The tangents of the problem's matrices in each parameter, a few at a time.
 
-        `output` is how many numbers each will give rise to.
+        `output` is how many numbers the caller will compute from each.
         """
         size = output + sum(array.size for array in self.run.problem.matrices)
-        for d_named in jacobian.tangents(max(1, _TANGENT_BUDGET // size)):
-            yield self._scaled(self.snapshot.tangent(d_named))
+        for d_named in self._jacobian.tangents(max(1, _TANGENT_BUDGET // size)):
+            yield self._scaled(self.system.tangent(d_named))
 
-    def score(self, jacobian: Jacobian) -> Array:
+    def score(self) -> Array:
         """The gradient. A concentrated scale is at its own maximum, so its change adds nothing."""
         bar = self._scaled(self.run.gradient(self.burn))
-        return jacobian.contract(self.snapshot.adjoint(bar))
+        return self._jacobian.contract(self.system.adjoint(bar))
 
     def _log_scale_tangent(self, d_mahalanobis: Array) -> Array:
-        if self.snapshot.known_scale:
+        if self.system.known_scale:
             return np.zeros(len(d_mahalanobis))
         return d_mahalanobis[:, self.burn :].sum(axis=1) / self.run.counts[self.burn :].sum()
 
-    def score_obs(self, jacobian: Jacobian) -> Array:
+    @cached_property
+    def score_obs(self) -> Array:
         """(nobs, k_params): the gradient of each period's log-likelihood."""
-        parts = [self.run.term_tangents(d) for d in self.directions(jacobian)]
+        parts = [self.run.term_tangents(d) for d in self.tangents()]
         none = np.empty((2, 0, len(self.run.normalizer)))
         d_normalizer, d_mahalanobis = np.concatenate([none, *parts], axis=1)
         d_terms = d_normalizer + d_mahalanobis
@@ -119,14 +117,14 @@ class Evaluation:
         d_terms[:, : self.burn] = 0.0
         return -0.5 * d_terms.T
 
-    def information(self, jacobian: Jacobian) -> Array:
+    def information(self) -> Array:
         """Harvey's ``Σ ½ tr(F⁻¹ ∂ᵢF F⁻¹ ∂ⱼF) + ∂ᵢeᵀ F⁻¹ ∂ⱼe``, after the diffuse periods."""
         periods = slice(max(self.burn, self.run.diffuse_periods), None)
         nobs, m = self.run.problem.endog.shape
-        count = jacobian.values.shape[0]
+        count = self._jacobian.values.shape[0]
         rows, columns = np.tril_indices(m)
         # F's tangent is symmetric: an entry off the diagonal stands for two.
-        shares = np.where(rows == columns, math.sqrt(0.5), 1.0)
+        weights = np.where(rows == columns, math.sqrt(0.5), 1.0)
         memory.require(
             2 * count * nobs * (m + len(rows)),
             f"The observed information of {count:,} parameters and {m:,} series",
@@ -136,13 +134,13 @@ class Evaluation:
             Estimates(self.run).steps["kind"] == INFORMATIVE if self._concentrated else None
         )
         features = []
-        for d in self.directions(jacobian, output=nobs * m * m):
+        for d in self.tangents(output=nobs * m * m):
             tangent = self.run.sensitivity(d, forecast_cov=True)
             d_cov = tangent.forecast_cov[..., rows, columns]
             if informative is not None:
                 rescaling = self._log_scale_tangent(tangent.mahalanobis)
                 d_cov[..., rows == columns] += np.multiply.outer(rescaling, informative)
-            both = np.concatenate([tangent.forecast, d_cov * shares], axis=2)[:, periods]
+            both = np.concatenate([tangent.forecast, d_cov * weights], axis=2)[:, periods]
             features.append(both.reshape(len(both), -1))
         stacked = np.concatenate(features)
         return stacked @ stacked.T

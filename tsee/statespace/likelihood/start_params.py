@@ -1,19 +1,24 @@
-"""Where a fit starts: from parameters that may lie on a bound, or have no stationary law."""
+"""Where a fit starts: from parameters that may lie on a bound, or be explosive."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from tsee._arrays import Array
-from tsee._errors import DataError
+from tsee._errors import DataError, warn_the_caller
 from tsee.statespace.matrices.initialization import read_initialization
 
-# Shares of the way from a bound to the interior: what rounding may hide, and where to start.
+# An unconstrained value that is well inside the usual bounds. Zero is on that of a variance.
+_INTERIOR = 0.5
+# Fractions of the way from a bound to the interior: what rounding may hide, and where to start.
 _ROUNDING, _INWARD = 1e-9, 1e-3
+# Spectral radii: one that is 1 but for rounding, and one that leaves the optimiser room to step.
+_UNIT_ROOT, _STABLE = 1 - 1e-9, 0.999
+# A relative step, far above rounding, that shows whether a parameter moves the transition.
+_TRIAL_STEP = 1e-3
+# Tried in turn, so that an explosive start is changed no more than it must be.
 _SHRINKAGES = 0.99, 0.97, 0.9, 0.8, 0.6, 0.3, 0.0
-_STABLE = 0.999
 
 
 def free_index(model: Any) -> list[int] | slice:
@@ -47,20 +52,20 @@ def _unconstrained(model: Any, params: Array) -> Array:
     position = position_of(params)
     if np.isfinite(position).all():
         return position
-    inward = model.handle_params(np.full(len(position), 0.5), transformed=False) - params
+    inward = model.handle_params(np.full(len(position), _INTERIOR), transformed=False) - params
     if not np.isfinite(position_of(params + _ROUNDING * inward)).all():
         return position
     return np.where(np.isfinite(position), position, position_of(params + _INWARD * inward))
 
 
 def _stationary_part(model: Any, position: Array) -> list[Array]:
-    """The first period's transition, for each block of states that starts from its own law."""
+    """The first period's transition, for each block of states with a stationary start."""
     model.update(position, transformed=False)
     blocks = read_initialization(model.ssm.initialization, model.k_states).stationary
     return [model.ssm.transition[..., 0][np.ix_(states, states)].real for states in blocks]
 
 
-def _radius(blocks: list[Array]) -> float:
+def _spectral_radius(blocks: list[Array]) -> float:
     finite = [block for block in blocks if np.isfinite(block).all()]
     return max([abs(np.linalg.eigvals(block)).max() for block in finite], default=0.0)
 
@@ -68,29 +73,29 @@ def _radius(blocks: list[Array]) -> float:
 def stabilized(model: Any, position: Array) -> Array | None:
     """An explosive start, with the parameters of its dynamics shrunk. None if it is not explosive.
 
-    A model that starts from its stationary law has no likelihood where there is no such law.
+    A model with a stationary start has no likelihood where it has no stationary distribution.
     """
     blocks = _stationary_part(model, position)
-    radius = _radius(blocks)
-    if radius < 1 - 1e-9:
+    radius = _spectral_radius(blocks)
+    if radius < _UNIT_ROOT:
         return None
     is_dynamic = [
         not all(map(np.array_equal, blocks, _stationary_part(model, position + step)))
-        for step in np.diag(1e-3 * (1 + abs(position)))
+        for step in np.diag(_TRIAL_STEP * (1 + abs(position)))
     ]
     for shrinkage in _SHRINKAGES:
         shrunk = np.where(is_dynamic, shrinkage * position, position)
-        if _radius(_stationary_part(model, shrunk)) < _STABLE:
-            warnings.warn(
+        if _spectral_radius(_stationary_part(model, shrunk)) < _STABLE:
+            warn_the_caller(
                 f"The start has a root of size {radius:.4g}, but the model begins from its "
-                "stationary law. So the fit starts from smaller coefficients, and keeps to "
-                'stationary ones. To allow others, build the model with initialization="diffuse".',
+                "stationary distribution. So the fit starts from smaller coefficients, and keeps "
+                "to stationary ones. To allow others, build the model with "
+                'initialization="diffuse".',
                 EstimationWarning,
-                stacklevel=4,
             )
             return shrunk
     raise DataError(
-        f"The model begins from its stationary law, but its transition has a root of size "
+        "The model begins from its stationary distribution, but its transition has a root of size "
         f"{radius:.4g} that shrinking the free parameters does not cure. Build the model with "
         'initialization="diffuse", or pass stationary start_params and fixed parameters.'
     )

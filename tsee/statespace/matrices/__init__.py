@@ -1,1 +1,5 @@
-"""A model's matrices, as the engine reads them."""
+"""From statsmodels' named matrices to the engine's `Problem`, and back for derivatives.
+
+Start at `joint_system.py`. `layout.py` says where each matrix goes, `initialization.py` reads the
+initial state, and `jacobian.py` differentiates the matrices in the parameters.
+"""

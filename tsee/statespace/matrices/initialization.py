@@ -1,11 +1,37 @@
-"""Unpack statsmodels' `Initialization`, without letting it compute the start."""
+"""The initial state: statsmodels' `Initialization` unpacked, and one that resumes a filter."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from statsmodels.tsa.statespace.initialization import Initialization
 
 from tsee._arrays import Array, Indices
 from tsee._errors import DataError
+from tsee.kalman.estimates import Checkpoint
+
+
+class ResumedStart(Initialization):
+    """The state that earlier results predicted, with the factors of its covariance.
+
+    If the model concentrates its scale, the covariance is in units of that scale, as any start's
+    is. `earlier` is then the estimate of the scale so far with its number of observations, and
+    `scale` the estimate once the new ones are counted in.
+    """
+
+    earlier: tuple[float, int] | None = None
+    scale: float | None = None
+
+    def __init__(self, mean: Any, cov: Any, checkpoint: Checkpoint, unit: float = 1.0) -> None:
+        super().__init__(len(mean), "known", constant=mean, stationary_cov=cov / unit)
+        factors = checkpoint.factors._replace(weights=checkpoint.factors.weights / unit)
+        self._checkpoint, self._cov = checkpoint._replace(factors=factors), cov / unit
+
+    @property
+    def checkpoint(self) -> Checkpoint | None:
+        """None once the start has been changed, since the factors are then those of another."""
+        is_known = self.initialization_type == "known"
+        is_same = is_known and np.array_equal(self.stationary_cov, self._cov)
+        return self._checkpoint if is_same else None
 
 
 class StartBlocks(NamedTuple):
@@ -18,7 +44,7 @@ class StartBlocks(NamedTuple):
 
 
 def read_initialization(initialization: Any, k_states: int) -> StartBlocks:
-    """Walk statsmodels' nested blocks. Complex values stay complex, for the complex step."""
+    """Walk the nested blocks, solving for nothing. Complex values stay, for the complex step."""
     leaves = [] if initialization is None else innermost_blocks(initialization)
     if sum([leaf.k_states for _, leaf in leaves]) != k_states:
         raise DataError(

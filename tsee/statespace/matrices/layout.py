@@ -1,4 +1,4 @@
-"""Where statsmodels' named matrices go in the filters' joint ones, and the way back.
+"""Where statsmodels' named matrices go in the engine's joint ones, and the way back.
 
 The map is linear, so the one table places values and tangents, and collects adjoints.
 """

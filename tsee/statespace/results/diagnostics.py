@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 from scipy.stats import chi2
+from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from tsee._arrays import Array, Indices
+from tsee.statespace.patching import Call
 
 
 def portmanteau(errors: Array, lags: Indices, box_pierce: bool, model_df: int) -> Array:
@@ -22,10 +24,8 @@ def portmanteau(errors: Array, lags: Indices, box_pierce: bool, model_df: int) -
         sums = np.array([centred[lag:] @ centred[:-lag] for lag in every])
         pairs = np.array([(seen[lag:] & seen[:-lag]).sum() for lag in every])
         weights = count * (count - every if box_pierce else count + 2) / np.maximum(pairs, 1)
-        statistics, freedom = (
-            np.cumsum(weights * (sums / (centred @ centred)) ** 2),
-            np.cumsum(pairs > 0),
-        )
+        statistics = np.cumsum(weights * (sums / (centred @ centred)) ** 2)
+        freedom = np.cumsum(pairs > 0)
         found[0] = np.where(freedom > 0, statistics, np.nan)
         found[1] = chi2.sf(found[0], freedom - model_df)
     return found[:, lags - 1]
@@ -34,14 +34,8 @@ def portmanteau(errors: Array, lags: Indices, box_pierce: bool, model_df: int) -
 class DiagnosticsWithGaps:
     """statsmodels' autocorrelations are NaN if one error is. These use the rest."""
 
-    filter_results: Any
-    loglikelihood_burn: int
-    nobs_diffuse: int
-    df_model: int
-    k_diffuse_states: int
-
     def test_serial_correlation(
-        self, method: Any, df_adjust: bool = False, lags: Any = None
+        self: Any, method: Any, df_adjust: bool = False, lags: Any = None
     ) -> Array:
         """The Ljung-Box or Box-Pierce test; see `MLEResults.test_serial_correlation`."""
         found = super().test_serial_correlation(method, df_adjust, lags)  # type: ignore[misc]
@@ -53,8 +47,8 @@ class DiagnosticsWithGaps:
                 found[i] = portmanteau(errors, lags, str(method).lower() == "boxpierce", model_df)
         return found
 
-    def plot_diagnostics(self, *args: Any, acf_kwargs: Any = None, **kwargs: Any) -> Any:
+    def plot_diagnostics(self, *args: Any, **kwargs: Any) -> Any:
         """Plot the standardized errors of one series; see `MLEResults.plot_diagnostics`."""
-        if len(args) < 8:
-            kwargs["acf_kwargs"] = {"missing": "conservative"} | (acf_kwargs or {})
-        return super().plot_diagnostics(*args, **kwargs)  # type: ignore[misc]
+        call = Call(MLEResults, "plot_diagnostics", args, kwargs)
+        call["acf_kwargs"] = {"missing": "conservative"} | (call["acf_kwargs"] or {})
+        return call.to(super().plot_diagnostics)  # type: ignore[misc]

@@ -2,38 +2,28 @@
 
 import copy
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cached_property
+from contextlib import AbstractContextManager, contextmanager
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.kalman_smoother import SMOOTHER_ALL, SmootherResults
 
 from tsee._arrays import Array
 from tsee.kalman.covariance.tape import FORESEEN, MISSING
 from tsee.kalman.estimates import Estimates
 from tsee.statespace.likelihood.evaluation import Evaluation
-from tsee.statespace.matrices.snapshot import SYSTEM_MATRICES
-from tsee.statespace.results.lazy import OnePeriod, standing_in
-from tsee.statespace.results.state_weights import Frozen, data_weights_only
+from tsee.statespace.matrices.initialization import ResumedStart
+from tsee.statespace.matrices.joint_system import SYSTEM_MATRICES
+from tsee.statespace.patching import overriding, placeholders
+from tsee.statespace.results.state_weights import data_weights_only
 
-_DESCRIPTION = [
-    "k_endog",
-    "k_states",
-    "k_posdef",
-    "nobs",
-    "time_invariant",
-    "endog",
-    "initialization",
-    "initial_variance",
-    "filter_method",
-    "inversion_method",
-    "stability_method",
-    "conserve_memory",
-    "filter_timing",
-    "tolerance",
-    "initial_lag",
+# What the results copy from the representation, besides its matrices and its options' flags.
+_COPIED = [
+    *("k_endog", "k_states", "k_posdef", "nobs", "time_invariant", "endog"),
+    *("initialization", "initial_variance", "initial_lag"),
+    *("filter_method", "inversion_method", "stability_method", "conserve_memory"),
+    *("filter_timing", "tolerance"),
 ]
 
 
@@ -41,9 +31,21 @@ def _time_last(array: Array) -> Array:
     return np.moveaxis(array, 0, -1)
 
 
-def _smoothed(compute: Callable[[Any], Array]) -> Any:
-    """An attribute that is computed when it is first read, and is None after `filter`."""
-    return cached_property(lambda self: None if self.smoother_output is None else compute(self))
+def _lazy(compute: Callable[[Any], Array | None], smoothed: bool = False) -> Any:
+    """An attribute that is computed on first use. After `filter` a smoothed one is None."""
+
+    def get(self: Any) -> Array | None:
+        return None if smoothed and self.smoother_output is None else compute(self)
+
+    return cached_property(get)
+
+
+_smoothed = partial(_lazy, smoothed=True)
+
+
+def _of_states(read: Callable[[Estimates], Array], smoothed: bool = False) -> Any:
+    """A lazy attribute for the states' means or covariances that the engine gives."""
+    return _lazy(lambda self: self._states(read(self._tsee_estimates)), smoothed)
 
 
 class FactoredFilterResults(SmootherResults):
@@ -59,21 +61,21 @@ class FactoredFilterResults(SmootherResults):
         for name in self._attributes + self._filter_attributes:
             if not hasattr(type(self), name):
                 setattr(self, name, None)
-        self._describe(ssm, evaluation)
-        self.estimates = Estimates(evaluation.run)
-        self._own, self._series = slice(self.k_states), slice(self.k_endog)
-        self._take_filter(evaluation)
+        self._copy_representation(ssm, evaluation)
+        self._tsee_estimates = Estimates(evaluation.run)
+        self._state_rows = slice(self.k_states)  # without a pairwise model's lag
+        self._copy_filter_output(evaluation)
         self.smoother_output = SMOOTHER_ALL if smooth else None
         self._smoothed_forecasts = self._kalman_gain = None
         self._SmootherResults__smoothed_state_autocovariance: dict[Any, Array] = {}
 
-    def _describe(self, ssm: Any, evaluation: Evaluation) -> None:
+    def _copy_representation(self, ssm: Any, evaluation: Evaluation) -> None:
         self.model, self.prefix, self.dtype, self.shapes = ssm, "d", np.float64, dict(ssm.shapes)
-        for name in _DESCRIPTION + self._filter_options + self._smoother_options:
+        for name in _COPIED + self._filter_options + self._smoother_options:
             setattr(self, name, getattr(ssm, name))
         for name in SYSTEM_MATRICES:
             scale = evaluation.scale if name.endswith("_cov") else 1.0
-            setattr(self, name, evaluation.snapshot.named[name] * scale)
+            setattr(self, name, evaluation.system.named[name] * scale)
         if self.initial_lag is not None:
             lags = np.column_stack([self.initial_lag, self.endog[:, :-1]])
             self.obs_intercept = self.obs_intercept + self.obs_feedback[..., 0] @ lags
@@ -83,8 +85,8 @@ class FactoredFilterResults(SmootherResults):
         self.scale = evaluation.scale if ssm._scale is None else ssm._scale
         self.filter_concentrated = ssm.filter_concentrated or ssm._scale is not None
 
-    def _take_filter(self, evaluation: Evaluation) -> None:
-        run, estimates, own = evaluation.run, self.estimates, self._own
+    def _copy_filter_output(self, evaluation: Evaluation) -> None:
+        run, estimates, states = evaluation.run, self._tsee_estimates, self._state_rows
         self.loglikelihood_burn = evaluation.burn
         self.llf = evaluation.loglike
         self.llf_obs = None if self.memory_no_likelihood else run.loglikeobs
@@ -95,9 +97,9 @@ class FactoredFilterResults(SmootherResults):
         self.forecasts = estimates.forecast.T.copy()
         self.forecasts_error = self.endog - self.forecasts
         if self.filter_univariate:
-            whole, errors = self.nmissing == 0, estimates.innovations.T
-            self.forecasts_error[:, whole] = errors[:, whole]
-            self.forecasts[:, whole] = (self.endog - errors)[:, whole]
+            complete, errors = self.nmissing == 0, estimates.innovations.T
+            self.forecasts_error[:, complete] = errors[:, complete]
+            self.forecasts[:, complete] = (self.endog - errors)[:, complete]
         is_gap = np.isin(estimates.steps["kind"], (MISSING, FORESEEN))
         self._standardized_forecasts_error = np.where(
             is_gap, np.nan, estimates.standardized_errors
@@ -105,40 +107,35 @@ class FactoredFilterResults(SmootherResults):
 
         self.nobs_diffuse = run.diffuse_periods
         mean, cov, diffuse_cov = estimates.moments(0)
-        self.initial_state, self.initial_state_cov = mean[own], cov[own, own]
-        self.initial_diffuse_state_cov = diffuse_cov[own, own] if self.nobs_diffuse else None
+        self.initial_state, self.initial_state_cov = mean[states], cov[states, states]
+        self.initial_diffuse_state_cov = diffuse_cov[states, states] if self.nobs_diffuse else None
 
     def _states(self, array: Array) -> Array:
         """Without a pairwise model's lag, and with time last."""
-        return _time_last(array[(slice(None), *[self._own] * (array.ndim - 1))])
+        return _time_last(array[(slice(None), *[self._state_rows] * (array.ndim - 1))])
 
-    @cached_property
-    def predicted_state(self) -> Array:
-        return self._states(self.estimates.predicted_state)
-
-    @cached_property
-    def predicted_state_cov(self) -> Array:
-        return self._states(self.estimates.predicted_state_cov())
+    predicted_state = _of_states(lambda e: e.predicted_state)
+    predicted_state_cov = _of_states(lambda e: e.predicted_state_cov())
+    filtered_state = _of_states(lambda e: e.filtered_state)
+    filtered_state_cov = _of_states(lambda e: e.filtered_state_cov())
+    smoothed_state = _of_states(lambda e: e.smoothed_state, smoothed=True)
+    smoothed_state_cov = _of_states(lambda e: e.smoothed_state_cov, smoothed=True)
+    smoothed_state_autocov = _of_states(lambda e: e.smoothed_autocov(), smoothed=True)
+    scaled_smoothed_estimator = _of_states(lambda e: e.smoothing_weights()[1][1:], smoothed=True)
+    _estimator_cov = _of_states(lambda e: e.estimator_cov())
 
     @cached_property
     def predicted_diffuse_state_cov(self) -> Array | None:
-        return self._states(self.estimates.predicted_diffuse_cov()) if self.nobs_diffuse else None
-
-    @cached_property
-    def filtered_state(self) -> Array:
-        return self._states(self.estimates.filtered_state)
-
-    @cached_property
-    def filtered_state_cov(self) -> Array:
-        return self._states(self.estimates.filtered_state_cov())
+        estimates = self._tsee_estimates
+        return self._states(estimates.predicted_diffuse_cov()) if self.nobs_diffuse else None
 
     def _forecast_cov(self, diffuse: bool) -> Array:
         """With `filter_univariate`, that of each series given the earlier ones."""
-        cov = self.estimates.forecast_cov(diffuse)
+        cov = self._tsee_estimates.forecast_cov(diffuse)
         if self.filter_univariate:
-            steps, whole = self.estimates.steps, self.nmissing == 0
+            steps, complete = self._tsee_estimates.steps, self.nmissing == 0
             variances = steps["diffuse" if diffuse else "variance"] * (steps["kind"] != FORESEEN)
-            periods = slice(None) if diffuse else whole
+            periods = slice(None) if diffuse else complete
             cov[periods] = variances[periods, :, None] * np.eye(self.k_endog)
         return _time_last(cov)
 
@@ -152,35 +149,23 @@ class FactoredFilterResults(SmootherResults):
 
     @cached_property
     def kalman_gain(self) -> Array:
-        return _time_last(self.estimates.gain[:, self._own])
-
-    @_smoothed
-    def smoothed_state(self) -> Array:
-        return self._states(self.estimates.smoothed_state)
-
-    @_smoothed
-    def smoothed_state_cov(self) -> Array:
-        return self._states(self.estimates.smoothed_state_cov)
-
-    @_smoothed
-    def smoothed_state_autocov(self) -> Array:
-        return self._states(self.estimates.smoothed_autocov())
+        return _time_last(self._tsee_estimates.gain[:, self._state_rows])
 
     @cached_property
     def _noise_cov(self) -> Array:
-        return _time_last(self.estimates.smoothed_noise_cov())
+        return _time_last(self._tsee_estimates.smoothed_noise_cov())
 
     @_smoothed
     def smoothed_measurement_disturbance(self) -> Array:
-        return self.estimates.smoothed_noise().T[self._series]
+        return self._tsee_estimates.smoothed_noise().T[: self.k_endog]
 
     @_smoothed
     def smoothed_measurement_disturbance_cov(self) -> Array:
-        return self._noise_cov[self._series, self._series]
+        return self._noise_cov[: self.k_endog, : self.k_endog]
 
     @_smoothed
     def smoothed_state_disturbance(self) -> Array:
-        return self.estimates.smoothed_noise().T[self.k_endog :]
+        return self._tsee_estimates.smoothed_noise().T[self.k_endog :]
 
     @_smoothed
     def smoothed_state_disturbance_cov(self) -> Array:
@@ -188,19 +173,11 @@ class FactoredFilterResults(SmootherResults):
 
     @_smoothed
     def smoothing_error(self) -> Array:
-        return self.estimates.smoothing_weights()[0].T
-
-    @_smoothed
-    def scaled_smoothed_estimator(self) -> Array:
-        return self._states(self.estimates.smoothing_weights()[1][1:])
+        return self._tsee_estimates.smoothing_weights()[0].T
 
     @_smoothed
     def scaled_smoothed_estimator_presample(self) -> Array:
-        return self.estimates.smoothing_weights()[1][0, self._own]
-
-    @cached_property
-    def _estimator_cov(self) -> Array:
-        return self._states(self.estimates.estimator_cov())
+        return self._tsee_estimates.smoothing_weights()[1][0, self._state_rows]
 
     @_smoothed
     def scaled_smoothed_estimator_cov(self) -> Array:
@@ -212,46 +189,19 @@ class FactoredFilterResults(SmootherResults):
 
     @_smoothed
     def innovations_transition(self) -> Array:
-        correction = self.estimates.gain[:, self._own] @ np.moveaxis(self.design, -1, 0)
+        correction = self._tsee_estimates.gain[:, self._state_rows] @ np.moveaxis(
+            self.design, -1, 0
+        )
         return self.transition - _time_last(correction)
 
-    def _predicted_mean(self, t: int) -> Array:
-        # VARMAX writes the last one in, once it knows the last state intercept.
-        if "predicted_state" in vars(self):
-            return self.predicted_state[:, t]
-        return self.estimates.moments(t)[0][self._own]
-
-    def _predicted_cov(self, t: int) -> Array:
-        return self.estimates.moments(t)[1][self._own, self._own]
-
-    def one_period_at_a_time(self) -> dict[str, OnePeriod]:
-        """Stand-ins for the predicted states, for statsmodels' code that reads just one."""
-        return {
-            "predicted_state": OnePeriod(self._predicted_mean, self.nobs + 1),
-            "predicted_state_cov": OnePeriod(self._predicted_cov, self.nobs + 1),
-        }
-
-    def hand_over(self, t: int, ssm: Any) -> None:
-        """Start another representation from the state that was predicted for period t."""
-        mean = self._predicted_mean(t)
-        if np.isnan(mean).any():
-            # VARMAX learns the last state intercept only with the new data, and has set the mean.
-            mean = ssm.initialization.constant
-        ssm.initialization = Initialization(
-            self.k_states, "known", constant=mean, stationary_cov=self._predicted_cov(t)
-        )
-        ssm.initialization.checkpoint = self.estimates.checkpoint(t)
-        if self.initial_lag is not None:
-            ssm.initial_lag = self.endog[:, t - 1] if t else self.initial_lag
-
     def predict(self, *args: Any, **kwargs: Any) -> Any:
-        sparing = copy.copy(self)
-        with self.model.resuming(self), standing_in(sparing, self.one_period_at_a_time()):
-            prediction = SmootherResults.predict(sparing, *args, **kwargs)
+        results = copy.copy(self)
+        with resuming(self.model, self), placeholders(results, predicted_by_period(self)):
+            prediction = SmootherResults.predict(results, *args, **kwargs)
         prediction.results = self
         return prediction
 
-    def _require_classic(self, what: str) -> None:
+    def _require_standard_form(self, what: str) -> None:
         if self.initial_lag is not None or self.cross_cov.any():
             raise NotImplementedError(
                 f"{what} is not available with a cross_cov or for a pairwise model, because "
@@ -260,32 +210,78 @@ class FactoredFilterResults(SmootherResults):
 
     def smoothed_state_autocovariance(self, *args: Any, **kwargs: Any) -> Array:
         if self.initial_lag is not None and self.nmissing.any():
-            self._require_classic("With gaps in the data, smoothed_state_autocovariance")
+            self._require_standard_form("With gaps in the data, smoothed_state_autocovariance")
         # It may filter on over a stretch of gaps, which cannot tell a concentrated scale.
         with self.model.fixed_scale(self.scale if self.model.filter_concentrated else None):
             return super().smoothed_state_autocovariance(*args, **kwargs)
 
     def smoothed_state_gain(self, *args: Any, **kwargs: Any) -> Any:
-        self._require_classic("smoothed_state_gain")
+        self._require_standard_form("smoothed_state_gain")
         return super().smoothed_state_gain(*args, **kwargs)
 
     def news(self, *args: Any, **kwargs: Any) -> Any:
-        self._require_classic("news")
-        with self.start_in_units_of_scale(), data_weights_only():
+        self._require_standard_form("news")
+        with unscaled_start(self), data_weights_only():
             return super().news(*args, **kwargs)
-
-    @contextmanager
-    def start_in_units_of_scale(self) -> Iterator[None]:
-        """statsmodels copies `initial_state_cov` into other models, which would scale it again."""
-        scaled = self.initial_state_cov
-        self.initial_state_cov = scaled / self.scale
-        try:
-            yield
-        finally:
-            self.initial_state_cov = scaled
 
     def get_smoothed_decomposition(self, *args: Any, **kwargs: Any) -> Any:
         # statsmodels reads the matrices from the model, which may have been updated since.
-        frozen = copy.copy(self)
-        frozen.model = Frozen(self)
-        return SmootherResults.get_smoothed_decomposition(frozen, *args, **kwargs)
+        results = copy.copy(self)
+        results.model = self
+        return SmootherResults.get_smoothed_decomposition(results, *args, **kwargs)
+
+
+def unscaled_start(results: FactoredFilterResults) -> AbstractContextManager[None]:
+    """statsmodels copies `initial_state_cov` into other models, which would scale it again."""
+    return overriding(results, initial_state_cov=results.initial_state_cov / results.scale)
+
+
+def _predicted_mean(results: FactoredFilterResults, t: int) -> Array:
+    # VARMAX writes the last one in, once it knows the last state intercept.
+    if "predicted_state" in vars(results):
+        return results.predicted_state[:, t]
+    return results._tsee_estimates.moments(t)[0][: results.k_states]
+
+
+def _predicted_cov(results: FactoredFilterResults, t: int) -> Array:
+    return results._tsee_estimates.moments(t)[1][: results.k_states, : results.k_states]
+
+
+class _ByPeriod:
+    """Acts as an array with time last, and computes only the one period that is read."""
+
+    def __init__(self, period: Callable[[int], Array], periods: int) -> None:
+        self._period, self._periods = period, range(periods)
+
+    def __getitem__(self, key: tuple[Any, ...]) -> Array:
+        return self._period(self._periods[key[-1]])[key[:-1]]
+
+
+def predicted_by_period(results: FactoredFilterResults) -> dict[str, _ByPeriod]:
+    """Placeholders for the predicted states, for statsmodels' code that reads just one."""
+    return {
+        "predicted_state": _ByPeriod(partial(_predicted_mean, results), results.nobs + 1),
+        "predicted_state_cov": _ByPeriod(partial(_predicted_cov, results), results.nobs + 1),
+    }
+
+
+def resume(ssm: Any, results: FactoredFilterResults, t: int, unit: float = 1.0) -> None:
+    """Start `ssm` from the state that `results` predicted for period t; see `ResumedStart`."""
+    mean = _predicted_mean(results, t)
+    if np.isnan(mean).any():
+        # VARMAX learns the last state intercept only with the new data, and has set the mean.
+        mean = ssm.initialization.constant
+    checkpoint = results._tsee_estimates.checkpoint(t)
+    ssm.initialization = ResumedStart(mean, _predicted_cov(results, t), checkpoint, unit)
+    if results.initial_lag is not None:
+        ssm.initial_lag = results.endog[:, t - 1] if t else results.initial_lag
+
+
+@contextmanager
+def resuming(ssm: Any, results: FactoredFilterResults) -> Iterator[None]:
+    """Have every extension of `ssm` resume `results`, and so keep their factors."""
+    ssm._tsee_resuming = results
+    try:
+        yield
+    finally:
+        ssm._tsee_resuming = None

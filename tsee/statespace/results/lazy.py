@@ -5,8 +5,6 @@ forecasts need none of them. statsmodels reads every array as it builds its resu
 shown none of them then.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +14,8 @@ from statsmodels.base.data import PandasData
 from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from tsee._arrays import Array
+from tsee.statespace.patching import placeholders
+from tsee.statespace.results.filter_results import predicted_by_period
 
 # What `MLEResults` takes from the filter's results, with the option that leaves each out.
 _ARRAYS = {
@@ -37,29 +37,6 @@ _ARRAYS = {
     "smoothed_measurement_disturbance_cov": None,
     "smoothed_state_disturbance_cov": None,
 }
-
-
-@contextmanager
-def standing_in(owner: Any, stand_ins: Mapping[str, Any]) -> Iterator[None]:
-    """Let these stand for those of an object's lazy attributes that have not been computed."""
-    stored = vars(owner)
-    names = [name for name in stand_ins if name not in stored]
-    stored.update({name: stand_ins[name] for name in names})
-    try:
-        yield
-    finally:
-        for name in names:
-            del stored[name]
-
-
-class OnePeriod:
-    """Stands for an array with time last, of which a single period is about to be read."""
-
-    def __init__(self, period: Callable[[int], Array], periods: int) -> None:
-        self._period, self._periods = period, range(periods)
-
-    def __getitem__(self, key: tuple[Any, ...]) -> Array:
-        return self._period(self._periods[key[-1]])[key[:-1]]
 
 
 class _Forwarded:
@@ -107,18 +84,18 @@ class LazyResults(MLEResults):
     """Put it last in the bases, so that a subclass of `MLEResults` finds its arrays as usual."""
 
     def __init__(self, model: Any, params: Array, results: Any, *args: Any, **kwargs: Any) -> None:
-        with standing_in(results, dict.fromkeys(_ARRAYS)):
+        with placeholders(results, dict.fromkeys(_ARRAYS)):
             super().__init__(model, params, results, *args, **kwargs)
         for name in _ARRAYS:
             delattr(self, name)
         self._states = States(self)
 
     def extend(self, *args: Any, **kwargs: Any) -> Any:
-        with standing_in(self, self.filter_results.one_period_at_a_time()):
+        with placeholders(self, predicted_by_period(self.filter_results)):
             return super().extend(*args, **kwargs)
 
     def simulate(self, *args: Any, **kwargs: Any) -> Any:
-        with standing_in(self, self.filter_results.one_period_at_a_time()):
+        with placeholders(self, predicted_by_period(self.filter_results)):
             return super().simulate(*args, **kwargs)
 
     def remove_data(self) -> None:

@@ -2,7 +2,7 @@
 
 statsmodels reads them off its compiled smoother, in one function that `news`,
 `get_smoothed_decomposition` and `tools.compute_smoothed_state_weights` all call. That function is
-made to dispatch on the representation's type, so it does for statsmodels' own what it always did.
+made to dispatch on the representation's type, and is unchanged for statsmodels' own.
 """
 
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from statsmodels.tsa.statespace import tools
+from statsmodels.tsa.statespace.kalman_filter import FilterResults
 
 from tsee._arrays import Array
 from tsee.kalman import memory
@@ -29,16 +30,6 @@ def data_weights_only() -> Iterator[None]:
         yield
     finally:
         _DATA_ONLY.reset(token)
-
-
-class Frozen:
-    """Stands for the representation that some filter results came from, as it was then."""
-
-    def __init__(self, results: Any) -> None:
-        self._results = results
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._results, name)
 
 
 def state_weights(
@@ -76,7 +67,7 @@ def state_weights(
         f"Weighing {len(sources):,} periods in each of {len(targets):,}",
         "Ask statsmodels' tools.compute_smoothed_state_weights for fewer, by compute_t.",
     )
-    run = (ssm.estimates if isinstance(ssm, Frozen) else ssm.evaluate()).run
+    run = (ssm._tsee_estimates if isinstance(ssm, FilterResults) else ssm._tsee_evaluate()).run
     responses = Responses(run.form, run.method, targets)
     data, shifts = np.full((*shape, m), np.nan), np.empty((*shape, intercepts))
     for place, period in enumerate(sources):
@@ -90,10 +81,10 @@ def state_weights(
     return data, shifts, prior
 
 
-def register(representation: type) -> None:
-    """Have statsmodels ask `state_weights` for this class of representation."""
+def register(types: Any) -> None:
+    """Have statsmodels ask `state_weights` for these types, of representations or their results."""
     if not hasattr(tools._compute_smoothed_state_weights, "register"):
         tools._compute_smoothed_state_weights = singledispatch(
             tools._compute_smoothed_state_weights
         )
-    tools._compute_smoothed_state_weights.register(representation | Frozen, state_weights)
+    tools._compute_smoothed_state_weights.register(types, state_weights)

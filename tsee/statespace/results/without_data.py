@@ -1,33 +1,27 @@
 """Results without their data, which still forecast."""
 
 import copy
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
 import numpy as np
+from statsmodels.tsa.statespace.mlemodel import MLEResults
 
-from tsee._arrays import Array
+from tsee.statespace.patching import overriding
+from tsee.statespace.results.filter_results import predicted_by_period, resume
 
-# What statsmodels' own `remove_data` overlooks, in its models and in the linear ones.
-_SPECIFICATIONS = "_spec", "_spec_arima", "_params"
+# The data that statsmodels' own `remove_data` overlooks, in SARIMAX, ARIMA and VARMAX.
 _OVERLOOKED = [
-    *(f"{owner}.{name}" for owner in _SPECIFICATIONS[:2] for name in ("endog", "exog", "_model")),
-    *(
-        "_params.spec",
-        "_input_exog",
-        "_trend_data",
-        "_inputs",
-        "_jacobians",
-        "_differentiate_update",
-    ),
+    *("_spec.endog", "_spec.exog", "_spec._model", "_params.spec", "_trend_data"),
+    *("_spec_arima.endog", "_spec_arima.exog", "_spec_arima._model", "_input_exog"),
 ]
+_NEEDING_DATA = "append", "extend", "apply", "news", "simulate", "impulse_responses"
 _GONE = "remove_data() has dropped the data, so only forecasts beyond them are left."
 
 
-class Remnant:
-    """All that forecasts need of a sample. It stands in for the filter's results while they run.
+class ForecastOrigin:
+    """All that forecasts need of a sample. It replaces the filter's results while they run.
 
     `ssm` has the matrices of the last two periods, which shows which of them vary in time, and
     starts from the state that was predicted for the period after them.
@@ -40,20 +34,17 @@ class Remnant:
         self.time_invariant = filtered.time_invariant
         self.ssm = copy.deepcopy(model.ssm.extend(model.endog[:0], start=max(self.nobs - 2, 0)))
         # VARMAX has no last mean before it knows the next exog. It works it out from these.
-        moments = filtered.one_period_at_a_time()
+        moments = predicted_by_period(filtered)
         self.predicted_state, self.predicted_state_cov = (
             np.stack([moments[name][..., t] for t in (-2, -1)], axis=-1)
             for name in ("predicted_state", "predicted_state_cov")
         )
         self.state_intercept = filtered.state_intercept[:, -1:].copy()
         self.ssm.initialize_known(self.predicted_state[:, -1], self.predicted_state_cov[..., -1])
-        filtered.hand_over(self.nobs, self.ssm)
-        self.rows = {
-            name: _last_row(getattr(model, name, None)) for name in ("endog", "exog", "_input_exog")
-        }
-        self.given = {
-            name: _last_row(getattr(model.data, name)) for name in ("orig_endog", "orig_exog")
-        }
+        resume(self.ssm, filtered, self.nobs)
+        # The last row of each table, as the model holds it and as the user gave it.
+        self.rows = _last_rows(model, "endog", "exog", "_input_exog")
+        self.given = _last_rows(model.data, "orig_endog", "orig_exog")
 
     def predict(self, start: int, end: int, dynamic: Any = None, **matrices: Any) -> Any:
         if start < self.nobs:
@@ -68,25 +59,13 @@ class Remnant:
             return future.smooth().predict(start - self.nobs, end - self.nobs)
 
 
-def _last_row(table: Any) -> Any:
-    return None if table is None else copy.deepcopy(table[-1:])
+def _last_rows(owner: Any, *names: str) -> dict[str, Any]:
+    tables = {name: getattr(owner, name, None) for name in names}
+    return {name: copy.deepcopy(table[-1:]) for name, table in tables.items() if table is not None}
 
 
-@contextmanager
-def _lending(owner: Any, values: dict[str, Any]) -> Iterator[None]:
-    stored = vars(owner)
-    before = {name: stored[name] for name in values if name in stored}
-    stored.update(values)
-    try:
-        yield
-    finally:
-        for name in values:
-            del stored[name]
-        stored.update(before)
-
-
-def from_remnant(get_prediction: Callable[..., Any]) -> Callable[..., Any]:
-    """Wrap `get_prediction`, to lend it stand-ins for what `remove_data` has dropped.
+def _from_origin(get_prediction: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap `get_prediction`, to give it placeholders for what `remove_data` has dropped.
 
     So a forecast passes through all that the model's class does with future regressors, trends and
     units.
@@ -94,34 +73,28 @@ def from_remnant(get_prediction: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(get_prediction)
     def wrapper(self: Any, *args: Any, **kwargs: Any) -> Any:
-        with ExitStack() as loans:
-            if (remnant := self.remnant) is not None:
-                sample = {
-                    name: _spread(remnant.rows[name], remnant.nobs) for name in ("endog", "exog")
-                }
-                rows = {
-                    name: row for name, row in (remnant.rows | sample).items() if row is not None
-                }
-                # The remnant's matrices are those of these parameters already.
-                frozen = {"ssm": remnant.ssm, "update": lambda params, **_: params}
-                loans.enter_context(_lending(self.model, rows | frozen))
-                loans.enter_context(_lending(self.model.data, remnant.given))
-                loans.enter_context(_lending(self, {"filter_results": remnant}))
+        if (origin := self._tsee_origin) is None:
+            return get_prediction(self, *args, **kwargs)
+        tables = dict(origin.rows)
+        for name in tables.keys() & {"endog", "exog"}:
+            tables[name] = np.broadcast_to(tables[name], (origin.nobs, *tables[name].shape[1:]))
+        # The origin's matrices are those of these parameters already, so `update` has no work.
+        with (
+            overriding(self.model, ssm=origin.ssm, update=lambda params, **_: params, **tables),
+            overriding(self.model.data, **origin.given),
+            overriding(self, filter_results=origin),
+        ):
             return get_prediction(self, *args, **kwargs)
 
     return wrapper
 
 
-def _spread(row: Array | None, nobs: int) -> Array | None:
-    return None if row is None else np.broadcast_to(row, (nobs, *row.shape[1:]))
-
-
-def needing_data(method: Callable[..., Any]) -> Callable[..., Any]:
+def _needing_data(method: Callable[..., Any]) -> Callable[..., Any]:
     """Wrap a method of results, to say so if `remove_data` has dropped what it needs."""
 
     @wraps(method)
     def wrapper(self: Any, *args: Any, **kwargs: Any) -> Any:
-        if self.remnant is not None:
+        if self._tsee_origin is not None:
             raise ValueError(f"{_GONE} Call {method.__name__} before it, or fit the model again.")
         return method(self, *args, **kwargs)
 
@@ -131,14 +104,14 @@ def needing_data(method: Callable[..., Any]) -> Callable[..., Any]:
 class RemovableResults:
     """Put it first in the bases. It guards the methods that a subclass overrides too."""
 
-    remnant: Remnant | None = None
+    _tsee_origin: ForecastOrigin | None = None
 
-    def __init_subclass__(cls, **kwargs: Any) -> None:
+    def __init_subclass__(cls: Any, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        if hasattr(cls, "remove_data") and hasattr(cls, "llf"):
-            cls.get_prediction = from_remnant(cls.get_prediction)  # type: ignore[attr-defined]
-            for name in "append", "extend", "apply", "news", "simulate", "impulse_responses":
-                setattr(cls, name, needing_data(getattr(cls, name)))
+        if issubclass(cls, MLEResults):
+            cls.get_prediction = _from_origin(cls.get_prediction)
+            for name in _NEEDING_DATA:
+                setattr(cls, name, _needing_data(getattr(cls, name)))
 
     def remove_data(self: Any) -> None:
         """Drop the data and every array as long as they are, apart from the dates.
@@ -146,17 +119,19 @@ class RemovableResults:
         The estimates, their errors, the likelihood and the forecasts remain. The model that was
         fitted is left as it is; these results keep an emptied copy.
         """
-        if self.remnant is not None:
+        if self._tsee_origin is not None:
             return
         self._cache = dict(self._cache)  # a shallow copy of the results may share it
         # These are remembered once they have been read.
         _ = self.llf, self.loglikelihood_burn, self.model.endog_names, self.model.exog_names
-        self.remnant = Remnant(self)
+        self._tsee_origin = ForecastOrigin(self)
         self.model = model = copy.copy(self.model)
-        self.data = model.data = copy.copy(model.data)
-        for name in vars(model).keys() & _SPECIFICATIONS:
-            setattr(model, name, copy.copy(getattr(model, name)))
         self._data_attr_model = [*self._data_attr_model, *_OVERLOOKED]
+        # What is emptied within an attribute of the model is emptied in a copy of that too.
+        paths = [path for path in self._data_attr_model + model._data_attr if "." in path]
+        for name in vars(model).keys() & {path.partition(".")[0] for path in paths}:
+            setattr(model, name, copy.copy(getattr(model, name)))
+        self.data = model.data
         super().remove_data()  # type: ignore[misc]
         self._cache.update(dict.fromkeys(["llf_obs", "resid", "fittedvalues"]))
         self._states = type(self._states)(self)

@@ -1,1 +1,1 @@
-"""Simulation, and the simulation smoother."""
+"""Random draws: from the model (`sampling.py`), and given the data (`smoother.py`)."""

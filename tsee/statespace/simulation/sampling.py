@@ -12,13 +12,34 @@ from tsee.kalman.linalg import mwgs
 from tsee.kalman.linalg.dispatch import address
 from tsee.kalman.problem import Factors, at_periods
 from tsee.kalman.shocks import factor_noise
-from tsee.statespace.matrices.snapshot import Snapshot
+from tsee.statespace.matrices.joint_system import JointSystem
 
-Given = tuple[Any, bool]  # values or None, and whether they are scaled already
+Supplied = tuple[Any, bool]  # values or None, and whether they are scaled already
 
 
-def _draw(factors: Factors, count: int, rng: Any, given: dict[str, tuple[Given, Any]]) -> Array:
-    """(count, size) Gaussian vectors. Entries that are given stay; the rest follow them."""
+def read_variates(name: str, values: Any, shape: tuple[int, ...]) -> Array:
+    """The caller's `values` in this shape, if there are as many as it holds."""
+    if np.size(values) != np.prod(shape):
+        raise DataError(
+            f"{name} needs {' × '.join(map(str, shape))} values, not {np.shape(values)}."
+        )
+    return np.array(values, dtype=float).reshape(shape)
+
+
+def cholesky_factor(columns: Array, weights: Array) -> Array:
+    """The lower Cholesky factor of ``columns diag(weights) columnsᵀ``, singular or not."""
+    roots = columns * np.sqrt(weights)[..., None, :]
+    *leading, size, count = roots.shape
+    lower = np.zeros((*leading, size, size))
+    if size == count and not np.triu(roots, 1).any():
+        lower = roots
+    elif count:
+        lower[..., : min(size, count)] = np.asarray(np.linalg.qr(roots.mT, mode="r")).mT
+    return lower * np.where(lower.diagonal(0, -2, -1) < 0, -1.0, 1.0)[..., None, :]
+
+
+def _draw(factors: Factors, count: int, rng: Any, given: dict[str, tuple[Supplied, Any]]) -> Array:
+    """(count, size) Gaussian vectors, conditional on the entries that are `given`."""
     basis, weights = factors
     normal = rng.standard_normal((count, weights.shape[-1]))
     draws = (basis @ (np.sqrt(weights) * normal)[..., None])[..., 0]
@@ -28,11 +49,7 @@ def _draw(factors: Factors, count: int, rng: Any, given: dict[str, tuple[Given, 
     for name, ((supplied, is_scaled), entries) in given.items():
         if supplied is None:
             continue
-        if np.size(supplied) != count * len(entries):
-            raise DataError(
-                f"{name} needs {count} × {len(entries)} values, not {np.shape(supplied)}."
-            )
-        supplied = np.reshape(supplied, (count, len(entries), 1))
+        supplied = read_variates(name, supplied, (count, len(entries)))[..., None]
         root = (
             np.eye(len(entries)) if is_scaled else np.linalg.cholesky(cov[:, entries][..., entries])
         )
@@ -45,14 +62,20 @@ def _draw(factors: Factors, count: int, rng: Any, given: dict[str, tuple[Given, 
 
 
 def simulate(
-    snapshot: Snapshot, periods: int, obs_shocks: Given, state_shocks: Given, state: Given, rng: Any
+    system: JointSystem,
+    periods: int,
+    obs_shocks: Supplied,
+    state_shocks: Supplied,
+    state: Supplied,
+    rng: Any,
 ) -> tuple[Array, Array]:
     """(periods, k_endog) observations and (periods, k_states) states."""
-    snapshot.check_finite()
-    m, n, q, _ = snapshot.sizes
-    matrices = snapshot.problem.matrices
-    start = Start(snapshot.problem, address(mwgs.factorize))
-    if not np.isfinite(start.law.mean).all():
+    system.check_finite()
+    m, n, q, _ = system.sizes
+    matrices = system.problem.matrices
+    start = Start(system.problem, address(mwgs.factorize))
+    mean = start.law.mean
+    if not np.isfinite(mean).all():
         raise DataError("The observation before the simulation is missing. Choose another anchor.")
     noise = Factors(*(array[:periods] for array in factor_noise(matrices.noise_cov, m)))
     given = {
@@ -62,11 +85,11 @@ def simulate(
     shocks = _draw(noise, periods, rng, given)
     supplied, is_scaled = state
     if supplied is not None and is_scaled and np.size(supplied) == n:
-        supplied = np.ravel(supplied) - start.law.mean[:n]
+        supplied = np.ravel(supplied) - mean[:n]
     factors = Factors(*(array[None] for array in start.factors()))
     deviation = _draw(factors, 1, rng, {"initial_state": ((supplied, is_scaled), np.arange(n))})
 
     forcing = at_periods(matrices.intercept, periods)
     forcing += (matrices.loading[:periods] @ shocks[..., None])[..., 0]
-    endog, states = simulation.simulate(*matrices[:2], forcing, start.law.mean + deviation[0])
+    endog, states = simulation.simulate(*matrices[:2], forcing, mean + deviation[0])
     return endog, states[:-1, :n]

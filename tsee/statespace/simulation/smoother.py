@@ -1,4 +1,7 @@
-"""Draws of the states and the shocks given the data, with statsmodels' interface."""
+"""Draws of the states and the shocks given the data, with statsmodels' interface.
+
+Standard normal variates are scaled by Cholesky factors, so that each means what it does there.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -14,29 +17,15 @@ from statsmodels.tsa.statespace.simulation_smoother import (
 
 from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee.kalman import accuracy as doubts
-from tsee.kalman import simulation
+from tsee.kalman import accuracy, simulation
 from tsee.kalman.backends import factorization
 from tsee.kalman.decorrelation import IndependentForm
 from tsee.kalman.linalg.dispatch import address
 from tsee.kalman.problem import Breakdown, Problem, at_periods
 from tsee.kalman.shocks import factor_noise
 from tsee.kalman.smoothing.means import draw
-from tsee.statespace.matrices.snapshot import SYSTEM_MATRICES, Snapshot
-
-
-def _lower_root(columns: Array, weights: Array) -> Array:
-    """The Cholesky factor, singular or not, so that a variate means what it does in statsmodels."""
-    roots = columns * np.sqrt(weights)[..., None, :]
-    *leading, size, count = roots.shape
-    if size == count and not np.triu(roots, 1).any():
-        lower = roots
-    else:
-        lower = np.zeros((*leading, size, size))
-        lower[..., : min(size, count)] = (
-            np.asarray(np.linalg.qr(roots.mT, mode="r")).mT if count else 0.0
-        )
-    return lower * np.where(lower.diagonal(0, -2, -1) < 0, -1.0, 1.0)[..., None, :]
+from tsee.statespace.matrices.joint_system import JointSystem
+from tsee.statespace.simulation.sampling import Supplied, cholesky_factor, read_variates
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
@@ -46,18 +35,12 @@ def _times(matrices: Array, vectors: Array) -> Array:
     return np.einsum("tij,tj->ti", matrices[: len(vectors)], vectors)
 
 
-def _variates(given: Any, shape: tuple[int, ...], name: str, rng: Any) -> Array:
-    if given is None:
-        return rng.normal(size=shape)
-    if np.size(given) != np.prod(shape):
-        raise DataError(
-            f"{name} needs {' × '.join(map(str, shape))} values, not {np.shape(given)}."
-        )
-    return np.array(given, dtype=float).reshape(shape)
+def _variates(name: str, given: Any, shape: tuple[int, ...], rng: Any) -> Array:
+    return rng.normal(size=shape) if given is None else read_variates(name, given, shape)
 
 
-class Drawn:
-    """The last draw, under the names that `SimulationSmoothResults` reads from its own."""
+class Draw:
+    """The last draw, under the names that `SimulationSmoothResults` reads from a compiled one."""
 
     simulated_state: Array
     simulated_measurement_disturbance: Array
@@ -110,82 +93,73 @@ class FactoredSimulationSmoother(SimulationSmoothResults):
         """Draw once; see `SimulationSmoothResults.simulate`."""
         ssm, rng = self.model, self.rng if rng is None else check_random_state(rng)
         m, n, method = ssm.k_endog, ssm.k_states, factorization(ssm.backend)
-        drawn = Drawn(self.simulation_output, self._simulation_smoother.nobs)
+        drawn = Draw(self.simulation_output, self._simulation_smoother.nobs)
         nobs = ssm.nobs if drawn.nobs == -1 else drawn.nobs
         output = self.simulation_output if simulation_output == -1 else simulation_output
         if nobs != ssm.nobs and (output or (nobs > ssm.nobs and not ssm.time_invariant)):
             raise DataError(f"The simulation smoother has {ssm.nobs} periods to draw, not {nobs}.")
-        snapshot = Snapshot(ssm, lag_in_state=True)
-        problem = snapshot.problem
+        system = JointSystem(ssm, lag_in_state=True)
+        problem = system.problem
         if ssm.filter_concentrated:
-            problem = problem.scaled(ssm.evaluate().scale)
+            problem = problem.scaled(ssm._tsee_evaluate().scale)
         try:
             form = IndependentForm(problem, address(method), None)
-            measurement = _variates(
-                measurement_disturbance_variates, (nobs, m), "measurement_disturbance_variates", rng
+            measurement = (
+                measurement_disturbance_variates,
+                bool(pretransformed_measurement_disturbance_variates),
             )
-            state = _variates(
-                state_disturbance_variates, (nobs, ssm.k_posdef), "state_disturbance_variates", rng
-            )
-            are_scaled = (
-                measurement_disturbance_variates is not None
-                and pretransformed_measurement_disturbance_variates,
-                state_disturbance_variates is not None
-                and pretransformed_state_disturbance_variates,
-            )
-            shocks = _shocks(problem, measurement, state, *map(bool, are_scaled))
+            state = state_disturbance_variates, bool(pretransformed_state_disturbance_variates)
+            shocks = _shocks(problem, nobs, measurement, state, rng)
             start = _first_state(
                 form, n, initial_state_variates, pretransformed_initial_state_variates, rng
             )
             forcing = drawn.begin(problem, n, shocks, start)
             found = draw(form, method, forcing, start) if output else None
         except (Breakdown, np.linalg.LinAlgError):
-            snapshot.check_finite()
+            system.check_finite()
             raise
         if found is not None:
             if not np.isfinite(found.state).all():
-                snapshot.check_finite()
+                system.check_finite()
                 raise Breakdown(
                     "The drawn states overflow. Check that transition is not explosive."
                 )
-            doubts.warn(doubts.of_cancellation(found.run.tally))
+            accuracy.warn(accuracy.of_cancellation(found.run.tally))
             drawn.simulated_state = found.state.T[:n]
             noise = (shocks + found.noise).T
-            drawn.simulated_measurement_disturbance, drawn.simulated_state_disturbance = (
-                noise[:m],
-                noise[m:],
-            )
+            drawn.simulated_measurement_disturbance = noise[:m]
+            drawn.simulated_state_disturbance = noise[m:]
         # This also forgets the arrays that were read from the draw before.
         SimulationSmoothResults.__init__(self, ssm, drawn, rng=self.rng)
 
 
-def _shocks(
-    problem: Problem,
-    measurement: Array,
-    state: Array,
-    measurement_is_scaled: bool,
-    state_is_scaled: bool,
-) -> Array:
+def _shocks(problem: Problem, nobs: int, obs: Supplied, state: Supplied, rng: Any) -> Array:
     """(nobs, g): the shocks (ε, η), from variates that are standard normal or already scaled."""
-    m, noise_cov = measurement.shape[1], problem.matrices.noise_cov
-    if measurement_is_scaled != state_is_scaled and noise_cov[:, :m, m:].any():
+    m, noise_cov = problem.endog.shape[1], problem.matrices.noise_cov
+    q = noise_cov.shape[1] - m
+    variates = np.hstack(
+        [
+            _variates("measurement_disturbance_variates", obs[0], (nobs, m), rng),
+            _variates("state_disturbance_variates", state[0], (nobs, q), rng),
+        ]
+    )
+    are_scaled = [given is not None and is_scaled for given, is_scaled in (obs, state)]
+    if are_scaled[0] != are_scaled[1] and noise_cov[:, :m, m:].any():
         raise DataError(
             "With a cross_cov the two kinds of shock are drawn together. Give both or neither as "
             "pretransformed."
         )
-    shocks = _times(_lower_root(*factor_noise(noise_cov, m)), np.hstack([measurement, state]))
-    if measurement_is_scaled:
-        shocks[:, :m] = measurement
-    if state_is_scaled:
-        shocks[:, m:] = state
-    return shocks
+    scaled = _times(cholesky_factor(*factor_noise(noise_cov, m)), variates)
+    return np.where(np.repeat(are_scaled, [m, q]), variates, scaled)
 
 
 def _first_state(form: IndependentForm, n: int, given: Any, is_scaled: bool, rng: Any) -> Array:
     """The n states, and after them a pairwise model's lag. A diffuse state starts at its mean."""
     mean, columns, weights, _, _ = form.start.law
-    variates = _variates(given, (n,), "initial_state_variates", rng)
-    start = mean + _lower_root(columns, weights) @ np.r_[variates, rng.normal(size=len(mean) - n)]
+    variates = _variates("initial_state_variates", given, (n,), rng)
+    start = (
+        mean + cholesky_factor(columns, weights) @ np.r_[variates, rng.normal(size=len(mean) - n)]
+    )
     if given is not None and is_scaled:
         start[:n] = variates
     return start
@@ -196,9 +170,9 @@ class BandedSimulationSmoother(CFASimulationSmoother):
 
     def __init__(self, source: Any) -> None:
         self._source = source
-        twin = SimulationSmoother(source.k_endog, source.k_states, source.k_posdef)
-        twin.bind(source.endog)
-        super().__init__(twin)
+        stock = SimulationSmoother(source.k_endog, source.k_states, source.k_posdef)
+        stock.bind(source.endog)
+        super().__init__(stock)
 
     def simulate(self, *args: Any, **kwargs: Any) -> None:
         if self._source.initial_lag is not None or self._source.cross_cov.any():
@@ -206,7 +180,7 @@ class BandedSimulationSmoother(CFASimulationSmoother):
                 'simulation_smoother(method="cfa") is not available with a cross_cov or for a '
                 "pairwise model. Leave out method."
             )
-        for name in SYSTEM_MATRICES[:7]:
+        for name in self.model.shapes.keys() - {"obs"}:
             self.model[name] = getattr(self._source, name)
         self.model.initialization = self._source.initialization
         super().simulate(*args, **kwargs)

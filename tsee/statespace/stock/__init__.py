@@ -1,1 +1,1 @@
-"""statsmodels' own model classes on the engine."""
+"""`tsee.factored` (`factory.py`), and adapters for classes that reach into statsmodels' filter."""

@@ -1,9 +1,9 @@
 """The expectation step of `DynamicFactorMQ`'s EM, on a smaller model that has the same moments.
 
 The class gives each monthly series a state for its AR(1) noise u. Where the series has no gap
-before its last value, ``u[t] = y[t] − λ f[t]`` needs none, and ``y[t] − ρ y[t−1]`` is a reading of
-f[t] and f[t−1] with white noise. All such readings are then collapsed into as many as the states
-that they read. So the filter's work does not grow with the number of series.
+before its last value, ``u[t] = y[t] − λ f[t]`` needs none: the quasi-difference ``y[t] − ρ y[t−1]``
+measures f[t] and f[t−1] with white noise. All such series are then collapsed into as many as the
+states that they load on. So the filter's work does not grow with the number of series.
 """
 
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 from tsee._arrays import Array, Indices
 from tsee.statespace.representation import FactoredRepresentation
 
-_FEW = 8  # series, below which the smaller model saves less than it costs to set up
+_FEWEST_SERIES = 8  # with fewer, the collapsed model saves less than it costs to set up
 
 
 class Moments(NamedTuple):
@@ -28,26 +28,26 @@ class Moments(NamedTuple):
     loglikeobs: Array
 
 
-class _Readings(NamedTuple):
-    """Series that can be read with white noise, and the states of their own noise, if any."""
+class _Collapsible(NamedTuple):
+    """Series whose noise is white after quasi-differencing, and that noise's states, if any."""
 
     series: Indices
     states: Indices
-    persistence: Array  # ρ
+    rho: Array  # the noise's autoregressive coefficient
     variance: Array
 
 
-def _readings(ssm: Any, noise_states: Indices, monthly: int) -> _Readings:
+def _collapsible(ssm: Any, noise_states: Indices, monthly: int) -> _Collapsible:
     seen, obs_var = ~np.isnan(ssm.endog[:monthly]), ssm["obs_cov"].diagonal()[:monthly]
     if not len(noise_states):
         series = np.flatnonzero(obs_var > 0)
-        return _Readings(series, noise_states, np.zeros(len(series)), obs_var[series])
+        return _Collapsible(series, noise_states, np.zeros(len(series)), obs_var[series])
     loading = ssm["selection"][noise_states]
     variance = np.einsum("ij,ij->i", loading @ ssm["state_cov"], loading)
     unbroken = seen[:, 0] & (seen[:, 1:] <= seen[:, :-1]).all(axis=1)
     series = np.flatnonzero(unbroken & (obs_var == 0) & (variance > 0))
     states = noise_states[series]
-    return _Readings(series, states, ssm["transition"].diagonal()[states], variance[series])
+    return _Collapsible(series, states, ssm["transition"].diagonal()[states], variance[series])
 
 
 def _collapse(values: Array, design: Array, variance: Array) -> tuple[Array, Array, Array]:
@@ -62,29 +62,31 @@ def _collapse(values: Array, design: Array, variance: Array) -> tuple[Array, Arr
         seen = ~np.isnan(values[periods[0]])
         scaled = values[np.ix_(periods, seen)] / deviation[seen]
         basis, triangle = np.linalg.qr(design[seen] / deviation[seen, None])
-        rank, shares = len(triangle), scaled @ basis
-        collapsed[periods, :rank], designs[periods, :rank] = shares, triangle
+        rank, projected = len(triangle), scaled @ basis
+        collapsed[periods, :rank], designs[periods, :rank] = projected, triangle
         normalizer = (seen.sum() - rank) * np.log(2 * np.pi) + np.log(variance[seen]).sum()
-        rest[periods] = -(normalizer + ((scaled - shares @ basis.T) ** 2).sum(axis=1)) / 2
+        rest[periods] = -(normalizer + ((scaled - projected @ basis.T) ** 2).sum(axis=1)) / 2
     return collapsed, designs, rest
 
 
-def _smaller_model(ssm: Any, readings: _Readings, kept: Indices, first: Any) -> tuple[Any, Array]:
+def _collapsed_model(
+    ssm: Any, collapsible: _Collapsible, kept: Indices, first: Any
+) -> tuple[Any, Array]:
     """The model of the `kept` states and the factors' lags, after the `first` period's results.
 
     The array is each period's log-likelihood less this model's.
     """
-    loadings = ssm["design"][np.ix_(readings.series, kept)]
+    loadings = ssm["design"][np.ix_(collapsible.series, kept)]
     factors = np.flatnonzero(loadings.any(axis=0))
-    lagged = factors if len(readings.states) else factors[:0]
+    lagged = factors if len(collapsible.states) else factors[:0]
     n, size = len(kept), len(kept) + len(lagged)
-    values = ssm.endog[readings.series].T
+    values = ssm.endog[collapsible.series].T
     if len(lagged):
-        values[1:] -= readings.persistence * values[:-1]
-    design = np.hstack([loadings[:, factors], -readings.persistence[:, None] * loadings[:, lagged]])
-    collapsed, designs, rest = _collapse(values, design, readings.variance)
+        values[1:] -= collapsible.rho * values[:-1]
+    design = np.hstack([loadings[:, factors], -collapsible.rho[:, None] * loadings[:, lagged]])
+    collapsed, designs, rest = _collapse(values, design, collapsible.variance)
 
-    others, d = np.setdiff1d(np.arange(ssm.k_endog), readings.series), design.shape[1]
+    others, d = np.setdiff1d(np.arange(ssm.k_endog), collapsible.series), design.shape[1]
     endog = np.hstack([collapsed, ssm.endog[others].T])
     endog[0], rest[0] = np.nan, first.llf_obs[0]
     shocks = np.flatnonzero(ssm["selection"][kept].any(axis=0))
@@ -106,18 +108,18 @@ def _smaller_model(ssm: Any, readings: _Readings, kept: Indices, first: Any) -> 
     return small, rest
 
 
-def _moments(ssm: Any, factor_states: int, lift: Array) -> Moments:
-    """The moments of ``lift @ state``. It leaves the factor states as they are."""
+def _moments(ssm: Any, factor_states: int, expansion: Array) -> Moments:
+    """The moments of ``expansion @ state``. It leaves the factor states as they are."""
     results, factors = ssm.smooth(), slice(factor_states)
-    cov = lift @ np.moveaxis(results.smoothed_state_cov, -1, 0)
+    cov = expansion @ np.moveaxis(results.smoothed_state_cov, -1, 0)
     autocov = np.moveaxis(results.smoothed_state_autocov, -1, 0)
     return Moments(
-        results.smoothed_state.T @ lift.T,
-        np.einsum("tij,ij->ti", cov, lift),
-        np.einsum("tij,ij->ti", lift @ autocov, lift),
+        results.smoothed_state.T @ expansion.T,
+        np.einsum("tij,ij->ti", cov, expansion),
+        np.einsum("tij,ij->ti", expansion @ autocov, expansion),
         cov[..., factors],
         autocov[:, factors, factors],
-        cov[0] @ lift.T,
+        cov[0] @ expansion.T,
         results.llf_obs,
     )
 
@@ -134,21 +136,21 @@ def expectations(ssm: Any, factor_states: int, noise_states: Indices, monthly: i
     `noise_states` are those of the first `monthly` series' AR(1) noise, or none. After a series has
     ended, its noise's `factor_cov` is not kept up, since no observation is there to need it.
     """
-    readings = _readings(ssm, noise_states, monthly)
-    if len(readings.series) < _FEW or (first := _first_period(ssm)).nobs_diffuse:
+    collapsible = _collapsible(ssm, noise_states, monthly)
+    if len(collapsible.series) < _FEWEST_SERIES or (first := _first_period(ssm)).nobs_diffuse:
         return _moments(ssm, factor_states, np.eye(ssm.k_states))
-    series, states, persistence, shock_variance = readings
+    series, states, rho, shock_variance = collapsible
     own, kept = series[: len(states)], np.setdiff1d(np.arange(ssm.k_states), states)
-    small, rest = _smaller_model(ssm, readings, kept, first)
-    lift = np.zeros((ssm.k_states, small.k_states))
-    lift[kept, np.arange(len(kept))] = 1.0
-    lift[states, : len(kept)] = -ssm["design"][np.ix_(own, kept)]
-    found = _moments(small, factor_states, lift)
+    small, rest = _collapsed_model(ssm, collapsible, kept, first)
+    expansion = np.zeros((ssm.k_states, small.k_states))
+    expansion[kept, np.arange(len(kept))] = 1.0
+    expansion[states, : len(kept)] = -ssm["design"][np.ix_(own, kept)]
+    found = _moments(small, factor_states, expansion)
     mean, variance, autocov = found[:3]
     mean[:, states] += ssm.endog[own].T
     for t in np.flatnonzero(np.isnan(mean).any(axis=1)):
         ended = np.isnan(mean[t, states])
-        i, rho = states[ended], persistence[ended]
-        mean[t, i], autocov[t - 1, i] = rho * mean[t - 1, i], rho * variance[t - 1, i]
-        variance[t, i] = rho * autocov[t - 1, i] + shock_variance[ended]
+        i, decay = states[ended], rho[ended]
+        mean[t, i], autocov[t - 1, i] = decay * mean[t - 1, i], decay * variance[t - 1, i]
+        variance[t, i] = decay * autocov[t - 1, i] + shock_variance[ended]
     return found._replace(loglikeobs=found.loglikeobs + rest)

@@ -8,19 +8,36 @@ import numpy as np
 from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
 
 from tsee._arrays import Array
+from tsee.statespace.patching import overriding
 
 _INITIAL = ("initial_level", "initial_trend", "initial_seasonal")
 
 
-class Smoothing(ExponentialSmoothing):
+def _components(model: Any, states: Array) -> tuple[Any, ...]:
+    """The initial level, trend and seasons, from the states after the error."""
+    seasons = states[1 + model.trend :] if model.seasonal else None
+    return states[0], states[1] if model.trend else None, seasons
+
+
+@contextmanager
+def _holding_start(model: Any, params: Any, *flags: bool) -> Iterator[None]:
+    """Have `update` keep a concentrated start at its best value for `params`."""
+    if model.initialization_method != "concentrated":
+        yield
+        return
+    before = model.initialization.constant, model._initial_state
+    best = model._compute_concentrated_states(params, *flags)
+    try:
+        with overriding(model, _tsee_initial_states=best):
+            yield
+    finally:
+        model.initialization.constant, model._initial_state = before
+
+
+class AdaptedExponentialSmoothing(ExponentialSmoothing):
     """With a "concentrated" start, the initial states are the best ones for each parameter."""
 
-    _held: tuple[Any, ...] | None = None
-
-    def _split(self, states: Array) -> tuple[Any, ...]:
-        """The initial level, trend and seasons, from the states after the error."""
-        seasons = states[1 + self.trend :] if self.seasonal else None
-        return states[0], states[1] if self.trend else None, seasons
+    _tsee_initial_states: tuple[Any, ...] | None = None  # see `_holding_start`
 
     def _compute_concentrated_states(
         self,
@@ -44,33 +61,20 @@ class Smoothing(ExponentialSmoothing):
             effects[t] = design @ response
             response = transition @ response - np.outer(gain, effects[t])
         seen = ~np.isnan(self.endog[:, 0])
-        spread = np.sqrt(filtered.forecasts_error_cov[0, 0, seen])
-        errors = filtered.forecasts_error[0, seen] / spread
-        best = np.linalg.lstsq(effects[seen] / spread[:, None], errors)[0]
-        return self._split((free @ best)[1:])
-
-    @contextmanager
-    def _holding_start(self, params: Any, *flags: bool) -> Iterator[None]:
-        if self.initialization_method != "concentrated":
-            yield
-            return
-        before = self.initialization.constant, self._initial_state  # type: ignore[has-type]
-        self._held = self._compute_concentrated_states(params, *flags)
-        try:
-            yield
-        finally:
-            self._held = None
-            self.initialization.constant, self._initial_state = before
+        deviation = np.sqrt(filtered.forecasts_error_cov[0, 0, seen])
+        errors = filtered.forecasts_error[0, seen] / deviation
+        best = np.linalg.lstsq(effects[seen] / deviation[:, None], errors)[0]
+        return _components(self, (free @ best)[1:])
 
     def update(self, *args: Any, **kwargs: Any) -> None:
         super().update(*args, **kwargs)
-        if self._held is not None:
-            self._initialize_constant_statespace(*self._held)
+        if self._tsee_initial_states is not None:
+            self._initialize_constant_statespace(*self._tsee_initial_states)
 
-    def linearize(self, params: Array, check: bool = True) -> Any:
-        """The initial states are at their own maximum, so their change adds no slope."""
-        with self._holding_start(params, True, True):
-            return super().linearize(params, check)
+    def _tsee_linearize(self, params: Array, check: bool = True) -> Any:
+        """The initial states are at their own maximum, so their change adds no gradient."""
+        with _holding_start(self, params, True, True):
+            return super()._tsee_linearize(params, check)
 
     def loglikeobs(
         self,
@@ -80,7 +84,7 @@ class Smoothing(ExponentialSmoothing):
         *args: Any,
         **kwargs: Any,
     ) -> Array:
-        with self._holding_start(params, transformed, includes_fixed):
+        with _holding_start(self, params, transformed, includes_fixed):
             return super().loglikeobs(params, transformed, includes_fixed, *args, **kwargs)
 
     def _get_init_kwds(self) -> dict[str, Any]:
@@ -94,9 +98,10 @@ class Smoothing(ExponentialSmoothing):
             kwargs = dict.fromkeys(_INITIAL) | kwargs
         return super().clone(endog, exog, **kwargs)
 
-    def extension_options(self) -> dict[str, Any]:
+    @property
+    def _tsee_extension_options(self) -> dict[str, Any]:
         """An extension's start is handed to it. It must not be worked out from a few new values."""
         if self.initialization_method == "estimated":
             return {}
-        initial = zip(_INITIAL, self._split(self._initial_state), strict=True)
+        initial = zip(_INITIAL, _components(self, self._initial_state), strict=True)
         return {"initialization_method": "known", **dict(initial)}

@@ -6,15 +6,16 @@ from typing import Any
 
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-from tsee.statespace.dates.calendar import initialize_stock, with_future
+from tsee.statespace.dates.calendar import initialize_stock, reading_future
 from tsee.statespace.model import FactoredMLEModel
+from tsee.statespace.patching import derived_class
 
-# statsmodels' classes that lean on its own filter, and the subclasses that do without. They are
-# named, not imported, since few programs need them.
+# statsmodels' classes that reach into its own filter, and the modules whose `Adapted` subclass does
+# not. They are named, not imported, since few programs need them.
 _ADAPTED = {
-    "DynamicFactorMQ": "tsee.statespace.stock.dynamic_factor_mq:Nowcasting",
-    "ExponentialSmoothing": "tsee.statespace.stock.exponential_smoothing:Smoothing",
-    "RecursiveLS": "tsee.statespace.stock.recursive_ls:Recursive",
+    "DynamicFactorMQ": "tsee.statespace.stock.dynamic_factor_mq",
+    "ExponentialSmoothing": "tsee.statespace.stock.exponential_smoothing",
+    "RecursiveLS": "tsee.statespace.stock.recursive_ls",
 }
 
 
@@ -22,7 +23,7 @@ def _bases(model_class: type) -> tuple[type, ...]:
     """The class comes first, as if it had been written as a subclass of `FactoredMLEModel`."""
     for base in model_class.__mro__:
         if base.__module__.startswith("statsmodels.") and base.__name__ in _ADAPTED:
-            adapted = resolve_name(_ADAPTED[base.__name__])
+            adapted = resolve_name(f"{_ADAPTED[base.__name__]}:Adapted{base.__name__}")
             return *([] if base is model_class else [model_class]), adapted, FactoredMLEModel
     return model_class, FactoredMLEModel
 
@@ -63,15 +64,7 @@ def factored(model_class: type) -> type:
             # ARIMA forgets it, and would start the trend afresh in forecasts from an extension.
             self.trend_offset = self._spec_arima.trend_offset
 
-    def reduce(self: Any) -> tuple[Any, ...]:
-        return _blank_model, (model_class,), self.__getstate__()
-
-    namespace = {"__init__": initialize, "__reduce__": reduce, "__doc__": model_class.__doc__}
+    namespace = {"__init__": initialize}
     if model_class.simulate is not MLEModel.simulate:  # type: ignore[attr-defined]
-        namespace["simulate"] = with_future(model_class.simulate)  # type: ignore[attr-defined]
-    return type(model_class.__name__, _bases(model_class), namespace)
-
-
-def _blank_model(model_class: type) -> Any:
-    """Pickle cannot find a class made at run time, but can find the one that it was made from."""
-    return object.__new__(factored(model_class))
+        namespace["simulate"] = reading_future(model_class.simulate)  # type: ignore[attr-defined]
+    return derived_class(factored, model_class, _bases(model_class), **namespace)

@@ -22,7 +22,7 @@ def _with_gaps(results: Any) -> Any:
     return results
 
 
-class Recursive(recursive_ls.RecursiveLS):
+class AdaptedRecursiveLS(recursive_ls.RecursiveLS):
     def filter(self, *args: Any, **kwargs: Any) -> Any:
         return _with_gaps(super().filter(*args, **kwargs))
 

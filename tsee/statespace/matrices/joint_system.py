@@ -11,8 +11,8 @@ from tsee.kalman import memory
 from tsee.kalman.covariance.small_models import Given
 from tsee.kalman.estimates import Checkpoint
 from tsee.kalman.problem import Breakdown, Factors, Matrices, Moving, Problem
-from tsee.statespace.matrices.initialization import StartBlocks, read_initialization
-from tsee.statespace.matrices.jacobian import Jacobian, Reach
+from tsee.statespace.matrices.initialization import ResumedStart, StartBlocks, read_initialization
+from tsee.statespace.matrices.jacobian import Jacobian, Sparsity
 from tsee.statespace.matrices.layout import Named, Placement, Sizes
 
 SYSTEM_MATRICES = (
@@ -28,13 +28,14 @@ SYSTEM_MATRICES = (
     "obs_feedback",
 )
 _STORED_AS = [(name, f"_{name}") for name in SYSTEM_MATRICES]
-# Above so many states, see at once whether the copies of the transition that a run makes will fit.
-_LARGE, _COPIES = 500, 24
+# A run makes about so many copies of the transition. Up to so many states they take under 50 MB,
+# and free memory is not asked for.
+_COPIES, _MANY_STATES = 24, 500
 
 
 def read_matrices(ssm: Any) -> tuple[dict[str, Array], StartBlocks]:
-    """Every array that parameters can reach, by name, and the kinds of start. Nothing is copied."""
-    if ssm.k_states > _LARGE:
+    """Every array that parameters can enter, by name, and the kinds of start. Nothing is copied."""
+    if ssm.k_states > _MANY_STATES:
         what, cure = f"A model of {ssm.k_states:,} states", memory.FEWER_STATES
         memory.require(_COPIES * ssm.k_states**2, what, cure)
     start = read_initialization(ssm.initialization, ssm.k_states)
@@ -44,22 +45,23 @@ def read_matrices(ssm: Any) -> tuple[dict[str, Array], StartBlocks]:
     return named, start
 
 
-def read_plain(ssm: Any) -> Given | None:
-    """The arrays as they stand, if their kinds and sizes allow `filters.plain`."""
-    start, stored = ssm.initialization, vars(ssm)
-    if getattr(start, "initialization_type", None) != "known" or hasattr(start, "checkpoint"):
+def read_small_model(ssm: Any) -> Given | None:
+    """The arrays as they stand, if the engine's fast path for small models can take them.
+
+    That needs real numbers, a known start, no feedback, and constant matrices but for the design.
+    """
+    start, stored, n = ssm.initialization, vars(ssm), ssm.k_states
+    is_known = getattr(start, "initialization_type", None) == "known"
+    if not is_known or isinstance(start, ResumedStart) or ssm.initial_lag is not None:
         return None
-    arrays = [stored[attribute].T for _, attribute in _STORED_AS[:8]]
-    arrays += start.constant, start.stationary_cov[None]
-    is_constant = sum(map(len, arrays[1:8])) == 7 and ssm.initial_lag is None
-    if not is_constant or (arrays[8].shape, arrays[9].shape) != (
-        arrays[3].shape[2:],
-        arrays[3].shape,
-    ):
+    design, *constant = [stored[attribute].T for _, attribute in _STORED_AS[:-2]]
+    mean, cov = start.constant, start.stationary_cov[None]
+    if sum(map(len, constant)) != len(constant) or (mean.shape, cov.shape) != ((n,), (1, n, n)):
         return None
-    if {array.dtype.char for array in (ssm.endog, *arrays)} != {"d"}:
+    arrays = ssm.endog.T, design, *constant, mean, cov
+    if {array.dtype.char for array in arrays} != {"d"}:
         return None
-    return Given._make(map(np.ascontiguousarray, (ssm.endog.T, *arrays)))
+    return Given._make(map(np.ascontiguousarray, arrays))
 
 
 def _real(name: str, array: Array) -> Array:
@@ -79,13 +81,16 @@ def _placement(sizes: Sizes, periods: tuple[int, ...]) -> Placement:
 
 
 @lru_cache(maxsize=16)
-def _moving(placement: Placement, reach: Reach, resumed: bool) -> Moving:
-    marks = placement.tangent(reach.marks(), None)
-    return Moving.along(marks._replace(start_cov=marks.start_cov * (not resumed)))
+def _moving(placement: Placement, sparsity: Sparsity, resumed: bool) -> Moving:
+    indicators = placement.tangent(sparsity.indicators(), None)
+    return Moving.along(indicators._replace(start_cov=indicators.start_cov * (not resumed)))
 
 
-class Snapshot:
-    """The problem, and the maps between its derivatives and those of the named matrices."""
+class JointSystem:
+    """The engine's `problem`, and the maps between its derivatives and the named matrices'.
+
+    A pairwise model's lag joins the state where it may be unknown, or with `lag_in_state`.
+    """
 
     def __init__(self, ssm: Any, lag_in_state: bool = False) -> None:
         named, start = read_matrices(ssm)
@@ -102,12 +107,12 @@ class Snapshot:
             bool(start.stationary) or (checkpoint is not None and len(checkpoint.mean) > n)
         )
         lag_in_state = lag is not None and bool(random_lag or lag_in_state or np.isnan(endog).any())
-        self.lags = None if lag is None or lag_in_state else np.vstack([lag, endog[:-1]])
+        self._lags = None if lag is None or lag_in_state else np.vstack([lag, endog[:-1]])
 
         self.sizes = Sizes(ssm.k_endog, n, ssm.k_posdef, lag_in_state)
         periods = tuple([named[name].shape[-1] for name in SYSTEM_MATRICES])
         self._placement = _placement(self.sizes, periods)
-        matrices = self._placement.value(self.named, self.lags)
+        matrices = self._placement.value(self.named, self._lags)
         width = len(matrices.start_mean)
         if lag_in_state and not random_lag:
             matrices.start_mean[n:] = lag
@@ -119,17 +124,18 @@ class Snapshot:
 
     def moving(self, jacobian: Jacobian) -> Moving:
         """The entries of the problem's matrices that depend on the parameters."""
-        return _moving(self._placement, jacobian.reach, self._resumed)
+        return _moving(self._placement, jacobian.sparsity, self._resumed)
 
     def tangent(self, d_named: Named) -> Matrices:
         """The tangents of the problem's matrices, from those of the named ones."""
-        return self._fix_start(self._placement.tangent(d_named, self.lags))
+        return self._fix_start(self._placement.tangent(d_named, self._lags))
 
     def adjoint(self, bar: Matrices) -> Named:
         """The adjoints of the named matrices, from those of the problem's."""
-        return self._placement.adjoint(self._fix_start(bar), self.lags)
+        return self._placement.adjoint(self._fix_start(bar), self._lags)
 
     def _fix_start(self, derivative: Matrices) -> Matrices:
+        """A resumed start does not depend on the parameters."""
         if self._resumed:
             derivative.start_mean[:] = 0.0
             derivative.start_cov[:] = 0.0
@@ -161,7 +167,7 @@ def _with_lag(stationary: tuple[Indices, ...], n: int, width: int) -> tuple[Indi
         return ()
     if [len(states) for states in stationary] != [n]:
         raise DataError(
-            "A pairwise model cannot start only some of its states from a stationary law. Use "
+            "A pairwise model cannot start only some of its states as stationary. Use "
             'initialization="stationary" for all of them, or known and diffuse blocks.'
         )
     return (np.arange(width),)
