@@ -209,7 +209,7 @@ def _rebuild_blocks(blocks: list[dict[str, Any]]) -> Initialization:
 def _describe_resumed(ssm: Any, model: Any) -> dict[str, Any]:
     start, lag = ssm.initialization, ssm.initial_lag
     checkpoint = None
-    if getattr(start, "checkpoint", None) is not None:
+    if isinstance(start, ResumedStart) and start.checkpoint is not None:
         mean, (basis, weights), diffuse = start.checkpoint
         arrays = {"mean": mean, "basis": basis, "weights": weights, "diffuse": diffuse}
         checkpoint = {name: None if a is None else a.tolist() for name, a in arrays.items()}

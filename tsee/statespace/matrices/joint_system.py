@@ -98,10 +98,11 @@ class JointSystem:
         for name in [name for name, array in named.items() if array.dtype.kind == "c"]:
             named[name] = _real(name, named[name])
         endog = np.array(_real("endog", ssm.endog).T, float, order="C")
-        checkpoint: Checkpoint | None = getattr(ssm.initialization, "checkpoint", None)
+        resumed = ssm.initialization if isinstance(ssm.initialization, ResumedStart) else None
+        checkpoint = None if resumed is None else resumed.checkpoint
         self._resumed = checkpoint is not None
         # An extension takes a concentrated scale from the whole sample, not from its own part.
-        self.known_scale: float | None = getattr(ssm.initialization, "scale", None)
+        self.known_scale = None if resumed is None else resumed.scale
         n, lag = ssm.k_states, ssm.initial_lag
         random_lag = lag is not None and (
             bool(start.stationary) or (checkpoint is not None and len(checkpoint.mean) > n)

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 from statsmodels.tsa.statespace.initialization import Initialization
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+from statsmodels.tsa.statespace.varmax import VARMAX
 
 from tsee.kalman.problem import Breakdown
 from tsee.statespace.likelihood.checks import count_usable
@@ -33,7 +35,7 @@ def keeping_resumed_start(update: Callable[..., Any]) -> Callable[..., Any]:
 
 def _extension_options(model: Any) -> dict[str, Any]:
     """What `clone` needs, to make the model of the periods after these."""
-    if hasattr(model, "trend_offset"):
+    if isinstance(model, SARIMAX | VARMAX):
         return {"trend_offset": model.trend_offset + model.nobs}
     return getattr(model, "_tsee_extension_options", {})
 
@@ -80,7 +82,7 @@ class ResumingResults:
     def append(self, *args: Any, **kwargs: Any) -> Any:
         # Results that began where others ended must begin there when they are longer too.
         own = self.model.ssm.initialization
-        if hasattr(self.model, "trend_offset"):
+        if isinstance(self.model, SARIMAX | VARMAX):
             kwargs.setdefault("trend_offset", self.model.trend_offset)  # VARMAX's clone drops it
         keeps = isinstance(own, ResumedStart) and kwargs.get("initialization", own) is own
         start = (lambda _: copy.copy(own)) if keeps else None

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 from statsmodels.tsa.statespace.mlemodel import MLEResults
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+from statsmodels.tsa.statespace.varmax import VARMAX
 
 from tsee.statespace.patching import overriding
 from tsee.statespace.results.filter_results import predicted_by_period, resume
@@ -126,7 +128,8 @@ class RemovableResults:
         _ = self.llf, self.loglikelihood_burn, self.model.endog_names, self.model.exog_names
         self._tsee_origin = ForecastOrigin(self)
         self.model = model = copy.copy(self.model)
-        self._data_attr_model = [*self._data_attr_model, *_OVERLOOKED]
+        if isinstance(model, SARIMAX | VARMAX):
+            self._data_attr_model = [*self._data_attr_model, *_OVERLOOKED]
         # What is emptied within an attribute of the model is emptied in a copy of that too.
         paths = [path for path in self._data_attr_model + model._data_attr if "." in path]
         for name in vars(model).keys() & {path.partition(".")[0] for path in paths}:
