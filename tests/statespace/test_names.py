@@ -158,3 +158,54 @@ def test_a_subclass_of_a_linear_model_may_have_them_too():
     found, right = (cls(Y, **matrices).fit() for cls in (crowded, tsee.LTIMIMOModel))
     assert_close(*(res.extend(Y[:2]).forecast(2, obs_cov=2) for res in (found, right)), 1e-14)
     assert all(isinstance(getattr(found.model, name), Untouchable) for name in NAMES)
+
+
+def with_own_backend(base, kind):
+    class Attribute(base):
+        def __init__(self, endog):
+            self.backend = "numpy"
+            super().__init__(endog)
+
+    class Keywords(base):
+        def __init__(self, endog, **kwargs):
+            super().__init__(endog, **kwargs)
+            self.backend = "numpy"
+
+    class Constant(base):
+        backend = "numpy"
+
+    return {"attribute": Attribute, "keywords": Keywords, "constant": Constant}[kind]
+
+
+class Factored(Autoregression, tsee.FactoredMLEModel):
+    pass
+
+
+@pytest.mark.parametrize("base", [Autoregression, Factored])
+@pytest.mark.parametrize("kind", ["attribute", "keywords", "constant"])
+def test_a_class_keeps_its_own_attribute_named_backend(base, kind):
+    results = tsee.factored(with_own_backend(base, kind))(Y, backend="svd").fit()
+    for model in results.model, results.append(Y[:2]).model:
+        assert (model.backend, model.ssm.backend) == ("numpy", "svd")
+        model.backend = "jax"
+        assert (model.backend, model.ssm.backend) == ("jax", "svd")
+
+
+def test_a_wrapped_class_keeps_its_own_argument_named_backend():
+    class Argument(Autoregression):
+        def __init__(self, endog, backend="numpy"):
+            super().__init__(endog)
+            self.solver = backend
+
+    model = tsee.factored(Argument)(Y, backend="jax")
+    assert (model.solver, model.ssm.backend) == ("jax", "ud")
+    assert model.clone(Y).solver == "numpy"
+
+
+def test_a_misspelt_backend_is_still_refused():
+    for model_class in tsee.factored(Autoregression), Factored:
+        with pytest.raises(ValueError, match="Unknown backend 'udd'"):
+            model_class(Y, backend="udd")
+        for owner in model_class(Y), model_class(Y).ssm:
+            with pytest.raises(ValueError, match="Unknown backend 'udd'"):
+                owner.backend = "udd"

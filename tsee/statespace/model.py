@@ -12,7 +12,7 @@ from statsmodels.tsa.statespace.kalman_filter import MEMORY_CONSERVE
 from statsmodels.tsa.statespace.mlemodel import MLEModel, _handle_args
 
 from tsee._arrays import Array
-from tsee.kalman.backends import check_backend, needs_witness
+from tsee.kalman.backends import BACKENDS, needs_witness
 from tsee.kalman.run import InformationMatrices
 from tsee.optimize.differences import Transform, difference_hessian
 from tsee.optimize.maximize import maximize, maximize_with
@@ -39,14 +39,22 @@ _MODEL_OPTIONS = ("concentrate_scale", "enforce_stationarity", "enforce_invertib
 
 
 def _taking_backend(initialize: Callable[..., None]) -> Callable[..., None]:
-    """Wrap a constructor that has no `backend` argument, so that it takes one."""
+    """Wrap a constructor that does not list `backend`, so that it takes one."""
+    passes_on = inspect.getfullargspec(initialize).varkw is not None
 
     @wraps(initialize)
-    def wrapper(self: Any, *args: Any, backend: str | None = None, **kwargs: Any) -> None:
-        initialize(self, *args, **kwargs)
-        self.backend = backend or self.backend
+    def wrapper(self: Any, *args: Any, **kwargs: Any) -> None:
+        backend = None if passes_on else kwargs.pop("backend", None)
+        with overriding(self, _tsee_constructing=True):
+            initialize(self, *args, **kwargs)
+        self.ssm.backend = backend or self.ssm.backend
 
     return wrapper
+
+
+def lists_backend(model_class: Any) -> bool:
+    """Whether the constructor has an argument of that name."""
+    return "backend" in inspect.signature(model_class.__init__).parameters
 
 
 class FactoredMLEModel(CalendarModelMixin, MLEModel):
@@ -70,16 +78,16 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
     """
 
     _tsee_representation = FactoredRepresentation
+    _tsee_takes_backend = True  # unless the constructor's argument of that name is the user's own
+    _tsee_constructing = False  # while a constructor runs that may not know of `backend`
     # Set while a fit builds its results, whose standard errors can use its last run of the filter.
     _tsee_likelihood: Likelihood | None = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         cls.update = keeping_resumed_start(cls.update)  # type: ignore[has-type]
-        if "__init__" in vars(cls):
-            arguments = inspect.getfullargspec(cls.__init__)
-            if not (arguments.varkw or "backend" in arguments.args + arguments.kwonlyargs):
-                cls.__init__ = _taking_backend(cls.__init__)  # type: ignore[method-assign]
+        if "__init__" in vars(cls) and not lists_backend(cls):
+            cls.__init__ = _taking_backend(cls.__init__)  # type: ignore[method-assign]
 
     def __init__(
         self,
@@ -93,7 +101,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         **kwargs: Any,
     ) -> None:
         super().__init__(endog, k_states, exog, dates, freq, **kwargs)
-        self.backend = backend
+        self.ssm.backend = backend
         self._tsee_differentiator = UpdateDifferentiator()
         self._data_attr.append("_tsee_differentiator")  # for `remove_data` to drop
 
@@ -108,14 +116,20 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
     @property
     def backend(self) -> str:
         """The name of the filter that does the work. It can be assigned to."""
-        return self.ssm.backend
+        return vars(self)["backend"] if "backend" in vars(self) else self.ssm.backend
 
     @backend.setter
     def backend(self, name: str) -> None:
-        self.ssm.backend = check_backend(name)
+        # What else a user's constructor stores here is its own. So tsee reads `ssm.backend` only.
+        is_ours = hasattr(self, "ssm") and str(name) in BACKENDS
+        if "backend" in vars(self) or (self._tsee_constructing and not is_ours):
+            vars(self)["backend"] = name
+        else:
+            self.ssm.backend = name
 
     def _get_init_kwds(self) -> dict[str, Any]:
-        return {**super()._get_init_kwds(), "backend": self.backend}
+        ours = {"backend": self.ssm.backend} if self._tsee_takes_backend else {}
+        return super()._get_init_kwds() | ours
 
     def _wrap_results(
         self,
@@ -281,7 +295,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
             found.warn()
             fitted.params, fitted.mle_retvals = found.position, found.retvals
             fitted.mle_settings = found.settings
-        if needs_witness(self.backend):
+        if needs_witness(self.ssm.backend):
             likelihood = Likelihood(self)  # whose first run, at the estimate, is checked
         with overriding(self, _tsee_likelihood=likelihood):
             self._tsee_check_estimate(fitted.params)

@@ -93,11 +93,20 @@ class FactoredRepresentation(SimulationSmoother):
     def __init__(self, *args: Any, backend: str = "ud", **kwargs: Any) -> None:
         extra = [kwargs.pop(name, None) for name in _EXTRA_MATRICES]
         super().__init__(*args, **kwargs)
-        self.backend = check_backend(backend)
+        self.backend = backend
         heights = self.k_posdef, self.k_states, self.k_endog
         for name, height, value in zip(_EXTRA_MATRICES, heights, extra, strict=True):
             self.shapes[name] = (height, self.k_endog, 1)
             setattr(self, name, np.zeros(self.shapes[name]) if value is None else value)
+
+    @property
+    def backend(self) -> str:
+        """The name of the filter that does the work."""
+        return self._tsee_backend
+
+    @backend.setter
+    def backend(self, name: str) -> None:
+        self._tsee_backend = check_backend(name)
 
     def __setitem__(self, key: Any, value: Any) -> None:
         try:

@@ -7,7 +7,7 @@ from typing import Any
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from tsee.statespace.dates.calendar import initialize_stock, reading_future
-from tsee.statespace.model import FactoredMLEModel
+from tsee.statespace.model import FactoredMLEModel, lists_backend
 from tsee.statespace.patching import derived_class
 
 # statsmodels' classes that reach into its own filter, and the modules whose `Adapted` subclass does
@@ -57,14 +57,17 @@ def factored(model_class: type) -> type:
     if model_class is MLEModel:
         return FactoredMLEModel
 
-    def initialize(self: Any, *args: Any, backend: str = "ud", **kwargs: Any) -> None:
+    takes_backend = not lists_backend(model_class)
+
+    def initialize(self: Any, *args: Any, **kwargs: Any) -> None:
+        backend = kwargs.pop("backend", "ud") if takes_backend else "ud"
         initialize_stock(self, model_class, *args, **kwargs)
-        self.backend = backend
+        self.ssm.backend = backend
         if hasattr(self, "_spec_arima"):
             # ARIMA forgets it, and would start the trend afresh in forecasts from an extension.
             self.trend_offset = self._spec_arima.trend_offset
 
-    namespace = {"__init__": initialize}
+    namespace = {"__init__": initialize, "_tsee_takes_backend": takes_backend}
     if model_class.simulate is not MLEModel.simulate:  # type: ignore[attr-defined]
         namespace["simulate"] = reading_future(model_class.simulate)  # type: ignore[attr-defined]
     return derived_class(factored, model_class, _bases(model_class), **namespace)
