@@ -11,6 +11,7 @@ import statsmodels.api as sm
 from scipy.signal import lfilter
 from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
 from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults, MLEResultsWrapper
+from statsmodels.tsa.statespace.sarimax import SARIMAXResults
 
 import tsee
 from tests.support.dense import assert_close
@@ -209,3 +210,23 @@ def test_a_misspelt_backend_is_still_refused():
         for owner in model_class(Y), model_class(Y).ssm:
             with pytest.raises(ValueError, match="Unknown backend 'udd'"):
                 owner.backend = "udd"
+
+
+@pytest.mark.parametrize("base", [MLEResults, SARIMAXResults])
+def test_a_results_class_overrides_statsmodels_methods_in_its_own_way(base):
+    class Results(base):
+        def get_forecast(self, horizon=8):
+            return super().get_forecast(horizon).predicted_mean
+
+        def get_prediction(self, start=None, end=None, exog=None, dynamic=False, **kwargs):
+            return super().get_prediction(start, end, dynamic, exog=exog, **kwargs)
+
+        def plot_diagnostics(self):
+            return "mine"
+
+    model = tsee.factored(sm.tsa.SARIMAX)(pd.Series(Y, DAYS))
+    found = model.smooth([0.5, 1.0], results_class=Results)
+    right = model.smooth([0.5, 1.0]).forecast(8)
+    pd.testing.assert_series_equal(found.get_forecast(), right)
+    pd.testing.assert_series_equal(found.get_forecast(horizon=2), right[:2])
+    assert found.plot_diagnostics() == "mine"

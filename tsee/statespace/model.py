@@ -116,7 +116,9 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
     @property
     def backend(self) -> str:
         """The name of the filter that does the work. It can be assigned to."""
-        return vars(self)["backend"] if "backend" in vars(self) else self.ssm.backend
+        if "backend" in vars(self):
+            return vars(self)["backend"]
+        return self.ssm.backend
 
     @backend.setter
     def backend(self, name: str) -> None:

@@ -6,6 +6,8 @@ from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any
 
+from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults
+
 
 class Call:
     """The arguments of a method, by name, whether they were given by name or by position."""
@@ -58,6 +60,12 @@ def overriding(owner: Any, **values: Any) -> Iterator[None]:
 def placeholders(owner: Any, values: Mapping[str, Any]) -> AbstractContextManager[None]:
     """Override those of an object's lazy attributes that have not been computed."""
     return overriding(owner, **{name: values[name] for name in values if name not in vars(owner)})
+
+
+def stock_base(derived: type) -> type:
+    """The nearest of statsmodels' own model or results classes, which may be this one."""
+    bases = (base for base in derived.__mro__ if issubclass(base, MLEModel | MLEResults))
+    return next(base for base in bases if base.__module__.startswith("statsmodels."))
 
 
 def derived_class(

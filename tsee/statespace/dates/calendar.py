@@ -29,7 +29,7 @@ from tsee.statespace.dates.arguments import (
     with_column_order,
 )
 from tsee.statespace.dates.timeline import Timeline
-from tsee.statespace.patching import Call
+from tsee.statespace.patching import Call, stock_base
 
 # statsmodels simulates so many periods more than the `steps` of an impulse response.
 IMPULSE_PERIODS = 2
@@ -50,8 +50,7 @@ def initialize_stock(model: Any, model_class: type, *args: Any, **kwargs: Any) -
     user's own constructor gets what it was given.
     """
     call = Call(model_class, "__init__", args, kwargs)
-    models = [base for base in model_class.__mro__ if issubclass(base, MLEModel)]
-    if any(base.__module__.startswith("statsmodels.") for base in models[:-1]):
+    if stock_base(model_class) is not MLEModel:
         read_data_arguments(call)
         call["dates"] = _read_dates(call["dates"])
     with _no_frequency_warning():
@@ -204,7 +203,7 @@ class CalendarResultsMixin:
 
     def get_prediction(self, *args: Any, **kwargs: Any) -> Any:
         """In-sample predictions and forecasts; see `MLEResults.get_prediction`."""
-        model, call = self.model, Call(type(self), "get_prediction", args, kwargs)
+        model, call = self.model, Call(stock_base(type(self)), "get_prediction", args, kwargs)
         timeline = Timeline(model)
         call["start"], call["end"] = start, end = timeline.read_span(call["start"], call["end"])
         call["dynamic"] = timeline.read_key(call["dynamic"])
@@ -226,20 +225,20 @@ class CalendarResultsMixin:
 
     def simulate(self, *args: Any, **kwargs: Any) -> Any:
         """Simulate from the fitted model; see `MLEResults.simulate`."""
-        call = Call(type(self), "simulate", args, kwargs)
+        call = Call(stock_base(type(self)), "simulate", args, kwargs)
         with _simulating(self.model, call):
             return call.to(super().simulate)  # type: ignore[misc]
 
     def append(self, *args: Any, **kwargs: Any) -> Any:
         """Return results for the sample followed by `endog`; see `MLEResults.append`."""
-        call = Call(type(self), "append", args, kwargs)
+        call = Call(stock_base(type(self)), "append", args, kwargs)
         with _new_data(self.model, call):
             appended = call.to(super().append)  # type: ignore[misc]
         return _following(appended, self.model._earlier_dates)
 
     def extend(self, *args: Any, **kwargs: Any) -> Any:
         """Return results for `endog` alone, filtered on from here; see `MLEResults.extend`."""
-        call = Call(type(self), "extend", args, kwargs)
+        call = Call(stock_base(type(self)), "extend", args, kwargs)
         with _new_data(self.model, call):
             extended = call.to(super().extend)  # type: ignore[misc]
         has_dates = isinstance(self.model._index, pd.DatetimeIndex)
@@ -247,7 +246,7 @@ class CalendarResultsMixin:
 
     def apply(self, *args: Any, **kwargs: Any) -> Any:
         """Return results for other data, at these parameters; see `MLEResults.apply`."""
-        call = Call(type(self), "apply", args, kwargs)
+        call = Call(stock_base(type(self)), "apply", args, kwargs)
         read_data_arguments(call)
         call["endog"] = with_column_order(self.model.data.orig_endog, call["endog"])
         call["exog"] = with_column_order(given_exog(self.model), call["exog"])
@@ -255,7 +254,7 @@ class CalendarResultsMixin:
 
     def news(self, *args: Any, **kwargs: Any) -> Any:
         """Return the impact of new and revised data; see `MLEResults.news`."""
-        call = Call(type(self), "news", args, kwargs)
+        call = Call(stock_base(type(self)), "news", args, kwargs)
         for name in ("impact_date", "start", "end"):
             call[name] = Timeline(self.model).read_span(call[name], None)[0]
         # The regressors may run on beyond the data, so each is read by itself.

@@ -11,7 +11,7 @@ from tsee._arrays import Array
 from tsee.optimize.covariance import covariance
 from tsee.statespace.dates.calendar import CalendarResultsMixin
 from tsee.statespace.likelihood.start_params import free_index
-from tsee.statespace.patching import derived_class
+from tsee.statespace.patching import derived_class, stock_base
 from tsee.statespace.results.diagnostics import DiagnosticsWithGaps
 from tsee.statespace.results.extending import ResumingResults
 from tsee.statespace.results.lazy import LazyResults
@@ -67,10 +67,12 @@ class FactoredResults(FactoredResultsMixin, LazyResults):
 
 @cache
 def factored_results(results_class: type) -> type:
-    """The results class with `FactoredResultsMixin` in front."""
+    """The class with `FactoredResultsMixin` before statsmodels' methods, and after a user's."""
     if issubclass(results_class, FactoredResultsMixin):
         return results_class
     if results_class is MLEResults:
         return FactoredResults
-    bases = FactoredResultsMixin, results_class, LazyResults
+    bases: tuple[type, ...] = FactoredResultsMixin, results_class, LazyResults
+    if (stock := stock_base(results_class)) is not results_class:
+        bases = results_class, factored_results(stock)
     return derived_class(factored_results, results_class, bases)
