@@ -77,7 +77,9 @@ def derived_class(
     """
 
     def reduce(self: Any) -> tuple[Any, ...]:
-        return _empty_instance, (factory, source), self.__getstate__()
+        # The factory returns a subclass of its own class as it is.
+        named = source if type(self) is factory(source) else type(self)
+        return _empty_instance, (factory, named), self.__getstate__()
 
     namespace |= {"__reduce__": reduce, "__doc__": source.__doc__}
     return type(source.__name__, bases, namespace)

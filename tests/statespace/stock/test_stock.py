@@ -222,6 +222,18 @@ def test_results_survive_pickling(name):
     assert_close(restored.model.score(results.params), model.score(results.params), 1e-15)
 
 
+class WhiteNoise(tsee.factored(SARIMAX)):
+    def __init__(self, endog):
+        super().__init__(endog, order=(0, 0, 0))
+
+
+def test_a_subclass_of_a_wrapped_class_survives_pickling_and_copying():
+    results = WhiteNoise(NILE).smooth([1.0])
+    assert type(pickle.loads(pickle.dumps(results)).model) is WhiteNoise
+    results.remove_data()
+    assert type(results.model) is WhiteNoise
+
+
 def test_the_stock_filter_is_never_run(monkeypatch):
     def refuse(*args, **kwargs):
         raise AssertionError("statsmodels' own filter ran")
