@@ -98,6 +98,34 @@ def test_short_extensions_give_what_appending_gives(name):
         assert_same_forecasts(later, whole, **future(name, 195, 200))
 
 
+@pytest.mark.parametrize("labels", ["none", "positions", "quarters", "trading days"])
+@pytest.mark.parametrize("has_exog", [False, True])
+def test_new_data_are_differenced_with_the_rows_before_them(labels, has_exog):
+    days = pd.bdate_range("2020-01-01", periods=len(ONE) + 3).delete([3, 20, 192])
+    index = {"positions": pd.RangeIndex(len(ONE)), "trading days": days}.get(labels, ONE.index)
+    data = [table.set_axis(index) for table in (ONE, RATE)[: 1 + has_exog]]
+    data = [np.asarray(table) for table in data] if labels == "none" else data
+
+    def between(first, stop):
+        return [table[first:stop] for table in data]
+
+    def smooth(stop):
+        model = tsee.factored(SARIMAX)(*between(0, stop), **SEASONAL, simple_differencing=True)
+        return model.smooth([0.1, 0.5, 0.2, -0.6, 0.3][not has_exog :], cov_type="none")
+
+    res, whole = smooth(190), smooth(195)
+    assert_close(res.append(*between(190, 195)).llf_obs, whole.llf_obs)
+    first = res.extend(*between(190, 191))
+    for update in first.extend, first.append:
+        later = update(*between(191, 195))
+        assert_close(later.llf_obs[-4:], whole.llf_obs[-4:])
+        if labels != "none":
+            assert later.resid.index[-4:].equals(index[191:195])
+        if not has_exog:
+            found, right = (pd.Series(each.forecast(2)) for each in (later, whole))
+            pd.testing.assert_series_equal(found, right)
+
+
 def test_an_extension_by_a_gap_keeps_a_concentrated_scale():
     res = results("concentrated")
     later = res.extend([np.nan, np.nan])

@@ -2,11 +2,12 @@
 
 import copy
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial, wraps
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.varmax import VARMAX
@@ -14,7 +15,7 @@ from statsmodels.tsa.statespace.varmax import VARMAX
 from tsee.kalman.problem import Breakdown
 from tsee.statespace.likelihood.checks import count_usable
 from tsee.statespace.matrices.initialization import ResumedStart
-from tsee.statespace.patching import overriding
+from tsee.statespace.patching import Call, overriding, stock_base
 from tsee.statespace.results.filter_results import resume, resuming, unscaled_start
 
 
@@ -62,6 +63,35 @@ def _final_start(results: Any, model: Any) -> ResumedStart:
     return model.ssm.initialization
 
 
+def _differencing(
+    results: Any, method: str, args: tuple, kwargs: dict[str, Any]
+) -> AbstractContextManager[None]:
+    """With `simple_differencing`, give `clone` the new rows after the earlier ones that it needs.
+
+    statsmodels joins them by the differenced sample's name and dates, which loses them. And it
+    differences an extension by itself, which loses its first rows.
+    """
+    model, call = results.model, Call(stock_base(type(results)), method, args, kwargs)
+    if not isinstance(model, SARIMAX) or len(model.data.orig_endog) == model.nobs:
+        return nullcontext()
+    count, first = len(call["endog"]), 0 if method == "append" else model.nobs
+    labels = model._get_prediction_index(model.nobs, model.nobs + count - 1)[3]
+
+    def joined(earlier: Any, new: Any) -> Any:
+        if earlier is None or new is None:
+            return new
+        new = np.reshape(np.asarray(new), (count, *np.shape(earlier)[1:]))
+        if not isinstance(earlier, pd.Series | pd.DataFrame):
+            return np.concatenate([earlier[first:], new])
+        table = earlier.reindex(earlier.index[first:].append(labels))
+        table.iloc[-count:] = new
+        return table
+
+    endog = joined(model.data.orig_endog, call["endog"])
+    clone = partial(model.clone, endog, exog=joined(model.data.orig_exog, call["exog"]))
+    return overriding(model, clone=lambda _, exog, **options: clone(**options))
+
+
 class ResumingResults:
     """Carries factors, not covariances, into simulations and extensions."""
 
@@ -74,7 +104,8 @@ class ResumingResults:
     def extend(self, *args: Any, **kwargs: Any) -> Any:
         with overriding(self, _tsee_next_start=partial(_final_start, self)):
             options = _extension_options(self.model) | kwargs
-            extended = super().extend(*args, **options)  # type: ignore[misc]
+            with _differencing(self, "extend", args, kwargs):
+                extended = super().extend(*args, **options)  # type: ignore[misc]
             # VARMAX's own `extend` does not pass through `_apply`.
             resumed = isinstance(extended.model.ssm.initialization, ResumedStart)
             return extended if resumed else self._apply(extended.model)
@@ -86,7 +117,11 @@ class ResumingResults:
             kwargs.setdefault("trend_offset", self.model.trend_offset)  # VARMAX's clone drops it
         keeps = isinstance(own, ResumedStart) and kwargs.get("initialization", own) is own
         start = (lambda _: copy.copy(own)) if keeps else None
-        with overriding(self, _tsee_next_start=start), unscaled_start(self.filter_results):
+        with (
+            overriding(self, _tsee_next_start=start),
+            unscaled_start(self.filter_results),
+            _differencing(self, "append", args, kwargs),
+        ):
             return super().append(*args, **kwargs)  # type: ignore[misc]
 
     def apply(self, *args: Any, **kwargs: Any) -> Any:
