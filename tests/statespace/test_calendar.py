@@ -1,11 +1,14 @@
 """The calendar mixins, on stock statsmodels classes."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from statsmodels.tsa.statespace import sarimax, varmax
 
+import tsee
 from tsee import DataError
 from tsee.io.dates.future import following_dates
 from tsee.statespace.dates.calendar import CalendarModelMixin, CalendarResultsMixin
@@ -74,6 +77,15 @@ def test_append_and_extend_take_any_later_dates(freq, cut):
         res = getattr(smooth(y.iloc[:cut]), update)(y.iloc[cut:])
         pd.testing.assert_series_equal(res.forecast(9), whole.forecast(9))
         assert res.states.predicted.index[-1] == whole.states.predicted.index[-1]
+
+
+def test_a_forecast_runs_to_a_date_that_is_written_as_a_number():
+    y = market()[:10]
+    stock = tsee.factored(sarimax.SARIMAX)(y).smooth([0.5, 1.0])
+    linear = tsee.LTIMIMOModel(y, transition=0.5, design=1, state_cov=1, obs_cov=1).smooth([])
+    for res in stock, linear, pickle.loads(pickle.dumps(stock)):
+        pd.testing.assert_series_equal(res.forecast(20210120), res.forecast("2021-01-20"))
+        pd.testing.assert_series_equal(res.forecast(steps=20210120), res.forecast(2))
 
 
 def test_several_series():

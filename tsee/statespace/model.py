@@ -16,7 +16,7 @@ from tsee.kalman.backends import BACKENDS, needs_witness
 from tsee.kalman.run import InformationMatrices
 from tsee.optimize.differences import Transform, difference_hessian
 from tsee.optimize.maximize import maximize, maximize_with
-from tsee.statespace.dates.calendar import CalendarModelMixin
+from tsee.statespace.dates.calendar import CalendarModelMixin, read_forecast_steps
 from tsee.statespace.likelihood.checks import (
     require_observations,
     warn_if_not_diffuse,
@@ -143,11 +143,14 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         results_class: type | None = None,
         wrapper_class: type | None = None,
     ) -> Any:
-        if not return_raw:
-            warn_if_not_diffuse(self.ssm, result.llf_obs)
+        if return_raw:
+            return result
+        warn_if_not_diffuse(self.ssm, result.llf_obs)
         results_class = factored_results(results_class or self._res_classes["fit"][0])
         arguments = cov_type, cov_kwds, results_class, wrapper_class
-        return super()._wrap_results(params, result, return_raw, *arguments)
+        wrapper = super()._wrap_results(params, result, return_raw, *arguments)
+        read_forecast_steps(wrapper)
+        return wrapper
 
     # Derivatives.
 

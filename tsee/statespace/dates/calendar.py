@@ -8,7 +8,7 @@ mixins here keep and check them.
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial, wraps
+from functools import partial, update_wrapper, wraps
 from typing import Any
 
 import pandas as pd
@@ -218,11 +218,6 @@ class CalendarResultsMixin:
         steps = Timeline(self.model).read_key(steps)
         return super().get_forecast(steps, *args, **kwargs)  # type: ignore[misc]
 
-    def forecast(self, steps: Any = 1, *args: Any, **kwargs: Any) -> Any:
-        """The forecasts for `steps` periods, or up to a date; see `MLEResults.forecast`."""
-        steps = Timeline(self.model).read_key(steps)
-        return super().forecast(steps, *args, **kwargs)  # type: ignore[misc]
-
     def simulate(self, *args: Any, **kwargs: Any) -> Any:
         """Simulate from the fitted model; see `MLEResults.simulate`."""
         call = Call(stock_base(type(self)), "simulate", args, kwargs)
@@ -264,6 +259,22 @@ class CalendarResultsMixin:
                 read_data_arguments(alone)
                 call[name] = alone["endog"]
         return call.to(super().news)  # type: ignore[misc]
+
+
+def read_forecast_steps(wrapper: Any) -> None:
+    """Have a results wrapper's `forecast` take a number such as 20170105 for a date.
+
+    statsmodels' wrappers call `MLEResults.forecast` itself, so a mixin cannot override it.
+    """
+    if is_dated(wrapper.model._index):
+        forecast = partial(_forecast, type(wrapper), wrapper._results)
+        wrapper.forecast = update_wrapper(forecast, MLEResults.forecast, assigned=["__doc__"])
+
+
+def _forecast(wrapper_class: type, results: Any, *args: Any, **kwargs: Any) -> Any:
+    call = Call(wrapper_class, "forecast", args, kwargs)
+    call["steps"] = Timeline(results.model).read_key(call["steps"])
+    return call.to(wrapper_class(results).forecast)
 
 
 @contextmanager
