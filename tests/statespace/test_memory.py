@@ -54,6 +54,13 @@ def test_a_summary_a_forecast_and_an_extension_keep_no_covariances(monkeypatch):
         )
 
 
+def test_an_extension_on_dates_keeps_no_covariances():
+    y = pd.Series(HOURLY[:200], pd.bdate_range("2020-01-01", periods=202).delete([3, 190]))
+    results = SARIMAX(y[:100], order=(1, 0, 1)).smooth([0.5, 0.1, 1]).extend(y[100:])
+    assert "predicted_state_cov" not in vars(results.filter_results)
+    assert results.states.predicted.index[-1] == results.forecast(1).index[0]
+
+
 @pytest.mark.parametrize(
     "conserve",
     ["CONSERVE", "NO_FORECAST_COV", "NO_PREDICTED_COV", "NO_FILTERED", "NO_LIKELIHOOD", "NO_GAIN"],

@@ -306,7 +306,7 @@ def _following(results: Any, earlier_dates: pd.DatetimeIndex | None) -> Any:
     Timeline(model).follow(earlier_dates)
     correction = {guessed: model._get_index_with_final_state()[-1]}
     for name in ("predicted", "predicted_cov"):
-        frame = getattr(results.states, name)
+        frame = vars(results.states).get(name)  # one that is not made yet will get the right date
         if isinstance(frame, pd.DataFrame):
             setattr(results.states, name, frame.rename(index=correction))
     return results
