@@ -169,6 +169,21 @@ def test_a_model_without_parameters(backend):
     assert model.score_obs([]).shape == (40, 0)
 
 
+def test_the_other_derivatives_of_a_model_without_parameters_are_empty():
+    entries = tsee.LTIMIMOModel(ENDOG[:, 0], **SCALAR, backend="information-ud")
+    function = entries.from_function(ENDOG[:, 0], lambda _: SCALAR, [], backend="information-ud")
+    free = tsee.LTIMIMOModel(ENDOG[:, 0], **SCALAR | {"obs_cov": FREE}, backend="information-ud")
+    for model in entries, function:
+        assert model.score([]).shape == (0,)
+        assert model.observed_information_matrix([]).shape == (0, 0)
+        information = model.state_information([])
+        assert_close(information.matrix, free.state_information([1.0]).matrix)
+        assert information.d_matrix.shape == (0, 40, 1, 1)
+        value, gradient = tsee.AuxiliaryIndex(model).evaluate([])
+        assert_close(value, tsee.AuxiliaryIndex(free).evaluate([1.0])[0])
+        assert gradient.shape == (0,)
+
+
 def test_pickling():
     results = pairwise(backend="svd").fit(cov_type="none")
     restored = pickle.loads(pickle.dumps(results))

@@ -237,7 +237,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         evaluation = self._tsee_linearize(_all_params(self, params, includes_fixed=True))
         tangents = evaluation.tangents()
         parts = [evaluation.run.information_matrices(d, filtered=filtered) for d in tangents]
-        derivatives = [np.concatenate(arrays) for arrays in list(zip(*parts, strict=True))[3:]]
+        derivatives = map(evaluation.join, list(zip(*parts, strict=True))[3:])
         return InformationMatrices(*parts[0][:3], *derivatives)
 
     # Estimation.

@@ -113,7 +113,7 @@ def _auxiliary_process(model: FactoredMLEModel, params: Any, rows: Array | None 
         )
         for d in evaluation.tangents()
     ]
-    return _Process(errors[usable], -np.concatenate(d_forecasts)[:, usable], rows)
+    return _Process(errors[usable], -evaluation.join(d_forecasts)[:, usable], rows)
 
 
 class AuxiliaryIndex:

@@ -1,7 +1,7 @@
 """The likelihood of a representation, and its derivatives in the model's parameters."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -94,6 +94,10 @@ class Evaluation:
         for d_named in self._jacobian.tangents(max(1, _TANGENT_BUDGET // size)):
             yield self._scaled(self.system.tangent(d_named))
 
+    def join(self, batches: Sequence[Array]) -> Array:
+        """What was computed from each batch of `tangents`, as one array by parameter."""
+        return np.concatenate(batches)[: self._jacobian.values.shape[0]]
+
     def score(self) -> Array:
         """The gradient. A concentrated scale is at its own maximum, so its change adds nothing."""
         bar = self._scaled(self.run.gradient(self.burn))
@@ -108,8 +112,7 @@ class Evaluation:
     def score_obs(self) -> Array:
         """(nobs, k_params): the gradient of each period's log-likelihood."""
         parts = [self.run.term_tangents(d) for d in self.tangents()]
-        none = np.empty((2, 0, len(self.run.normalizer)))
-        d_normalizer, d_mahalanobis = np.concatenate([none, *parts], axis=1)
+        d_normalizer, d_mahalanobis = map(self.join, zip(*parts, strict=True))
         d_terms = d_normalizer + d_mahalanobis
         if self._concentrated:
             excess = self.run.counts - self.run.mahalanobis
@@ -142,5 +145,5 @@ class Evaluation:
                 d_cov[..., rows == columns] += np.multiply.outer(rescaling, informative)
             both = np.concatenate([tangent.forecast, d_cov * weights], axis=2)[:, periods]
             features.append(both.reshape(len(both), -1))
-        stacked = np.concatenate(features)
+        stacked = self.join(features)
         return stacked @ stacked.T

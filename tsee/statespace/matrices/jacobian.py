@@ -89,11 +89,15 @@ class Jacobian:
         return self.values @ np.concatenate(parts, axis=None)[self.entries]
 
     def tangents(self, batch: int) -> Iterator[Named]:
-        """The derivative of each matrix in each parameter, `batch` parameters at a time."""
-        for first in range(0, self.values.shape[0], batch):
+        """The derivative of each matrix in each parameter, `batch` parameters at a time.
+
+        The engine needs a direction, so without parameters there is one of zeros.
+        """
+        for first in range(0, max(self.values.shape[0], 1), batch):
             values = self.values[first : first + batch]
-            flat = np.zeros((values.shape[0], self._ends[-1]))
-            flat[:, self.entries] = values if isinstance(values, np.ndarray) else values.toarray()
+            values = values if isinstance(values, np.ndarray) else values.toarray()
+            flat = np.zeros((max(len(values), 1), self._ends[-1]))
+            flat[: len(values), self.entries] = values
             parts = zip(self.shapes.items(), np.split(flat, self._ends[:-1], axis=1), strict=True)
             yield {name: part.reshape(-1, *shape) for (name, shape), part in parts}
 
@@ -222,7 +226,9 @@ def _complex_step(update: Update, params: Array, which: int | Indices) -> Array:
 
 
 def _nonzero_columns(rows: list[Array]) -> tuple[Indices, Array]:
-    values = np.nan_to_num(np.array(rows), posinf=np.inf, neginf=-np.inf)
+    values = np.nan_to_num(
+        np.array(rows) if rows else np.empty((0, 0)), posinf=np.inf, neginf=-np.inf
+    )
     entries = np.flatnonzero(values.any(axis=0))
     return entries, values[:, entries]
 
