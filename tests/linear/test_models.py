@@ -139,11 +139,11 @@ def test_fit_recovers_the_truth_in_any_units(kind):
             assert_close(scaled.bse / units, results.bse, 1e-5)
 
 
-def test_a_held_entry_of_a_free_covariance():
+def test_a_fixed_entry_of_a_free_covariance():
     model = mimo(cross_cov=None)
     free = model.fit(cov_type="none")
-    held = model.fit_constrained({"state_cov[0,0]": free.params[3]}, cov_type="none")
-    assert_close(held.llf, free.llf, 1e-8)
+    fixed = model.fit_constrained({"state_cov[0,0]": free.params[3]}, cov_type="none")
+    assert_close(fixed.llf, free.llf, 1e-8)
 
 
 def test_unidentified_parameters_are_named():

@@ -44,7 +44,7 @@ def paths(kind, start, shocks):
 
 
 def dense(kind, endog):
-    """The law of [y, α] in every period given `endog`, and the log-likelihood."""
+    """The distribution of [y, α] in every period given `endog`, and the log-likelihood."""
     periods = NOBS + STEPS
     start_root, noise_root = map(np.linalg.cholesky, (MATRICES["initial_state_cov"], NOISE))
 

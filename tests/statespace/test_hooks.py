@@ -1,6 +1,6 @@
 """The private parts of statsmodels that tsee overrides are still there.
 
-An override of a hook that has been renamed would be passed over without a word.
+An override of a hook that has been renamed would be silently ignored.
 """
 
 import inspect

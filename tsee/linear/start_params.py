@@ -14,6 +14,8 @@ _FEWEST_VALUES = 3
 # The first root starts within these: at zero a state has no dynamics to learn from, and near one
 # no room to step. The last starts at this fraction of it, so that no two are alike.
 _ROOT_BOUNDS, _LAST_ROOT = (0.2, 0.9), 0.5
+# The other entries of a row of the transition add up to under 1 / this, so it stays stable.
+_DIAGONAL_DOMINANCE = 20
 # Doublings of the variances: 2⁶⁰ is past any ratio of sizes that a double can resolve.
 _MOST_DOUBLINGS = 60
 
@@ -69,11 +71,12 @@ def starting_point(entries: Entries, endog: Array, inputs: Array) -> tuple[Array
     input_sizes[input_sizes == 0] = 1.0
     m, n = len(series), len(states)
     roots = np.clip(persistence.mean(), *_ROOT_BOUNDS) * np.linspace(1.0, _LAST_ROOT, n)
+    transition = np.diag(roots) + _irregular(n, n) / (_DIAGONAL_DOMINANCE * n)
     first = np.nan_to_num(residuals[np.isfinite(residuals).any(axis=1).argmax()])
     level = np.linalg.lstsq(patterns["design"].values[..., 0], first)[0]
     # Each matrix's units, and its start in those units.
     units_and_starts = {
-        "transition": (np.outer(states, 1 / states), np.diag(roots) + _irregular(n, n) / (20 * n)),
+        "transition": (np.outer(states, 1 / states), transition),
         "design": (
             np.outer(series, 1 / states),
             (1 + np.eye(m, n) + _irregular(m, n) / 2) / (2 * n**0.5),

@@ -27,7 +27,7 @@ from tsee.statespace.likelihood.objective import Likelihood, make_objective
 from tsee.statespace.likelihood.start_params import free_index, start_position
 from tsee.statespace.matrices.jacobian import Jacobian, UpdateDifferentiator
 from tsee.statespace.matrices.joint_system import read_matrices
-from tsee.statespace.patching import overriding
+from tsee.statespace.patching import Call, overriding
 from tsee.statespace.representation import FactoredRepresentation
 from tsee.statespace.results.extending import keeping_resumed_start
 from tsee.statespace.results.model_results import factored_results
@@ -116,16 +116,16 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
     @property
     def backend(self) -> str:
         """The name of the filter that does the work. It can be assigned to."""
-        if "backend" in vars(self):
-            return vars(self)["backend"]
+        if "backend" in self.__dict__:
+            return self.__dict__["backend"]
         return self.ssm.backend
 
     @backend.setter
     def backend(self, name: str) -> None:
-        # What else a user's constructor stores here is its own. So tsee reads `ssm.backend` only.
+        # Anything else that a user's constructor stores here is its own, so tsee never reads this.
         is_ours = hasattr(self, "ssm") and str(name) in BACKENDS
-        if "backend" in vars(self) or (self._tsee_constructing and not is_ours):
-            vars(self)["backend"] = name
+        if "backend" in self.__dict__ or (self._tsee_constructing and not is_ours):
+            self.__dict__["backend"] = name
         else:
             self.ssm.backend = name
 
@@ -134,21 +134,15 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         return super()._get_init_kwds() | ours
 
     def _wrap_results(
-        self,
-        params: Array,
-        result: Any,
-        return_raw: bool,
-        cov_type: str | None = None,
-        cov_kwds: Any = None,
-        results_class: type | None = None,
-        wrapper_class: type | None = None,
+        self, params: Array, result: Any, return_raw: bool, *args: Any, **kwargs: Any
     ) -> Any:
         if return_raw:
             return result
         warn_if_not_diffuse(self.ssm, result.llf_obs)
-        results_class = factored_results(results_class or self._res_classes["fit"][0])
-        arguments = cov_type, cov_kwds, results_class, wrapper_class
-        wrapper = super()._wrap_results(params, result, return_raw, *arguments)
+        call = Call(MLEModel, "_wrap_results", (params, result, return_raw, *args), kwargs)
+        given = call["results_class"] or self._res_classes["fit"][0]
+        call["results_class"] = factored_results(given)
+        wrapper = call.to(super()._wrap_results)
         read_forecast_steps(wrapper)
         return wrapper
 
@@ -306,9 +300,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
             self._tsee_check_estimate(fitted.params)
             if return_params:
                 return _all_params(self, fitted.params, transformed=False)
-            results = _results_at(
-                self, fitted.params, low_memory, cov_type=cov_type, cov_kwds=cov_kwds
-            )
+            results = _results_at(self, fitted.params, low_memory, cov_type, cov_kwds)
         results._results.mlefit = fitted
         results._results.mle_retvals = fitted.mle_retvals
         results._results.mle_settings = fitted.mle_settings
@@ -338,9 +330,10 @@ def _chain_rule(model: Any, params: Any, transformed: bool, includes_fixed: bool
     return Transform(constrain, given).jacobian(given, constrained)
 
 
-def _results_at(model: Any, position: Array, low_memory: bool, **options: Any) -> Any:
+def _results_at(model: Any, position: Array, low_memory: bool, cov_type: Any, cov_kwds: Any) -> Any:
     """Smoothed results, unless the memory that the smoother needs is to be saved."""
     ssm = model.ssm
     with overriding(ssm, conserve_memory=MEMORY_CONSERVE if low_memory else ssm.conserve_memory):
         saving = ssm.memory_no_predicted or ssm.memory_no_gain or ssm.memory_no_smoothing
-        return (model.filter if saving else model.smooth)(position, transformed=False, **options)
+        run = model.filter if saving else model.smooth
+        return run(position, transformed=False, cov_type=cov_type, cov_kwds=cov_kwds)

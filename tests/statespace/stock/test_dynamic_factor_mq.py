@@ -64,14 +64,14 @@ def test_the_news_of_updates_and_revisions_are_statsmodels():
     assert "m7" in str(found.summary())
 
 
-def test_the_finish_climbs_to_where_the_score_vanishes():
+def test_the_finish_ends_where_the_score_vanishes():
     ours, stock = both(MONTHLY.iloc[:, 6:10], factors=1)
     res = ours.fit(maxiter=20, finish=True)
     assert res.mle_retvals["converged"]
     assert res.llf == pytest.approx(stock.loglike(res.params))
     assert res.llf > stock.loglike(stock.fit(maxiter=20, return_params=True)) + 0.1
     position = stock.untransform_params(res.params.to_numpy())
-    slopes = sm.tools.numdiff.approx_fprime(
+    gradient = sm.tools.numdiff.approx_fprime(
         position, lambda x: stock.loglike(x, transformed=False), centered=True
     )
-    assert abs(slopes).max() < 1e-2
+    assert abs(gradient).max() < 1e-2

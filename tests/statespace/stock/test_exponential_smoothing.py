@@ -30,11 +30,11 @@ def test_the_start_is_the_one_that_a_fit_would_estimate(data, options, params):
     assert_close(res.initial_state, right.initial_state, 1e-4)
     assert model.loglikeobs(params).sum() == pytest.approx(res.llf)
     steps = 1e-6 * np.eye(len(params))
-    slopes = [(model.loglike(params + h) - model.loglike(params - h)) / 2e-6 for h in steps]
-    assert_close(model.score(params), slopes, 1e-6)
+    gradient = [(model.loglike(params + h) - model.loglike(params - h)) / 2e-6 for h in steps]
+    assert_close(model.score(params), gradient, 1e-6)
 
 
-def test_a_concentrated_fit_reaches_the_same_top_and_goes_on():
+def test_a_concentrated_fit_reaches_the_same_maximum_and_goes_on():
     res = SMOOTHING(DATA, seasonal=4, initialization_method="concentrated").fit()
     free = SMOOTHING(DATA, seasonal=4).fit()
     assert res.mle_retvals["converged"]

@@ -9,7 +9,7 @@ from tsee.display.figures import BLUE, GREY, RED, literal, new_figure, tidy
 def plot_criterion(
     grid: Array,
     values: Array,
-    slopes: Array,
+    gradients: Array,
     name: str,
     estimate: float,
     fig: Figure | None,
@@ -19,7 +19,7 @@ def plot_criterion(
     fig = new_figure(4.8, fig, figsize)
     upper, lower = fig.subplots(2, sharex=True)
     legend = f"Estimate {estimate:.4g}"
-    for ax, curve, label in (upper, values, "Index"), (lower, slopes, "Gradient"):
+    for ax, curve, label in (upper, values, "Index"), (lower, gradients, "Gradient"):
         ax.plot(grid, curve, color=BLUE)
         ax.axvline(estimate, color=RED, linestyle="--", linewidth=1, label=legend)
         ax.set_ylabel(label)

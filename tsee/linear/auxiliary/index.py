@@ -277,5 +277,5 @@ class AuxiliaryResults:
                 continue
             index, gradient = process.index_and_gradient()
             points.append((value, index, gradient[position]))
-        grid, indexes, slopes = np.transpose(points)
-        return plot_criterion(grid, indexes, slopes, param, estimate, fig, figsize)
+        grid, indexes, gradients = np.transpose(points)
+        return plot_criterion(grid, indexes, gradients, param, estimate, fig, figsize)

@@ -15,7 +15,10 @@ _FEWEST_DATES = 3  # from which pandas infers a frequency
 
 
 def read_data_arguments(call: Call) -> None:
-    """Replace `endog`, `exog` and `endog_quarterly` in a call by arrays or pandas objects."""
+    """Replace `endog`, `exog` and `endog_quarterly` in a call by arrays or pandas objects.
+
+    Unlike the TEE's reader it keeps every row, type and label, since statsmodels' models take them.
+    """
     endog, exog, quarterly = call["endog"], call["exog"], call["endog_quarterly"]
     if endog is None or (_is_numeric(endog) and (exog is None or _is_numeric(exog))):
         return

@@ -17,7 +17,7 @@ from tsee.kalman.problem import Breakdown, Matrices
 from tsee.statespace.matrices.jacobian import Jacobian
 from tsee.statespace.matrices.joint_system import JointSystem
 
-# Tangents are made a few parameters at a time, so that they hold about this many numbers.
+# Tangents are made a few parameters at a time, so as to hold about this many numbers: 16 MB.
 _TANGENT_BUDGET = 2**21
 
 

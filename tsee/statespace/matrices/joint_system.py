@@ -31,6 +31,8 @@ _STORED_AS = [(name, f"_{name}") for name in SYSTEM_MATRICES]
 # A run makes about so many copies of the transition. Up to so many states they take under 50 MB,
 # and free memory is not asked for.
 _COPIES, _MANY_STATES = 24, 500
+# Enough for the models that a program uses in turn. Patterns grow with the square of the states.
+_CACHED_SHAPES, _CACHED_PATTERNS = 64, 16
 
 
 def read_matrices(ssm: Any) -> tuple[dict[str, Array], StartBlocks]:
@@ -75,12 +77,12 @@ def _real(name: str, array: Array) -> Array:
     return array.real
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=_CACHED_SHAPES)
 def _placement(sizes: Sizes, periods: tuple[int, ...]) -> Placement:
     return Placement(sizes, dict(zip(SYSTEM_MATRICES, periods, strict=True)))
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=_CACHED_PATTERNS)
 def _moving(placement: Placement, sparsity: Sparsity, resumed: bool) -> Moving:
     indicators = placement.tangent(sparsity.indicators(), None)
     return Moving.along(indicators._replace(start_cov=indicators.start_cov * (not resumed)))

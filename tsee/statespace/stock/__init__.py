@@ -1,1 +1,1 @@
-"""`tsee.factored` (`factory.py`), and adapters for classes that reach into statsmodels' filter."""
+"""`tsee.factored` (`factory.py`), and adapters for classes that use statsmodels' own filter."""

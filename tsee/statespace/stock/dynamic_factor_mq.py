@@ -25,7 +25,7 @@ def _outer(left: Array, right: Array) -> Array:
 
 
 class _Representation(FactoredRepresentation):
-    """Passes over the first period's values that the start knows exactly, even if they differ.
+    """Skips the first period's values that the start knows exactly, even if they differ.
 
     EM's start is the first state given the data, so it knows every first value that has no noise of
     its own. `news` and `append` carry it to later vintages, in which those may have been revised.

@@ -10,8 +10,8 @@ from tsee.statespace.dates.calendar import initialize_stock, reading_future
 from tsee.statespace.model import FactoredMLEModel, lists_backend
 from tsee.statespace.patching import derived_class
 
-# statsmodels' classes that reach into its own filter, and the modules whose `Adapted` subclass does
-# not. They are named, not imported, since few programs need them.
+# statsmodels' classes that use its own compiled filter, and the modules whose `Adapted` subclass
+# does not. They are named, not imported, since few programs need them.
 _ADAPTED = {
     "DynamicFactorMQ": "tsee.statespace.stock.dynamic_factor_mq",
     "ExponentialSmoothing": "tsee.statespace.stock.exponential_smoothing",

@@ -136,11 +136,11 @@ def test_an_extension_by_a_gap_keeps_a_concentrated_scale():
 def test_the_score_of_a_concentrated_extension_is_its_likelihoods():
     later = results("concentrated", 150).extend(ONE[150:])
     model, params = later.model, later.params.to_numpy()
-    slopes = [
+    gradient = [
         (model.loglike(params + h) - model.loglike(params - h)) / 2e-6 for h in 1e-6 * np.eye(3)
     ]
-    assert_close(model.score(params), slopes, 1e-6)
-    assert_close(model.score_obs(params).sum(axis=0), slopes, 1e-6)
+    assert_close(model.score(params), gradient, 1e-6)
+    assert_close(model.score_obs(params).sum(axis=0), gradient, 1e-6)
 
 
 @pytest.mark.parametrize(

@@ -71,11 +71,11 @@ def test_the_information_of_partly_missing_rows_is_the_dense_gaussians():
         return cov[np.ix_(seen.ravel(), seen.ravel())]
 
     cov = dense_cov(params)
-    slopes = [
+    derivatives = [
         np.linalg.solve(cov, dense_cov(params + h) - dense_cov(params - h)) / 2e-6
         for h in 1e-6 * np.eye(7)
     ]
-    fisher = np.einsum("iab,jba->ij", slopes, slopes) / 2
+    fisher = np.einsum("iab,jba->ij", derivatives, derivatives) / 2
 
     def expected(model_class):
         def at(values):
