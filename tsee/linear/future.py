@@ -25,6 +25,11 @@ def _repeated(matrix: Any, periods: int) -> Any:
     return np.repeat(matrix, periods, axis=2) if matrix.shape[2] == 1 else matrix
 
 
+def _joined(earlier: Any, kept: int, later: Any, added: int) -> Any:
+    """Return a matrix for `kept` periods of `earlier`, followed by `added` periods of `later`."""
+    return np.concatenate([_repeated(earlier, kept), _repeated(later, added)], axis=2)
+
+
 def later_entries(source: Source, name: str, value: Any, periods: int | None) -> Any:
     """Read a matrix that is given for the next `periods`, or with None for any number of them.
 
@@ -126,12 +131,7 @@ def continued(source: Source, later: Mapping[str, Any], kept: int, added: int) -
         return {"function": _continued_function(source, later, kept, added)} if later else {}
     if not kept:
         return dict(later)
-    return {
-        name: np.concatenate(
-            [_repeated(source.with_names(name), kept), _repeated(matrix, added)], axis=2
-        )
-        for name, matrix in later.items()
-    }
+    return {name: _joined(source.with_names(name), kept, later[name], added) for name in later}
 
 
 class _Tail(NamedTuple):
@@ -152,9 +152,7 @@ class _ContinuedFunction(NamedTuple):
             if first:
                 given = matrices.get(name)
                 given = zero_matrix(name, self.sizes) if given is None else given
-                tail = np.concatenate(
-                    [_repeated(shaped(name, given, self.sizes), first), tail], axis=2
-                )
+                tail = _joined(shaped(name, given, self.sizes), first, tail, tail.shape[2])
             matrices[name] = tail
         return matrices
 
@@ -172,8 +170,8 @@ def _continued_function(
             raise DataError(f"A model that is built from a function takes only numbers as {name}.")
         if kept and name in tails:
             first, earlier = tails[name]
-            earlier = earlier if first else _repeated(earlier, kept)
-            tails[name] = _Tail(first, np.concatenate([earlier, _repeated(matrix, added)], axis=2))
+            periods = earlier.shape[2] if first else kept
+            tails[name] = _Tail(first, _joined(earlier, periods, matrix, added))
         else:
             tails[name] = _Tail(kept, _repeated(matrix, added) if kept else matrix)
     return base._replace(tails=tails)

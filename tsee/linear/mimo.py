@@ -11,7 +11,7 @@ from tsee.linear.base import LinearModel
 from tsee.linear.entries import AXES
 from tsee.linear.start_params import spectral_radius
 
-# By default a root above this is a unit root: its stationary variance would be over 5,000 shocks'.
+# A root above this counts as a unit root: the stationary variance is over 5,000 times a shock's.
 _LARGEST_STATIONARY_ROOT = 1 - 1e-4
 
 

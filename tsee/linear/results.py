@@ -111,10 +111,8 @@ class LinearResults(FactoredResults):
         A matrix that is given by keyword holds for the periods after the sample.
         """
         model, call = self.model, Call(MLEResults, "get_prediction", args, kwargs)
-        given, results = (
-            [name for name in MAY_VARY if name in kwargs],
-            _allowing_future(self, kwargs),
-        )
+        given = [name for name in MAY_VARY if name in kwargs]
+        results = _allowing_future(self, kwargs)
         if given or call["exog"] is not None:
             ahead = periods_ahead(model, call)
             if given and not ahead:

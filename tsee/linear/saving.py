@@ -101,10 +101,8 @@ def rebuild(saved: dict[str, Any]) -> Any:
     options["initialization"] = _rebuild_blocks(start) if isinstance(start, list) else start
     endog, exog = _rebuild_table(saved["endog"]), _rebuild_table(saved["exog"])
     if removed := saved.get("removed"):
-        endog, exog = (
-            _placeholder_table(endog, removed, np.nan),
-            _placeholder_table(exog, removed, 0.0),
-        )
+        endog = _placeholder_table(endog, removed, np.nan)
+        exog = _placeholder_table(exog, removed, 0.0)
     for name, value in ("exog", exog), ("initial_lag", saved["initial_lag"]):
         if value is not None:
             options[name] = value

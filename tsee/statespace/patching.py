@@ -65,7 +65,7 @@ def placeholders(owner: Any, values: Mapping[str, Any]) -> AbstractContextManage
 def stock_base(derived: type) -> type:
     """The nearest of statsmodels' own model or results classes, which may be this one."""
     bases = (base for base in derived.__mro__ if issubclass(base, MLEModel | MLEResults))
-    return next(base for base in bases if base.__module__.startswith("statsmodels."))
+    return next((base for base in bases if base.__module__.startswith("statsmodels.")), derived)
 
 
 def derived_class(

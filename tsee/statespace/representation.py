@@ -150,8 +150,9 @@ class FactoredRepresentation(SimulationSmoother):
     def loglike(self, **kwargs: Any) -> float:
         is_default = not (self.filter_concentrated or self.filter_timing or any(kwargs.values()))
         is_default &= "loglikelihood_burn" not in kwargs
-        if is_default and not needs_witness(self.backend) and (given := read_small_model(self)):
-            loglike = plain_loglike(given, factorization(self.backend), self.loglikelihood_burn)
+        backend = self._tsee_backend
+        if is_default and not needs_witness(backend) and (given := read_small_model(self)):
+            loglike = plain_loglike(given, factorization(backend), self.loglikelihood_burn)
             if loglike is not None:
                 return loglike
         return self._tsee_evaluate(**kwargs).loglike

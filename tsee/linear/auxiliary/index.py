@@ -23,7 +23,7 @@ from tsee.optimize.covariance import unidentified
 from tsee.optimize.maximize import maximize
 from tsee.optimize.objective import Objective
 from tsee.statespace.likelihood.start_params import free_index, start_position
-from tsee.statespace.model import FactoredMLEModel
+from tsee.statespace.model import MAXITER, FactoredMLEModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -143,7 +143,7 @@ class AuxiliaryIndex:
         """The index and its analytic gradient, at a value of all the parameters."""
         return _auxiliary_process(self.model, params).index_and_gradient()
 
-    def fit(self, start_params: Any = None, *, maxiter: int = 2000) -> "AuxiliaryResults":
+    def fit(self, start_params: Any = None, *, maxiter: int = MAXITER) -> "AuxiliaryResults":
         """Minimise the index within the model's constraints, from `start_params` (all of them)."""
         model = self.model
         start = start_position(model, start_params)

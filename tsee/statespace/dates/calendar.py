@@ -127,10 +127,8 @@ class CalendarModelMixin:
     def _init_dates(self, dates: Any = None, freq: Any = None) -> None:
         dates = _read_dates(dates)
         index = self.data.row_labels if dates is None else dates
-        lacks_frequency = (
-            isinstance(index, pd.DatetimeIndex) and freq is None and index.freq is None
-        )
-        if not (lacks_frequency and index.is_unique):
+        no_freq = isinstance(index, pd.DatetimeIndex) and freq is None and index.freq is None
+        if not (no_freq and index.is_unique):
             super()._init_dates(dates, freq)  # type: ignore[misc]
             return
         self._index, self._index_dates = index, True
@@ -266,7 +264,7 @@ def read_forecast_steps(wrapper: Any) -> None:
 
     statsmodels' wrappers call `MLEResults.forecast` itself, so a mixin cannot override it.
     """
-    if is_dated(wrapper.model._index):
+    if isinstance(wrapper, MLEResultsWrapper) and is_dated(wrapper.model._index):
         forecast = partial(_forecast, type(wrapper), wrapper._results)
         wrapper.forecast = update_wrapper(forecast, MLEResults.forecast, assigned=["__doc__"])
 

@@ -13,7 +13,7 @@ from tsee.kalman.backends import needs_witness, solve
 from tsee.kalman.covariance.passes import Request
 from tsee.kalman.covariance.tape import INFORMATIVE
 from tsee.kalman.estimates import Estimates
-from tsee.kalman.problem import Breakdown, Matrices
+from tsee.kalman.problem import Breakdown, Matrices, Problem
 from tsee.statespace.matrices.jacobian import Jacobian
 from tsee.statespace.matrices.joint_system import JointSystem
 
@@ -21,7 +21,8 @@ from tsee.statespace.matrices.joint_system import JointSystem
 _TANGENT_BUDGET = 2**21
 
 
-def _concentrated_scale(run: Any, burn: int) -> float:
+def _concentrated_scale(problem: Problem, backend: str, burn: int) -> float:
+    run = solve(problem, backend)
     total = run.mahalanobis[burn:].sum()
     if total == 0:
         raise Breakdown(
@@ -48,9 +49,7 @@ class Evaluation:
             self._jacobian, moving = jacobian, system.moving(jacobian)
         try:
             if self._concentrated:
-                self.scale = system.known_scale or _concentrated_scale(
-                    solve(problem, backend), burn
-                )
+                self.scale = system.known_scale or _concentrated_scale(problem, backend, burn)
                 problem = problem.scaled(self.scale)
             self.run = solve(problem, backend, moving, keep)
             self.loglike = -0.5 * (self.run.normalizer + self.run.mahalanobis)[burn:].sum()

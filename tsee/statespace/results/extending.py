@@ -102,10 +102,12 @@ class ResumingResults:
     _tsee_next_start: Callable[[Any], ResumedStart] | None = None
 
     def extend(self, *args: Any, **kwargs: Any) -> Any:
-        with overriding(self, _tsee_next_start=partial(_final_start, self)):
-            options = _extension_options(self.model) | kwargs
-            with _differencing(self, "extend", args, kwargs):
-                extended = super().extend(*args, **options)  # type: ignore[misc]
+        options = _extension_options(self.model) | kwargs
+        with (
+            overriding(self, _tsee_next_start=partial(_final_start, self)),
+            _differencing(self, "extend", args, kwargs),
+        ):
+            extended = super().extend(*args, **options)  # type: ignore[misc]
             # VARMAX's own `extend` does not pass through `_apply`.
             resumed = isinstance(extended.model.ssm.initialization, ResumedStart)
             return extended if resumed else self._apply(extended.model)
