@@ -153,6 +153,19 @@ def test_unidentified_parameters_are_named():
         model.fit()
 
 
+def test_the_check_of_identification_runs_the_filter_no_more_than_the_fit(monkeypatch):
+    def runs():
+        model, points = mimo(cross_cov=None), []
+        linearize = model._tsee_linearize
+        model._tsee_linearize = lambda x, **options: points.append(x) or linearize(x, **options)
+        model.fit()
+        return len(points)
+
+    checked = runs()
+    monkeypatch.setattr(tsee.LTIMIMOModel, "_tsee_check_estimate", lambda *_: None)
+    assert checked == runs()
+
+
 def test_a_diffuse_start_that_the_data_never_resolve():
     matrices = {"state_cov": np.diag([FREE, 1]), "obs_cov": FREE}
     model = tsee.LTIMIMOModel(ENDOG[:, 0], transition=np.eye(2), design=[1, 1], **matrices)

@@ -239,7 +239,12 @@ class LinearModel(FactoredMLEModel):
         self.update(params, includes_fixed=True)
         return spec.jacobian(self.ssm, spec.source)
 
+    def fit(self, *args: Any, **kwargs: Any) -> Any:
+        """Maximise the likelihood as `FactoredMLEModel.fit` does, and check the identification."""
+        return super().fit(*args, **kwargs)
+
     def _tsee_check_estimate(self, position: Array) -> None:
+        """Called within `fit`, so that the standard errors can use the same scores."""
         if not len(position):
             return
         params, free = self.handle_params(position, transformed=False), free_index(self)

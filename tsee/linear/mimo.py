@@ -25,8 +25,7 @@ class LTIMIMOModel(LinearModel):
 
     In each matrix a number is fixed, NaN is a free parameter, and a string names a parameter,
     shared wherever the string recurs. Parameters are ordered by argument, then row by row; the
-    two halves of a covariance are one parameter. `fit` warns if some are not identified. See also
-    `from_function`.
+    two halves of a covariance are one parameter. See also `from_function`.
 
     Parameters
     ----------
