@@ -139,11 +139,11 @@ def test_fit_recovers_the_truth_in_any_units(kind):
             assert_close(scaled.bse / units, results.bse, 1e-5)
 
 
-def test_a_held_entry_of_a_free_covariance():
+def test_a_fixed_entry_of_a_free_covariance():
     model = mimo(cross_cov=None)
     free = model.fit(cov_type="none")
-    held = model.fit_constrained({"state_cov[0,0]": free.params[3]}, cov_type="none")
-    assert_close(held.llf, free.llf, 1e-8)
+    fixed = model.fit_constrained({"state_cov[0,0]": free.params[3]}, cov_type="none")
+    assert_close(fixed.llf, free.llf, 1e-8)
 
 
 def test_unidentified_parameters_are_named():
@@ -151,6 +151,19 @@ def test_unidentified_parameters_are_named():
     model = tsee.LTIMIMOModel(endog, transition="phi", design="load", state_cov="q", obs_cov=1)
     with pytest.warns(EstimationWarning, match=r"not identified: load, q\."):
         model.fit()
+
+
+def test_the_check_of_identification_runs_the_filter_no_more_than_the_fit(monkeypatch):
+    def runs():
+        model, points = mimo(cross_cov=None), []
+        linearize = model._tsee_linearize
+        model._tsee_linearize = lambda x, **options: points.append(x) or linearize(x, **options)
+        model.fit()
+        return len(points)
+
+    checked = runs()
+    monkeypatch.setattr(tsee.LTIMIMOModel, "_tsee_check_estimate", lambda *_: None)
+    assert checked == runs()
 
 
 def test_a_diffuse_start_that_the_data_never_resolve():
@@ -167,6 +180,21 @@ def test_a_model_without_parameters(backend):
     assert model.fit().llf == model.loglike([])
     assert model.score([]).shape == (0,)
     assert model.score_obs([]).shape == (40, 0)
+
+
+def test_the_other_derivatives_of_a_model_without_parameters_are_empty():
+    entries = tsee.LTIMIMOModel(ENDOG[:, 0], **SCALAR, backend="information-ud")
+    function = entries.from_function(ENDOG[:, 0], lambda _: SCALAR, [], backend="information-ud")
+    free = tsee.LTIMIMOModel(ENDOG[:, 0], **SCALAR | {"obs_cov": FREE}, backend="information-ud")
+    for model in entries, function:
+        assert model.score([]).shape == (0,)
+        assert model.observed_information_matrix([]).shape == (0, 0)
+        information = model.state_information([])
+        assert_close(information.matrix, free.state_information([1.0]).matrix)
+        assert information.d_matrix.shape == (0, 40, 1, 1)
+        value, gradient = tsee.AuxiliaryIndex(model).evaluate([])
+        assert_close(value, tsee.AuxiliaryIndex(free).evaluate([1.0])[0])
+        assert gradient.shape == (0,)
 
 
 def test_pickling():

@@ -11,6 +11,9 @@ from tsee.linear.base import LinearModel
 from tsee.linear.entries import AXES
 from tsee.linear.start_params import spectral_radius
 
+# A root above this counts as a unit root: the stationary variance is over 5,000 times a shock's.
+_LARGEST_STATIONARY_ROOT = 1 - 1e-4
+
 
 class LTIMIMOModel(LinearModel):
     """A linear system with inputs, several outputs and correlated noises.
@@ -43,7 +46,7 @@ class LTIMIMOModel(LinearModel):
         See `FactoredMLEModel`.
     """
 
-    _input_targets: Mapping[str, str] = {
+    _tsee_input_targets: Mapping[str, str] = {
         "state_input": "state_intercept",
         "obs_input": "obs_intercept",
     }
@@ -66,10 +69,10 @@ class LTIMIMOModel(LinearModel):
         backend: str = "ud",
     ) -> None:
         matrices = {name: value for name, value in locals().items() if name in AXES}
-        self._set_up(endog, exog, matrices, initialization=initialization, backend=backend)
+        self._tsee_set_up(endog, exog, matrices, initialization=initialization, backend=backend)
 
-    def _read_inputs(self, endog: Array, exog: Any, matrices: Mapping[str, Any]) -> Array:  # type: ignore[override]
-        used = [name for name in self._input_targets if matrices.get(name) is not None]
+    def _tsee_read_inputs(self, endog: Array, exog: Any, matrices: Mapping[str, Any]) -> Array:  # type: ignore[override]
+        used = [name for name in self._tsee_input_targets if matrices.get(name) is not None]
         if exog is None:
             if used:
                 raise DataError(f"{used[0]} needs inputs from period 0 on. Pass them as exog.")
@@ -78,5 +81,6 @@ class LTIMIMOModel(LinearModel):
             raise DataError("exog enters through state_input or obs_input. Give one of them.")
         return exog
 
-    def _default_start(self, transition: Array) -> str:
-        return "stationary" if spectral_radius(np.nan_to_num(transition)) < 1 - 1e-4 else "diffuse"
+    def _tsee_default_start(self, transition: Array) -> str:
+        radius = spectral_radius(np.nan_to_num(transition))
+        return "stationary" if radius < _LARGEST_STATIONARY_ROOT else "diffuse"

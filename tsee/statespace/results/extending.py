@@ -1,41 +1,22 @@
 """Results on new data that go on exactly where earlier results ended."""
 
 import copy
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import wraps
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import partial, wraps
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.tsa.statespace.initialization import Initialization
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+from statsmodels.tsa.statespace.varmax import VARMAX
 
-from tsee.kalman.estimates import Checkpoint
 from tsee.kalman.problem import Breakdown
 from tsee.statespace.likelihood.checks import count_usable
-
-
-class ResumedStart(Initialization):
-    """The state that earlier results predicted, with the factors of its covariance.
-
-    If the model concentrates its scale, the covariance is in units of that scale, as any start's
-    is. `earlier` is then the estimate of the scale so far with the count of observations behind
-    it, and `scale` the estimate once the new ones are counted in.
-    """
-
-    earlier: tuple[float, int] | None = None
-    scale: float | None = None
-
-    def __init__(self, mean: Any, cov: Any, checkpoint: Checkpoint, unit: float = 1.0) -> None:
-        super().__init__(len(mean), "known", constant=mean, stationary_cov=cov / unit)
-        factors = checkpoint.factors._replace(weights=checkpoint.factors.weights / unit)
-        self._checkpoint, self._factored = checkpoint._replace(factors=factors), cov / unit
-
-    @property
-    def checkpoint(self) -> Checkpoint | None:
-        """None once the start has been changed, since the factors are then those of another."""
-        is_known = self.initialization_type == "known"
-        is_same = is_known and np.array_equal(self.stationary_cov, self._factored)
-        return self._checkpoint if is_same else None
+from tsee.statespace.matrices.initialization import ResumedStart
+from tsee.statespace.patching import Call, overriding, stock_base
+from tsee.statespace.results.filter_results import resume, resuming, unscaled_start
 
 
 def keeping_resumed_start(update: Callable[..., Any]) -> Callable[..., Any]:
@@ -46,20 +27,18 @@ def keeping_resumed_start(update: Callable[..., Any]) -> Callable[..., Any]:
         start = self.ssm.initialization
         if not isinstance(start, ResumedStart):
             return update(self, *args, **kwargs)
-        self.ssm.initialization = Initialization(self.k_states, "known", constant=start.constant)
-        try:
+        scratch = Initialization(self.k_states, "known", constant=start.constant)
+        with overriding(self.ssm, initialization=scratch):
             return update(self, *args, **kwargs)
-        finally:
-            self.ssm.initialization = start
 
     return wrapper
 
 
 def _extension_options(model: Any) -> dict[str, Any]:
     """What `clone` needs, to make the model of the periods after these."""
-    if hasattr(model, "trend_offset"):
+    if isinstance(model, SARIMAX | VARMAX):
         return {"trend_offset": model.trend_offset + model.nobs}
-    return model.extension_options() if hasattr(model, "extension_options") else {}
+    return getattr(model, "_tsee_extension_options", {})
 
 
 def _pooled_scale(model: Any, params: Any, scale: float, count: int) -> float:
@@ -67,8 +46,50 @@ def _pooled_scale(model: Any, params: Any, scale: float, count: int) -> float:
     model.update(params, transformed=True, includes_fixed=True)
     added, own = int((~np.isnan(model.ssm.endog)).sum()), 0.0
     with suppress(Breakdown):  # no new observation, or none with an error
-        own = model.ssm.evaluate(loglikelihood_burn=0).scale
+        own = model.ssm._tsee_evaluate(loglikelihood_burn=0).scale
     return (count * scale + added * own) / (count + added)
+
+
+def _final_start(results: Any, model: Any) -> ResumedStart:
+    """The start of `model`, whose data follow those of `results`."""
+    filtered, own = results.filter_results, results.model.ssm.initialization
+    is_concentrated = model.ssm.filter_concentrated
+    resume(model.ssm, filtered, filtered.nobs, filtered.scale if is_concentrated else 1.0)
+    if is_concentrated:
+        count = count_usable(results.model.ssm)
+        if isinstance(own, ResumedStart) and own.earlier is not None:
+            count = own.earlier[1] + int((~np.isnan(filtered.endog)).sum())
+        model.ssm.initialization.earlier = filtered.scale, max(count, 1)
+    return model.ssm.initialization
+
+
+def _differencing(
+    results: Any, method: str, args: tuple, kwargs: dict[str, Any]
+) -> AbstractContextManager[None]:
+    """With `simple_differencing`, give `clone` the new rows after the earlier ones that it needs.
+
+    statsmodels joins them by the differenced sample's name and dates, which loses them. And it
+    differences an extension by itself, which loses its first rows.
+    """
+    model, call = results.model, Call(stock_base(type(results)), method, args, kwargs)
+    if not isinstance(model, SARIMAX) or len(model.data.orig_endog) == model.nobs:
+        return nullcontext()
+    count, first = len(call["endog"]), 0 if method == "append" else model.nobs
+    labels = model._get_prediction_index(model.nobs, model.nobs + count - 1)[3]
+
+    def joined(earlier: Any, new: Any) -> Any:
+        if earlier is None or new is None:
+            return new
+        new = np.reshape(np.asarray(new), (count, *np.shape(earlier)[1:]))
+        if not isinstance(earlier, pd.Series | pd.DataFrame):
+            return np.concatenate([earlier[first:], new])
+        table = earlier.reindex(earlier.index[first:].append(labels))
+        table.iloc[-count:] = new
+        return table
+
+    endog = joined(model.data.orig_endog, call["endog"])
+    clone = partial(model.clone, endog, exog=joined(model.data.orig_exog, call["exog"]))
+    return overriding(model, clone=lambda _, exog, **options: clone(**options))
 
 
 class ResumingResults:
@@ -77,33 +98,15 @@ class ResumingResults:
     model: Any
     params: Any
     filter_results: Any
-    _next_start: Callable[[Any], ResumedStart] | None = None
-
-    @contextmanager
-    def _starting(self, start: Callable[[Any], ResumedStart] | None) -> Iterator[None]:
-        """Have `_apply` start its model from what `start` gives for it."""
-        outer, self._next_start = self._next_start, start
-        try:
-            yield
-        finally:
-            self._next_start = outer
-
-    def _final_start(self, model: Any) -> ResumedStart:
-        results, own = self.filter_results, self.model.ssm.initialization
-        results.hand_over(results.nobs, model.ssm)
-        handed = model.ssm.initialization
-        unit = results.scale if model.ssm.filter_concentrated else 1.0
-        start = ResumedStart(handed.constant, handed.stationary_cov, handed.checkpoint, unit)
-        if model.ssm.filter_concentrated:
-            count = count_usable(self.model.ssm)
-            if isinstance(own, ResumedStart) and own.earlier is not None:
-                count = own.earlier[1] + int((~np.isnan(results.endog)).sum())
-            start.earlier = results.scale, max(count, 1)
-        return start
+    # While it is set, `_apply` starts its model from what this returns for it.
+    _tsee_next_start: Callable[[Any], ResumedStart] | None = None
 
     def extend(self, *args: Any, **kwargs: Any) -> Any:
-        with self._starting(self._final_start):
-            options = _extension_options(self.model) | kwargs
+        options = _extension_options(self.model) | kwargs
+        with (
+            overriding(self, _tsee_next_start=partial(_final_start, self)),
+            _differencing(self, "extend", args, kwargs),
+        ):
             extended = super().extend(*args, **options)  # type: ignore[misc]
             # VARMAX's own `extend` does not pass through `_apply`.
             resumed = isinstance(extended.model.ssm.initialization, ResumedStart)
@@ -112,22 +115,24 @@ class ResumingResults:
     def append(self, *args: Any, **kwargs: Any) -> Any:
         # Results that began where others ended must begin there when they are longer too.
         own = self.model.ssm.initialization
-        if hasattr(self.model, "trend_offset"):
+        if isinstance(self.model, SARIMAX | VARMAX):
             kwargs.setdefault("trend_offset", self.model.trend_offset)  # VARMAX's clone drops it
         keeps = isinstance(own, ResumedStart) and kwargs.get("initialization", own) is own
+        start = (lambda _: copy.copy(own)) if keeps else None
         with (
-            self._starting((lambda _: copy.copy(own)) if keeps else None),
-            self.filter_results.start_in_units_of_scale(),
+            overriding(self, _tsee_next_start=start),
+            unscaled_start(self.filter_results),
+            _differencing(self, "append", args, kwargs),
         ):
             return super().append(*args, **kwargs)  # type: ignore[misc]
 
     def apply(self, *args: Any, **kwargs: Any) -> Any:
-        with self.filter_results.start_in_units_of_scale():
+        with unscaled_start(self.filter_results):
             return super().apply(*args, **kwargs)  # type: ignore[misc]
 
     def _apply(self, mod: Any, refit: bool = False, fit_kwargs: Any = None) -> Any:
-        if self._next_start is not None:
-            start = mod.ssm.initialization = self._next_start(mod)
+        if self._tsee_next_start is not None:
+            start = mod.ssm.initialization = self._tsee_next_start(mod)
             start.scale = None
             if start.earlier is not None and not refit:
                 start.scale = _pooled_scale(mod, self.params, *start.earlier)
@@ -135,5 +140,5 @@ class ResumingResults:
 
     def simulate(self, *args: Any, **kwargs: Any) -> Any:
         """Simulate from the fitted model; see `MLEResults.simulate`."""
-        with self.model.ssm.resuming(self.filter_results):
+        with resuming(self.model.ssm, self.filter_results):
             return super().simulate(*args, **kwargs)  # type: ignore[misc]
