@@ -68,7 +68,7 @@ def recovery_rows(count, nobs=5000):
         paths = source.simulate(truth, source.nobs, repetitions=count, rng=rng)[:, 0].T
         fits = [tsee.TEEModel(path, **options).fit() for path in paths]
         estimates, errors = np.array([(res.params, res.bse) for res in fits]).swapaxes(0, 1)
-        for j, parameter in enumerate(source.spec.parameters):
+        for j, parameter in enumerate(source._spec.parameters):
             true = truth[parameter.name]
             low, median, high = np.quantile(estimates[:, j], [0.25, 0.5, 0.75])
             covers = np.mean(np.abs(estimates[:, j] - true) <= 1.96 * errors[:, j])

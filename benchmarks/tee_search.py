@@ -17,8 +17,8 @@ from arch.data import wti
 import tsee
 from benchmarks.calibration import Market, simulate
 from tsee.tee.components.base import Guesses
-from tsee.tee.fit.constraints import Space
-from tsee.tee.fit.scoring import Rules, climb_together
+from tsee.tee.fit.constraints import Constraints
+from tsee.tee.fit.scoring import Stopping, maximize_batch
 
 STARTS = 100
 SIGNED = ["gamma", "delta"]
@@ -49,18 +49,24 @@ def every_series(files):
 
 
 def best_of_random_starts(model, rng):
-    space, likelihood = Space(model.spec, {}), model.likelihood
+    constraints, likelihood = Constraints(model._spec, {}), model._likelihood
     lasting = 1 - 10 ** rng.uniform(-3, 0, STARTS)
     drifts = 10 ** rng.uniform(0, 5, (2, STARTS)) * (rng.random((2, STARTS)) < 0.75)
-    starts = space.starts(Guesses(lasting * 10 ** rng.uniform(-2.3, 0, STARTS), lasting, *drifts))
+    starts = constraints.starts(
+        Guesses(lasting * 10 ** rng.uniform(-2.3, 0, STARTS), lasting, *drifts)
+    )
     starts *= 10 ** (
         rng.uniform(-0.5, 0.3, starts.shape) * np.isin(model.param_names, ["a0", "nu"])
     )
-    starts += rng.normal(0, 0.1, starts.shape) * space.scale * np.isin(model.param_names, SIGNED)
+    starts += (
+        rng.normal(0, 0.1, starts.shape) * constraints.scale * np.isin(model.param_names, SIGNED)
+    )
     rows = np.zeros(STARTS, np.int64)
     differentiate = partial(likelihood.filter.differentiate, likelihood.returns[None], rows)
-    rules = Rules(1e-4, 200, model.spec.volatility.has_kinks)
-    return climb_together(differentiate, space.admit(starts), space.region, rules).value.max()
+    stop = Stopping(1e-4, 200, model._spec.volatility.has_kinks)
+    return maximize_batch(
+        differentiate, constraints.make_feasible(starts), constraints.linear, stop
+    ).value.max()
 
 
 def main(files=(), **options):

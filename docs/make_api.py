@@ -45,7 +45,7 @@ SECTIONS = {
         tsee.factored: "",
         tsee.FactoredMLEModel: "backend fit score score_obs observed_information_matrix "
         "state_information",
-        tsee.LTIMIMOModel: "from_function fit clone",
+        tsee.LTIMIMOModel: "from_function clone",
         tsee.PairwiseMarkovModel: "",
         LinearResults: "plot_states append extend save",
         tsee.AuxiliaryIndex: "evaluate fit",

@@ -6,8 +6,6 @@ import sys
 from pathlib import Path
 
 import tsee
-from tsee.cli import arguments
-from tsee.kalman.backends import BACKENDS
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -24,7 +22,3 @@ def test_no_public_name_loads_the_heavy_optional_libraries():
         "print([name for name in ('matplotlib', 'yfinance', 'arch') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
-
-
-def test_the_command_offers_every_backend():
-    assert arguments.BACKENDS == BACKENDS

@@ -12,7 +12,9 @@ CAUSES = {
         r"^test_chandrasekhar::test_invalid: Failed: DID NOT RAISE",
     ],
     "alternate timing": [r"Leave out alternate_timing"],
-    "a stationary start without a stationary law": [r"A stationary start needs every eigenvalue"],
+    "a stationary start without a stationary distribution": [
+        r"A stationary start needs every eigenvalue"
+    ],
     "data that contradict the model": [r"is known exactly, and the data differ from it"],
     "a draw read before it is made": [r"until simulate\(\) has drawn it"],
     "nothing to fit, or no valid start": [

@@ -12,10 +12,8 @@ import pytest
 
 import tsee
 from tests.support.markets import simulated_returns, write_prices
-from tsee.cli import arguments, commands, main
+from tsee.cli import commands, main
 from tsee.cli.terminal import Terminal
-from tsee.io.returns import FREQUENCIES
-from tsee.kalman.backends import BACKENDS
 from tsee.report import comparison
 from tsee.report.figures import Picture, market
 
@@ -56,11 +54,6 @@ def test_help_and_version_import_nothing_heavy(line, expected):
     assert expected in done.stdout
     assert "tsee.cli" in done.stderr
     assert "numpy" not in done.stderr
-
-
-def test_the_choices_are_those_of_the_library():
-    assert set(arguments.BACKENDS) == set(BACKENDS)
-    assert arguments.FREQUENCIES == FREQUENCIES
 
 
 def test_fit_prints_the_summary_and_on_request_the_tests(run):

@@ -322,8 +322,8 @@ def test_the_fast_path_for_small_models_equals_the_general_one(backend, varying,
         each.initialize_known(root[0], root.T @ root)
         for name, matrix in matrices.items():
             each[name] = matrix
-    general = ours.ssm.evaluate().loglike
-    monkeypatch.setattr(ours.ssm, "evaluate", None)
+    general = ours.ssm._tsee_evaluate().loglike
+    monkeypatch.setattr(ours.ssm, "_tsee_evaluate", None)
     assert_close(ours.loglike([]), general, 1e-13)
     assert_close(ours.loglike([]), stock.loglike([]), 1e-11)
 

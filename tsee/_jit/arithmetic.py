@@ -205,9 +205,6 @@ def primal(_: Any, number: Any) -> Any:
     return _primal_type(number)(number), _lowering(lambda x: _Operand(x.value))
 
 
-plain = primal  # HANDOVER
-
-
 @intrinsic
 def with_value(_: Any, number: Any, value: Any) -> Any:
     """Return `value` as the same kind as `number`, with the derivatives of `number`."""

@@ -7,11 +7,10 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from tsee import __version__
+from tsee.io.dates import FREQUENCIES
+from tsee.kalman.backends import BACKENDS
 from tsee.tee.components import choices
 
-# The library's own lists stand in modules that load pandas or numba. A test keeps them equal.
-BACKENDS = ("ud", "svd", "cholesky", "conventional", "information-ud", "information-ld")
-FREQUENCIES = ("daily", "weekly", "monthly")
 _MAX_FRACTION = 0.5  # a larger --alpha or --margin is a slip, such as 0.95 for 0.05
 _REGRESSORS = {
     "exog": "regressors with constant effects",

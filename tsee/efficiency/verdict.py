@@ -133,9 +133,6 @@ def compute_verdict(regression: Regression, alpha: float, reps: int, seed: int) 
     return Verdict(pvalue, rejected, changed, change_pvalue, stretches, alpha, reps)
 
 
-judge = compute_verdict  # HANDOVER
-
-
 def stretch_rows(stretches: pd.DataFrame, labels: pd.Index) -> list[slice]:
     """Return where each of a verdict's `stretches` lies among `labels`."""
     ends = zip(stretches["start"], stretches["end"], strict=True)

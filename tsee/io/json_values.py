@@ -21,9 +21,6 @@ def json_label(label: Any) -> Any:
     return label if label is None or is_number else str(label)
 
 
-plain_label = json_label  # HANDOVER
-
-
 def describe_index(index: pd.Index | None) -> dict[str, Any] | None:
     if index is None:
         return None

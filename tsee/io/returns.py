@@ -7,17 +7,13 @@ import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError
+from tsee.io.dates import FREQUENCIES
 from tsee.io.dates.index import as_timestamps, median_step
 from tsee.io.frames import is_dated, read_table, split_markets
 from tsee.io.frames.markets import PADDED
 from tsee.io.provenance import Record
 from tsee.io.quality import check_moves, check_signs, check_spacing, check_zeros
 from tsee.io.text.messages import errors_about, format_label, format_row, warn_about
-
-# Each frequency's pandas period, and the widest spacing of the data, in days, that can supply it:
-# between its own and that of the next frequency.
-_PERIODS = {"daily": ("D", 4), "weekly": ("W", 10), "monthly": ("M", 45)}
-FREQUENCIES = tuple(_PERIODS)
 
 _NEGATIVE_SHARE = 0.2  # more negative values than this are returns, not bad prices
 
@@ -110,7 +106,7 @@ def returns_as_given(returns: pd.Series, frequency: str | None) -> pd.Series:
 
 
 def check_frequency(frequency: str | None) -> None:
-    if frequency is not None and frequency not in FREQUENCIES:
+    if frequency is not None and frequency not in list(FREQUENCIES):
         raise DataError(f"frequency must be one of {', '.join(FREQUENCIES)}, not {frequency!r}.")
 
 
@@ -171,7 +167,7 @@ def _ends_period(dates: pd.Index, frequency: str) -> np.ndarray:
     dates = as_timestamps(dates)
     if not isinstance(dates, pd.DatetimeIndex):
         raise DataError(f"There are no dates to make {frequency} returns by. Leave out frequency.")
-    period, widest = _PERIODS[frequency]
+    period, widest = FREQUENCIES[frequency]
     step = median_step(dates)
     if step > pd.Timedelta(days=widest):
         raise DataError(

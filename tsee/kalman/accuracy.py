@@ -124,7 +124,3 @@ def warn(message: str) -> None:
     """Warn the user, if a check has found something."""
     if message:
         warn_the_caller(message, PrecisionWarning)
-
-
-of_cancellation, of_likelihood = check_cancellation, check_likelihood  # HANDOVER
-of_factors = lambda run, start, method: check_zero_variances(run) or check_diffuse_start(run, lambda: __import__("tsee").kalman.smoothing.diffuse.regress_diffuse(run.system, start, method)) or check_cancellation(run.counters)  # HANDOVER  # noqa  # fmt: skip

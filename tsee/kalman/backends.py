@@ -19,7 +19,3 @@ def check_backend(name: str) -> str:
 def needs_reference(name: str) -> bool:
     """Whether a backend's accuracy can only be told from a reference solution; see `accuracy`."""
     return name == "conventional" or name in INFORMATION_IS_LOWER
-
-
-needs_witness = needs_reference  # HANDOVER
-__getattr__ = lambda name: getattr(__import__("tsee.kalman.run").kalman.run if name in ("solve", "factorization") else 0, name)  # HANDOVER  # noqa  # fmt: skip

@@ -85,8 +85,6 @@ def _widen(vectors: Array, extra: int) -> Array:
 class IndependentForm:
     """A problem as a `system` and its `initial` state, with derivatives in what is `moving`."""
 
-    law = property(lambda self: self.initial)  # HANDOVER
-
     def __init__(self, problem: Problem, method: int, moving: Moving | None) -> None:
         self._matrices, self._moving = problem.matrices, moving
         design, transition, intercept, loading, noise_cov, _, _ = problem.matrices

@@ -107,10 +107,10 @@ class LinearModel(FactoredMLEModel):
             {name for name in MAY_VARY if name in fixed and fixed[name].shape[2] > 1},
         )
         if regressors is not None:
-            exog = regressors.plain() if regressors.labelled else inputs
+            exog = regressors.to_data() if regressors.labelled else inputs
             if observed.labelled and regressors.labelled:
                 observed = replace(observed, index=regressors.index)
-        FactoredMLEModel.__init__(self, observed.plain(), n, exog, backend=backend)
+        FactoredMLEModel.__init__(self, observed.to_data(), n, exog, backend=backend)
         self.k_exog = 0 if exog is None else inputs.shape[1]
         self._data_attr += ["_tsee_spec.inputs", "_tsee_spec.jacobians"]  # for `remove_data`
         self.ssm.initialization = spec.start

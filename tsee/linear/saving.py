@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.statespace.initialization import Initialization
 
-from tsee.io.json_values import describe_index, plain_label, rebuild_index, with_nulls
+from tsee.io.json_values import describe_index, json_label, rebuild_index, with_nulls
 from tsee.kalman.estimates import Checkpoint
 from tsee.kalman.problem import Factors
 from tsee.linear.entries import Entries, entry_name
@@ -160,7 +160,7 @@ def _describe_table(table: Any) -> dict[str, Any] | None:
         return None
     about: dict[str, Any] = {"values": with_nulls(np.asarray(table, dtype=float))}
     if isinstance(table, pd.Series):
-        return about | {"index": describe_index(table.index), "name": plain_label(table.name)}
+        return about | {"index": describe_index(table.index), "name": json_label(table.name)}
     if isinstance(table, pd.DataFrame):
         columns = describe_index(table.columns)
         return about | {"index": describe_index(table.index), "columns": columns}

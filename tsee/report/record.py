@@ -134,7 +134,7 @@ def _beta(band: pd.DataFrame) -> Record:
 
 
 def _parameters(res: Any) -> pd.DataFrame:
-    names, described = res.model.param_names, res.model.spec.parameters
+    names, described = res.model.param_names, res.model._spec.parameters
     return pd.DataFrame(
         {
             "name": names,

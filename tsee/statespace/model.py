@@ -12,7 +12,7 @@ from statsmodels.tsa.statespace.kalman_filter import MEMORY_CONSERVE
 from statsmodels.tsa.statespace.mlemodel import MLEModel, _handle_args
 
 from tsee._arrays import Array
-from tsee.kalman.backends import BACKENDS, needs_witness
+from tsee.kalman.backends import BACKENDS, needs_reference
 from tsee.kalman.run import InformationMatrices
 from tsee.optimize.differences import Transform, difference_hessian
 from tsee.optimize.maximize import maximize, maximize_with
@@ -290,11 +290,11 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
             else:
                 found = maximize_with(method or "lbfgs", *task, disp=disp, **options)
             if cause := why_no_maximum(self.ssm, found.value, len(start)):
-                found = found._replace(trouble=cause)
+                found = found._replace(failure=cause)
             found.warn()
             fitted.params, fitted.mle_retvals = found.position, found.retvals
             fitted.mle_settings = found.settings
-        if needs_witness(self.ssm.backend):
+        if needs_reference(self.ssm.backend):
             likelihood = Likelihood(self)  # whose first run, at the estimate, is checked
         with overriding(self, _tsee_likelihood=likelihood):
             self._tsee_check_estimate(fitted.params)

@@ -24,9 +24,10 @@ from statsmodels.tsa.statespace.simulation_smoother import (
 
 from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee.kalman.backends import check_backend, factorization, needs_witness
+from tsee.kalman.backends import check_backend, needs_reference
 from tsee.kalman.covariance.passes import LIKELIHOOD, Request
-from tsee.kalman.covariance.small_models import plain_loglike
+from tsee.kalman.linalg.dispatch import factorization
+from tsee.kalman.small_models import small_model_loglike
 from tsee.statespace.likelihood.evaluation import Evaluation
 from tsee.statespace.matrices.jacobian import Jacobian
 from tsee.statespace.matrices.joint_system import JointSystem, read_small_model
@@ -151,8 +152,8 @@ class FactoredRepresentation(SimulationSmoother):
         is_default = not (self.filter_concentrated or self.filter_timing or any(kwargs.values()))
         is_default &= "loglikelihood_burn" not in kwargs
         backend = self._tsee_backend
-        if is_default and not needs_witness(backend) and (given := read_small_model(self)):
-            loglike = plain_loglike(given, factorization(backend), self.loglikelihood_burn)
+        if is_default and not needs_reference(backend) and (given := read_small_model(self)):
+            loglike = small_model_loglike(given, factorization(backend), self.loglikelihood_burn)
             if loglike is not None:
                 return loglike
         return self._tsee_evaluate(**kwargs).loglike

@@ -7,9 +7,8 @@ would move the state as the return did. The states are then the same, and the li
 import numpy as np
 
 from tsee._arrays import Array
-from tsee.kalman.backends import solve
 from tsee.kalman.problem import Factors, Matrices, Moving, Problem
-from tsee.kalman.run import InformationMatrices
+from tsee.kalman.run import InformationMatrices, solve
 from tsee.statespace.representation import FactoredRepresentation
 from tsee.tee.initialization import factored
 from tsee.tee.likelihood import TEELikelihood

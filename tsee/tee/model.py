@@ -118,7 +118,7 @@ class TEEModel(CalendarModelMixin, MLEModel):
         self.in_mean = bool(self._spec.premium.parameters) and options.in_mean
         self.initial_state, self.initial_state_cov, self.initial_h, _ = likelihood.start
         self._roles = [role for role, each in sample.regressors.items() if each.names]
-        self.earlier_dates = sample.earlier_dates
+        self._earlier_dates = sample.earlier_dates
 
         modelled = sample[self.lags : sample.stop]
         endog, (exog, names) = modelled.returns, modelled.regressors["exog"]

@@ -17,7 +17,7 @@ from tsee.io.dates.future import (
     frequency_of,
     joined_dates,
 )
-from tsee.io.dates.index import read_labels, spell
+from tsee.io.dates.index import read_labels
 from tsee.io.frames import (
     Observations,
     is_dated,
@@ -26,8 +26,9 @@ from tsee.io.frames import (
     read_series,
     trading_rows,
 )
-from tsee.io.frames.price_levels import warn_of_prices
 from tsee.io.frames.tables import check_aligned
+from tsee.io.quality import warn_of_prices
+from tsee.io.text.messages import format_label
 
 _FEWEST = 10  # usable returns, for the default start to mean anything
 _CONSTANT = 1e-12  # a range, beside the returns' size, that is only rounding
@@ -255,8 +256,8 @@ def _read_returns(endog: Any) -> Observations:
         )
     if (infinite := np.isinf(returns.values[:, 0])).any():
         raise DataError(
-            f"The return at {spell(returns.index[infinite.argmax()])} is infinite, as a price of "
-            "zero would make it. Correct it, or set it to NaN."
+            f"The return at {format_label(returns.index[infinite.argmax()])} is infinite, as a "
+            "price of zero would make it. Correct it, or set it to NaN."
         )
     return returns
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tsee.io.json_values import describe_index, plain_label, rebuild_index, with_nulls
+from tsee.io.json_values import describe_index, json_label, rebuild_index, with_nulls
 from tsee.tee.fit.covariance import custom
 from tsee.tee.fit.optimizers import Provenance
 from tsee.tee.initialization import no_centres
@@ -51,7 +51,7 @@ def describe(results: TEEResults) -> dict[str, Any]:
             "earlier_dates": describe_index(sample.earlier_dates),
         },
         "data": {
-            "name": plain_label(sample.name),
+            "name": json_label(sample.name),
             "labelled": sample.labelled,
             "index": describe_index(sample.index),
             "returns": with_nulls(sample.returns),

@@ -128,7 +128,7 @@ def test_failed_refits_are_counted(monkeypatch):
 
 def test_progress_shows_only_when_long(monkeypatch, capsys):
     fitted().model.fit().test_efficiency(3)
-    monkeypatch.setattr(bootstrap, "_PATIENCE", 0)
+    monkeypatch.setattr(bootstrap, "PROGRESS_DELAY", 0)
     fitted().model.fit().test_efficiency(3, progress=False)
     assert not capsys.readouterr().err
     fitted().model.fit().test_efficiency(3)

@@ -14,7 +14,7 @@ from tsee.efficiency.bands import check_alpha
 from tsee.efficiency.bootstrap import Seed, check_reps, seed_of
 from tsee.efficiency.classical import statistics
 from tsee.io.frames import read_series
-from tsee.io.frames.price_levels import warn_of_prices
+from tsee.io.quality import warn_of_prices
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -34,7 +34,6 @@ _DATE_NAME = re.compile(
 )
 _YEAR_AND_PART = re.compile(r"(\d{4})[-: ]?([QqMm])(\d\d?)")
 _CONVERT = "Convert them with pandas.to_datetime, giving the format."
-spell = format_label  # HANDOVER
 
 
 def is_dated(index: Any) -> bool:

@@ -15,7 +15,7 @@ _NO_TIME = np.timedelta64("NaT", "s")
 # These match shapes, in which every digit is a 9. Their groups are the fields of `TimeFormat`.
 TIME = re.compile(
     r"""(?<![9:+]) (?P<hour>99?) : (?P<minute>99)
-    (?: : (?P<second>99) (?: [.,] (?P<fraction>9{1,9}) 9* )? )?
+    (?: : (?P<second>99?) (?: [.,] (?P<fraction>9{1,9}) 9* )? )?
     \s* (?: (?P<meridiem>[AaPp]) \.? [Mm] \.? )?
     \s* (?: Z | Uhr | UTC? | GMT | MSK | [A-Z]{1,3}T )?
     \s* (?: (?P<zone_sign>[-+]) (?P<zone_hour>99) :? (?P<zone_minute>99)? )?""",

@@ -92,9 +92,6 @@ def is_real_dtype(dtype: Any) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind in "biuf"
 
 
-is_plain = is_real_dtype  # HANDOVER
-
-
 def _not_numbers(values: np.ndarray, data: Any, what: str) -> DataError:
     if not values.ndim:
         return DataError(

@@ -73,8 +73,6 @@ class Observations:
         data.attrs = self.attrs
         return data
 
-    plain = to_data  # HANDOVER
-
 
 def read_table(
     data: Any, what: str, *, regressors: bool = False, unique: bool = True, ordered: bool = True

@@ -207,7 +207,6 @@ class Pass:
 
     tape: Tape  # if the request has `saved_states`
     end: Distribution  # in period `stop`, if that is before the end or the request has `forecasts`
-    tally = property(lambda self: {"settled_at": self.counters["period_converged"], "cancellation": self.counters["cancellation"]})  # HANDOVER  # noqa  # fmt: skip
 
     def __init__(
         self,

@@ -21,7 +21,6 @@ from tsee.kalman.linalg.sparse import Pattern
 
 # The kinds of measurement update: none, F > 0, F∞ > 0, and F = 0, which is skipped.
 MISSING, INFORMATIVE, DIFFUSE, ZERO_VARIANCE = range(4)
-FORESEEN = ZERO_VARIANCE  # HANDOVER
 # Its vectors: h / F, w and v. A diffuse update first reflects the diffuse columns among themselves.
 SCALED_ROW, W, V, DIFFUSE_W, DIFFUSE_V = range(5)
 # The weights kept for a period.

@@ -25,8 +25,6 @@ class Start:
     Derivatives can be taken through it if it is told what is `moving`.
     """
 
-    law = property(lambda self: self.distribution)  # HANDOVER
-
     def __init__(self, problem: Problem, method: int, moving: Moving | None = None) -> None:
         self._moving, matrices = moving, problem.matrices
         self._m, self._n = m, n = matrices.design.shape[1:]

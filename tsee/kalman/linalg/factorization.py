@@ -18,7 +18,7 @@ import numpy as np
 from tsee._arrays import Array, Indices
 from tsee._jit import routine
 from tsee.kalman.linalg.dense import add_row, set_identity
-from tsee.kalman.linalg.rows import aligned, padded, row_variances
+from tsee.kalman.linalg.rows import aligned, padded
 from tsee.kalman.memory import PerThread
 
 EPSILON = float(np.finfo(np.float64).eps)
@@ -77,9 +77,6 @@ def borrow(height: int, width: int, split: int = 0) -> Factorization:
     arrays.rows.fill(0.0)
     arrays.scales.fill(0.0)
     return arrays
-
-
-measure_rows = routine(lambda s, a, w: row_variances(s, a, w, a.shape[1]))  # HANDOVER
 
 
 @routine

@@ -233,7 +233,7 @@ class KullbackLeiblerFilter:
         if not y.labelled:
             return path
         states = [f"state.{i}" for i in range(len(self._transition))]
-        series = pd.DataFrame(y.plain()).columns
+        series = pd.DataFrame(y.to_data()).columns
         return (
             pd.DataFrame(path.state, y.index, states),
             pd.DataFrame(path.gain.reshape(len(y), -1), y.index, _gain_columns(states, series)),

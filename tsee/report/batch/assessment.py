@@ -99,14 +99,14 @@ class Assessment:
     ) -> None:
         self.settings = settings
         self._returns = returns
-        self._bootstrap = {"reps": settings.reps, "rng": settings.seed, "n_jobs": threads}
+        self._bootstrap: Any = {"reps": settings.reps, "rng": settings.seed, "n_jobs": threads}
         self._progress = progress
         self.warnings = list(getattr(returns, "attrs", {}).get("warnings", []))
         with _catch_warnings() as caught:
             self.results = settings.model(returns).fit()
             fits = {"The fit": self.results.mle_retvals}
             if settings.reps and settings.dist != "normal":
-                gaussian = self.results.estimate.gaussian.provenance.retvals
+                gaussian = self.results._estimate.gaussian.provenance.retvals
                 fits["The Gaussian fit, on which the tests rest,"] = gaussian
         self.warnings += [str(w.message) for w in caught if issubclass(w.category, DataWarning)]
         for subject, retvals in fits.items():

@@ -10,8 +10,8 @@ from tsee.display.figures import shortened
 from tsee.report.batch.assessment import Assessment
 from tsee.report.figures import Figures
 from tsee.report.figures.rendering import render
-from tsee.tee.figures.efficiency import plot_two_laws
-from tsee.tee.figures.volatility import plot_volatility
+from tsee.tee.figures.diagnostics import plot_volatility
+from tsee.tee.figures.efficiency import plot_two_distributions
 
 _LONGEST_TITLE = 40  # characters that fit over a figure on a phone
 _CORRELOGRAM_LAGS = 20  # a month of daily returns
@@ -37,7 +37,7 @@ def market_figures(
         "diagnostics": (lambda fig: res.plot_diagnostics(lags=lags, fig=fig), 4.4),
     }
     if dist_bands:
-        secondary["two_laws"] = partial(plot_two_laws, dist_bands), 2.7
+        secondary["two_laws"] = partial(plot_two_distributions, dist_bands), 2.7
     rendered = {"efficiency": render(verdict, "efficiency", 2.4 + 2.4 * res.model.lags)}
     for stem, (draw, height) in secondary.items():
         rendered[stem] = render(draw, stem, height, _SECONDARY_WIDTH)

@@ -8,7 +8,7 @@ import pandas as pd
 from tsee._errors import DataError
 from tsee.io.dates.future import with_frequency
 from tsee.io.frames import Observations, read_later, read_numbers, read_regressors, read_table
-from tsee.io.frames.containers import PANDAS, is_plain, unwrap
+from tsee.io.frames.containers import PANDAS, is_real_dtype, unwrap
 from tsee.statespace.patching import Call
 
 _FEWEST_DATES = 3  # from which pandas infers a frequency
@@ -63,9 +63,9 @@ def _for_statsmodels(data: Any, table: Observations) -> Any:
     if _is_numeric(data):
         return data
     is_whole = isinstance(data, PANDAS) and data.size == table.values.size
-    if is_whole and (_is_complex(data) or all(map(is_plain, _dtypes(data)))):
+    if is_whole and (_is_complex(data) or all(map(is_real_dtype, _dtypes(data)))):
         return data if data.index is table.index else data.set_axis(table.index)
-    return table.plain()
+    return table.to_data()
 
 
 def _with_frequency(data: Any, period: str) -> Any:
@@ -122,7 +122,7 @@ def in_form_of(earlier: Any, rows: Any, index: pd.Index | None) -> Any:
         return pd.DataFrame(rows.values, index, earlier.columns)
     if isinstance(earlier, pd.Series):
         return pd.Series(rows.values[:, 0], index, name=earlier.name)
-    return rows.plain().set_axis(index)
+    return rows.to_data().set_axis(index)
 
 
 def with_column_order(earlier: Any, data: Any) -> Any:

@@ -9,11 +9,12 @@ import numpy as np
 
 from tsee._arrays import Array
 from tsee.kalman import accuracy, memory
-from tsee.kalman.backends import needs_witness, solve
+from tsee.kalman.backends import needs_reference
 from tsee.kalman.covariance.passes import Request
 from tsee.kalman.covariance.tape import INFORMATIVE
 from tsee.kalman.estimates import Estimates
 from tsee.kalman.problem import Breakdown, Matrices, Problem
+from tsee.kalman.run import solve
 from tsee.statespace.matrices.jacobian import Jacobian
 from tsee.statespace.matrices.joint_system import JointSystem
 
@@ -70,11 +71,11 @@ class Evaluation:
         # An information run has such a filter of its own.
         run = solve(self.run.problem, "ud") if backend == "conventional" else self.run
         factored = run.first_pass
-        message = accuracy.of_factors(factored, run.form.law, run.method)
-        if message or not needs_witness(backend):
+        message = run.check_accuracy()
+        if message or not needs_reference(backend):
             return message
         reference = -0.5 * factored.path.terms[:2].sum(axis=0)
-        return accuracy.of_likelihood(self.run.loglikeobs, reference, backend)
+        return accuracy.check_likelihood(self.run.loglikeobs, reference, backend)
 
     def _scaled(self, matrices: Matrices) -> Matrices:
         return matrices.scaled(self.scale) if self._concentrated else matrices

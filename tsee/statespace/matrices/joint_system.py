@@ -8,9 +8,9 @@ import numpy as np
 from tsee._arrays import Array, Indices
 from tsee._errors import DataError
 from tsee.kalman import memory
-from tsee.kalman.covariance.small_models import Given
 from tsee.kalman.estimates import Checkpoint
 from tsee.kalman.problem import Breakdown, Factors, Matrices, Moving, Problem
+from tsee.kalman.small_models import StatsmodelsArrays
 from tsee.statespace.matrices.initialization import ResumedStart, StartBlocks, read_initialization
 from tsee.statespace.matrices.jacobian import Jacobian, Sparsity
 from tsee.statespace.matrices.layout import Named, Placement, Sizes
@@ -47,7 +47,7 @@ def read_matrices(ssm: Any) -> tuple[dict[str, Array], StartBlocks]:
     return named, start
 
 
-def read_small_model(ssm: Any) -> Given | None:
+def read_small_model(ssm: Any) -> StatsmodelsArrays | None:
     """The arrays as they stand, if the engine's fast path for small models can take them.
 
     That needs real numbers, a known start, no feedback, and constant matrices but for the design.
@@ -63,7 +63,7 @@ def read_small_model(ssm: Any) -> Given | None:
     arrays = ssm.endog.T, design, *constant, mean, cov
     if {array.dtype.char for array in arrays} != {"d"}:
         return None
-    return Given._make(map(np.ascontiguousarray, arrays))
+    return StatsmodelsArrays._make(map(np.ascontiguousarray, arrays))
 
 
 def _real(name: str, array: Array) -> Array:

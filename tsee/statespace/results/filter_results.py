@@ -10,7 +10,7 @@ import numpy as np
 from statsmodels.tsa.statespace.kalman_smoother import SMOOTHER_ALL, SmootherResults
 
 from tsee._arrays import Array
-from tsee.kalman.covariance.tape import FORESEEN, MISSING
+from tsee.kalman.covariance.tape import MISSING, ZERO_VARIANCE
 from tsee.kalman.estimates import Estimates
 from tsee.statespace.likelihood.evaluation import Evaluation
 from tsee.statespace.matrices.initialization import ResumedStart
@@ -90,9 +90,9 @@ class FactoredFilterResults(SmootherResults):
         self.loglikelihood_burn = evaluation.burn
         self.llf = evaluation.loglike
         self.llf_obs = None if self.memory_no_likelihood else run.loglikeobs
-        settled_at = int(run.first_pass.tally["settled_at"])
-        self.converged = settled_at < self.nobs - 1
-        self.period_converged = settled_at if self.converged else 0
+        converged_at = int(run.first_pass.counters["period_converged"])
+        self.converged = converged_at < self.nobs - 1
+        self.period_converged = converged_at if self.converged else 0
 
         self.forecasts = estimates.forecast.T.copy()
         self.forecasts_error = self.endog - self.forecasts
@@ -100,7 +100,7 @@ class FactoredFilterResults(SmootherResults):
             complete, errors = self.nmissing == 0, estimates.innovations.T
             self.forecasts_error[:, complete] = errors[:, complete]
             self.forecasts[:, complete] = (self.endog - errors)[:, complete]
-        is_gap = np.isin(estimates.steps["kind"], (MISSING, FORESEEN))
+        is_gap = np.isin(estimates.steps["kind"], (MISSING, ZERO_VARIANCE))
         self._standardized_forecasts_error = np.where(
             is_gap, np.nan, estimates.standardized_errors
         ).T
@@ -134,7 +134,9 @@ class FactoredFilterResults(SmootherResults):
         cov = self._tsee_estimates.forecast_cov(diffuse)
         if self.filter_univariate:
             steps, complete = self._tsee_estimates.steps, self.nmissing == 0
-            variances = steps["diffuse" if diffuse else "variance"] * (steps["kind"] != FORESEEN)
+            variances = steps["diffuse" if diffuse else "variance"] * (
+                steps["kind"] != ZERO_VARIANCE
+            )
             periods = slice(None) if diffuse else complete
             cov[periods] = variances[periods, :, None] * np.eye(self.k_endog)
         return _time_last(cov)

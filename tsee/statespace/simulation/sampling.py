@@ -74,7 +74,7 @@ def simulate(
     m, n, q, _ = system.sizes
     matrices = system.problem.matrices
     start = Start(system.problem, address(mwgs.factorize))
-    mean = start.law.mean
+    mean = start.distribution.mean
     if not np.isfinite(mean).all():
         raise DataError("The observation before the simulation is missing. Choose another anchor.")
     noise = Factors(*(array[:periods] for array in factor_noise(matrices.noise_cov, m)))

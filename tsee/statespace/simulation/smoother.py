@@ -18,9 +18,8 @@ from statsmodels.tsa.statespace.simulation_smoother import (
 from tsee._arrays import Array
 from tsee._errors import DataError
 from tsee.kalman import accuracy, simulation
-from tsee.kalman.backends import factorization
 from tsee.kalman.decorrelation import IndependentForm
-from tsee.kalman.linalg.dispatch import address
+from tsee.kalman.linalg.dispatch import address, factorization
 from tsee.kalman.problem import Breakdown, Problem, at_periods
 from tsee.kalman.shocks import factor_noise
 from tsee.kalman.smoothing.means import draw
@@ -124,7 +123,7 @@ class FactoredSimulationSmoother(SimulationSmoothResults):
                 raise Breakdown(
                     "The drawn states overflow. Check that transition is not explosive."
                 )
-            accuracy.warn(accuracy.of_cancellation(found.run.tally))
+            accuracy.warn(accuracy.check_cancellation(found.run.counters))
             drawn.simulated_state = found.state.T[:n]
             noise = (shocks + found.noise).T
             drawn.simulated_measurement_disturbance = noise[:m]
@@ -155,7 +154,7 @@ def _shocks(problem: Problem, nobs: int, obs: Supplied, state: Supplied, rng: An
 
 def _first_state(form: IndependentForm, n: int, given: Any, is_scaled: bool, rng: Any) -> Array:
     """The n states, and after them a pairwise model's lag. A diffuse state starts at its mean."""
-    mean, columns, weights, _, _ = form.start.law
+    mean, columns, weights, _, _ = form.start.distribution
     variates = _variates("initial_state_variates", given, (n,), rng)
     start = (
         mean + cholesky_factor(columns, weights) @ np.r_[variates, rng.normal(size=len(mean) - n)]

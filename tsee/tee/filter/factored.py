@@ -11,22 +11,20 @@ from tsee._arrays import Array
 from tsee._jit import block_step, routine
 from tsee._jit.methods import compiled_methods
 from tsee._jit.stack_arrays import Block, matrix, vector
-from tsee.kalman.linalg import householder, ldl, mwgs, svd
-from tsee.kalman.linalg.dispatch import address, factorize
+from tsee.kalman.backends import INFORMATION_IS_LOWER
+from tsee.kalman.linalg import mwgs
+from tsee.kalman.linalg.dispatch import address, factorization, factorize
 from tsee.kalman.linalg.factorization import Factorization, allocate, invert
 from tsee.kalman.linalg.rows import row_variances
 from tsee.tee.filter.protocols import Backend, CovFactors
 from tsee.tee.filter.smoother import orthogonalize, pack
 
-_METHODS = {"svd": svd.factorize, "cholesky": householder.factorize, "conventional": ldl.factorize}
-INFORMATION_IS_LOWER = {"information-ud": False, "information-ld": True}
-
 
 def make_backend(name: str, size: int) -> Backend:
     """Return a backend for `size` coefficients, with work arrays of its own."""
-    if name in _METHODS:
+    if name not in INFORMATION_IS_LOWER:
         measurement, time = allocate(size + 1, size + 1, 1), allocate(size, 2 * size)
-        return CovarianceBackend(address(_METHODS[name]), measurement, time)
+        return CovarianceBackend(address(factorization(name)), measurement, time)
     measurement, time = allocate(size, size + 1), allocate(2 * size, 2 * size, size)
     if INFORMATION_IS_LOWER[name]:
         measurement.order.sort()

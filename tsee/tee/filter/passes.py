@@ -5,7 +5,7 @@ Case c has the series ``returns[rows[c]]`` and the parameters ``thetas[c]``. Sev
 
 from tsee._arrays import Array, Indices
 from tsee._jit import kernel
-from tsee._jit.arithmetic import add_outer, derivative, dual_zero, gather, plain, variable
+from tsee._jit.arithmetic import add_outer, derivative, dual_zero, gather, primal, variable
 from tsee._jit.lanes import lane
 from tsee._jit.stack_arrays import table, vector
 from tsee.tee.filter.protocols import Backend, Derivatives, Draws, Paths, Recursion, Tangents
@@ -67,7 +67,7 @@ def differentiate(
         add_outer(accumulators.information, fisher.own, observed)
         for i in range(count):
             case = chosen[i]
-            out.value[case] = lane(plain(loglike), i)
+            out.value[case] = lane(primal(loglike), i)
             for j in range(size):
                 out.gradient[case, j] = derivative(loglike, j, i)
                 for c in range(j + 1):

@@ -21,7 +21,7 @@ from tsee._jit.arithmetic import (
     gather,
     is_dual,
     log,
-    plain,
+    primal,
     split_exponent,
     with_value,
 )
@@ -65,15 +65,15 @@ def run(
     """
     volatility, distribution, initial = model.volatility, model.distribution, model.initial
     zero = theta[-1]
-    z = vector(plain(zero) + 1.0, initial.mean)
+    z = vector(primal(zero) + 1.0, initial.mean)
     mean = vector(zero, z)
-    cov = CovFactors(matrix(plain(zero), z), vector(plain(zero), z))
+    cov = CovFactors(matrix(primal(zero), z), vector(primal(zero), z))
     d_cov = matrix(zero, z)  # only the derivatives of its upper triangle are used
     cov_z = vector(zero, z)
-    drifts = vector(plain(zero), z)
+    drifts = vector(primal(zero), z)
     for j in range(len(z)):
         mean[j] += initial.mean[j]
-        drifts[j] = plain(theta[model.first_drift + j])
+        drifts[j] = primal(theta[model.first_drift + j])
         cov.weights[j] += initial.diagonal[j]
         for i in range(len(z)):
             cov.basis[i, j] += initial.unit[i, j]
@@ -81,7 +81,7 @@ def run(
     level = volatility.begin(theta, zero + initial.h, _combine(zero, model.in_variance, 0, theta))
     constant = distribution.constant(theta)
     # The product of all the variances is fraction × 2^exponent, so one logarithm serves.
-    total, fraction, exponent, count = zero, plain(zero) + 1.0, plain(zero), 0
+    total, fraction, exponent, count = zero, primal(zero) + 1.0, primal(zero), 0
 
     for k in range(len(model.drifting) + 1):
         h = volatility.variance(level)
@@ -115,9 +115,9 @@ def run(
                 mean[i] += cov_z[i] * score
             density = distribution.log_kernel(theta, error, variance)
             if is_dual(zero):  # the product has no derivatives, so those of −½ log F go here
-                density += with_value(variance, 0.0) * (-0.5 * (1.0 / plain(variance)))
+                density += with_value(variance, 0.0) * (-0.5 * (1.0 / primal(variance)))
             total += density
-            fraction, carry = split_exponent(fraction * plain(variance))
+            fraction, carry = split_exponent(fraction * primal(variance))
             exponent += carry
             count += 1
             if accumulators is not None:
@@ -150,8 +150,8 @@ def _measurement_update(
 
     The backend updates the values. The tangents come from `d_cov`, which is updated here.
     """
-    values = vector(plain(noise), z)
-    value = backend.measurement_update(cov, z, plain(noise), values)
+    values = vector(primal(noise), z)
+    value = backend.measurement_update(cov, z, primal(noise), values)
     signal_variance = noise
     for i in range(len(z)):
         row = d_cov[0, i]  # z[0] is 1
@@ -180,7 +180,7 @@ def _accumulate(
 ) -> None:
     """Add an observation's information, except `Fisher.own`, and keep its tangents."""
     information, fisher, tangents = accumulators
-    precision = 1.0 / plain(variance)
+    precision = 1.0 / primal(variance)
     add_outer(information, error, fisher.location * precision)
     add_outer(information, variance * precision + fisher.coupled, fisher.scale)
     for j in range(tangents.score.shape[1]):

@@ -96,7 +96,7 @@ def fit_statsmodels(
     theta[drifts[vanishing[drifts]]] = 0.0
     message = f'The optimiser "{method}" ' + (
         "stopped short (see mle_retvals). Raise maxiter, or use the default method."
-        if found.trouble
+        if found.failure
         else "converged."
     )
     return theta, Provenance(found.retvals | {"message": message}, found.settings)

@@ -7,7 +7,7 @@ import numpy as np
 from tsee.efficiency.bands import check_alpha
 from tsee.efficiency.bootstrap import Seed
 from tsee.efficiency.regression import Regression, partial_out
-from tsee.efficiency.verdict import Verdict, judge
+from tsee.efficiency.verdict import Verdict, compute_verdict
 from tsee.tee.fit.estimate import TEEEstimate
 
 
@@ -16,7 +16,9 @@ def verdict(estimate: TEEEstimate, alpha: float, reps: int, rng: Seed) -> Verdic
     check_alpha(alpha)
     seed = estimate.seed_for(rng)
     key = ("verdict", alpha, reps, seed)
-    found = estimate.cached(key, lambda: judge(slope_regression(estimate), alpha, reps, seed))
+    found = estimate.cached(
+        key, lambda: compute_verdict(slope_regression(estimate), alpha, reps, seed)
+    )
     return replace(found, stretches=found.stretches.copy())
 
 

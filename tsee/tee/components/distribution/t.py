@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from scipy import stats
 
 from tsee._arrays import Array
-from tsee._jit.arithmetic import Number, absolute, log, log1p, plain, sqrt
+from tsee._jit.arithmetic import Number, absolute, log, log1p, primal, sqrt
 from tsee._jit.methods import compiled_methods
 from tsee._jit.stack_arrays import Block
 from tsee.tee.components.base import Distribution, Parameter
@@ -58,7 +58,7 @@ class StudentStep(NamedTuple):
 
     def fisher(self, theta: Block) -> Fisher:
         """The information about the location, ν and the scale (ν − 2) F / ν, as squares."""
-        nu = plain(theta[self.nu])
+        nu = primal(theta[self.nu])
         x = 0.5 * nu
         far = 1.0 / (x + _SHIFT)
         trigammas, power = 0.5 * far * far, far  # ψ′(x) − ψ′(x + ½)

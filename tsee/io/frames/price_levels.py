@@ -1,1 +1,0 @@
-from tsee.io.quality import warn_of_prices as warn_of_prices  # HANDOVER
