@@ -58,7 +58,8 @@ def write_comparison(
             f"None of the {len(rows)} markets could be tested. {name}: {failure.reason}"
         )
 
-    table = rank_markets(rows, with_verdict=True).sort_values("rank", kind="stable").reset_index()
+    table = rank_markets(rows, with_verdict=True).sort_values("rank", kind="stable")
+    table = table.rename(columns={"name": "exog.name", "folder": "exog.folder"}).reset_index()
     table["folder"] = [folders[name] if name in records else None for name in table["name"]]
     record: Record = run | {"kind": "comparison", "ranking": jsonable(table)}
     shown = _heat_map_rows(record["ranking"], paths, settings.alpha)

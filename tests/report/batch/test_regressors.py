@@ -73,3 +73,15 @@ def test_a_regressor_does_not_take_over_a_column_of_the_table(name):
         for each in (name, "x")
     )
     pd.testing.assert_frame_equal(found, expected.rename(columns={"x": f"exog.{name}"}))
+
+
+@pytest.mark.usefixtures("files")
+def test_name_and_folder_are_reserved_only_in_a_comparison():
+    exog = pd.DataFrame({"name": INDEX, "folder": CALM})
+    row = tsee.fit_many({"a": STOCK[1:]}, n_jobs=1, reps=0, exog=exog).iloc[0]
+    exog.rename_axis("date").to_csv("x.csv")
+    assert not main(["report", "stock.csv", "stock.csv", "--exog=x.csv", "--reps=19", "-j1"])
+    first = pd.read_csv("tsee-report/ranking.csv").iloc[0]
+    assert (first["name"], first["folder"]) == ("stock", "markets/1-stock")
+    for name in exog:
+        assert first[f"exog.{name}"] == pytest.approx(row[name], abs=1e-5)

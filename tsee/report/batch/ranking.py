@@ -16,7 +16,7 @@ _VERDICT += ["stretches", "stretches_start", "stretches_end"]
 _ALWAYS = ["mean_beta", "last_beta", "flagged_share", "start", "end", "nobs", "llf", "converged"]
 _LAST = ["warnings", "error"]
 # A coefficient of `exog` has the name of its column, which might be one of these.
-_RESERVED = ["name", "folder", "rank", *_TEST, *_VERDICT, *_ALWAYS, *_LAST]
+_RESERVED = ["rank", *_TEST, *_VERDICT, *_ALWAYS, *_LAST]
 
 
 def rank_markets(
