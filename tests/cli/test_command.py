@@ -119,6 +119,7 @@ def test_a_folder_and_other_sources_are_compared(run, tmp_path, monkeypatch):
         ("plot a.csv", 2, "invalid choice"),
         ("fit a.csv --lags -1", 2, "from 0 up"),
         ("fit a.csv --lags 0", 1, "--exog-drift"),
+        ("fit a.csv --lags 0 --exog-drift sp500 --reps 39", 1, "without --reps"),
         ("fit a.csv --alpha 5", 2, "0.05"),
         ("report a.csv --reps 0", 2, "from 1 up"),
         ("report a.csv --reps 5", 1, "at least 19"),

@@ -45,7 +45,7 @@ class Settings:
         if self.lags == 0 and (self.reps or "exog_drift" not in self.regressors):
             raise DataError(
                 "With lags=0 (--lags) there is no slope to test for efficiency. Such a model needs "
-                "exog_drift (--exog-drift), and can only be fitted, as by tsee fit."
+                "exog_drift (--exog-drift), and can only be fitted: use tsee fit, without --reps."
             )
         check_alpha(self.alpha)
         if not isinstance(self.reps, Integral) or self.reps < 0:
