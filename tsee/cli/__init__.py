@@ -20,8 +20,6 @@ from tsee._errors import DataError
 from tsee.cli.arguments import build_parser
 from tsee.report.figures.worker import FigureWorker
 
-__all__ = ["main"]
-
 _COMMANDS = "tsee.cli.commands"
 
 

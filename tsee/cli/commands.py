@@ -92,10 +92,9 @@ def _report(
             from tsee.report.comparison import write_comparison
 
             worker.close()
+            jobs, progress = arguments.jobs, terminal.progress
             with _joblib_backend(arguments.scheduler, settings):
-                record = write_comparison(
-                    draft, markets, settings, run, arguments.jobs, terminal.progress
-                )
+                record = write_comparison(draft, markets, settings, run, jobs, progress)
     _print_headline(record, terminal)
     terminal.print(f"Wrote {output / folder.PAGE}, with its tables and figures.")
 

@@ -9,11 +9,12 @@ from numba.core import event
 from tsee.display import one_line
 
 
-class Terminal:
+class Terminal(event.Listener):
     """Prints for the command. A quiet one prints only results and warnings."""
 
     def __init__(self, quiet: bool) -> None:
         self._quiet = quiet
+        self._compiled = False
         # A bar redraws itself, which would litter a log.
         self.progress = not quiet and sys.stderr.isatty()
 
@@ -33,18 +34,12 @@ class Terminal:
 
     def announcing_compilation(self) -> AbstractContextManager[Any]:
         """A context in which the first kernel that is not in numba's cache prints a note."""
-        return event.install_listener("numba:compile", _FirstCompilation(self))
+        return event.install_listener("numba:compile", self)
 
+    def on_start(self, _: event.Event) -> None:
+        if not self._compiled:
+            self._compiled = True
+            self.note("compiling the filter, which takes some seconds and is then cached")
 
-class _FirstCompilation(event.Listener):
-    def __init__(self, terminal: Terminal) -> None:
-        self._terminal = terminal
-        self._announced = False
-
-    def on_start(self, _: Any) -> None:
-        if not self._announced:
-            self._announced = True
-            self._terminal.note("compiling the filter, which takes some seconds and is then cached")
-
-    def on_end(self, _: Any) -> None:
+    def on_end(self, _: event.Event) -> None:
         pass
