@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -24,28 +24,17 @@ from tsee.report.record import Record
 
 _LONGEST_SLUG = 40  # keeps paths well inside the 260 characters that Windows allows
 
-
-class _Outcome(NamedTuple):
-    """What a worker sends back. It writes nothing, since it may be on another machine."""
-
-    row: dict[str, Any]
-    path: pd.DataFrame
-    report: MarketReport
+Markets = Mapping[str, pd.Series | Exception]  # each one's returns, or why it has none
 
 
 def write_comparison(
-    draft: Path,
-    markets: Mapping[str, pd.Series | Exception],
-    settings: Settings,
-    run: Record,
-    n_jobs: int | None,
-    progress: bool,
+    draft: Path, markets: Markets, settings: Settings, run: Record, jobs: int | None, progress: bool
 ) -> Record:
     """Write the comparison into `draft`, and return its record."""
     folders = {name: f"markets/{i}-{_slug(name)}" for i, name in enumerate(markets, start=1)}
     rows: dict[str, Any] = dict.fromkeys(markets)
     paths, records, pictures = {}, {}, {}
-    for name, outcome in run_each(partial(_report_on, settings, run), markets, n_jobs, progress):
+    for name, outcome in run_each(partial(_report_on, settings, run), markets, jobs, progress):
         if isinstance(outcome, Failure):
             rows[name] = outcome
             continue
@@ -54,9 +43,8 @@ def write_comparison(
         records[name], pictures[name] = report.record, report.pictures["efficiency"]
     if not records:
         name, failure = next(iter(rows.items()))
-        raise DataError(
-            f"None of the {len(rows)} markets could be tested. {name}: {failure.reason}"
-        )
+        reason = f"{name}: {failure.reason}"
+        raise DataError(f"None of the {len(rows)} markets could be tested. {reason}")
 
     table = rank_markets(rows, with_verdict=True).sort_values("rank", kind="stable")
     table = table.rename(columns={"name": "exog.name", "folder": "exog.folder"}).reset_index()
@@ -74,12 +62,15 @@ def write_comparison(
     return record
 
 
-def _report_on(settings: Settings, run: Record, returns: pd.Series) -> _Outcome:
+def _report_on(
+    settings: Settings, run: Record, returns: pd.Series
+) -> tuple[Record, pd.DataFrame, MarketReport]:
+    """A market's row, path and report. This writes nothing, since it may be on another machine."""
     assessment = Assessment(returns, settings)
     path = assessment.band("averaged")[["estimate"]]
     path["flagged"] = assessment.in_stretch()
     report = market_report(returns, assessment, run, FigureWorker(), alone=False)
-    return _Outcome(assessment.row(with_verdict=True), path, report)
+    return assessment.row(with_verdict=True), path, report
 
 
 def _heat_map_rows(

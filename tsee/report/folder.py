@@ -30,18 +30,20 @@ def replacing(folder: Path) -> Iterator[Path]:
     # on Windows the files would inherit its private permissions, and keep them when moved.
     work = folder / f".tsee-{uuid.uuid4().hex[:8]}"
     work.mkdir()
+    draft = work / "draft"
     try:
-        yield work / "draft"
+        yield draft
         try:
-            _swap(folder, work / "draft", work / "earlier")
+            _swap(folder, draft, work / "earlier")
         except PermissionError as error:
-            kept = _keep(work / "draft", folder)
+            names = (folder / f"new-report-{number}" for number in count(1))
+            kept = draft.rename(next(name for name in names if not os.path.lexists(name)))
             raise PermissionError(
                 f"{error.filename} cannot be replaced; it may be open in another program. The new "
                 f"report is in {kept}, and the earlier one is unchanged."
             ) from error
     finally:
-        shutil.rmtree(work / "draft", ignore_errors=True)
+        shutil.rmtree(draft, ignore_errors=True)
         # Earlier files remain in `work` only if they could not be put back, and then they stay.
         _remove_if_empty([*sorted(work.rglob("*"), reverse=True), work, *created])
 
@@ -105,11 +107,6 @@ def _swap(folder: Path, draft: Path, backup: Path) -> None:
     finally:
         inner = {parent for name in (*earlier, *new) for parent in Path(name).parents[:-1]}
         _remove_if_empty(folder / path for path in sorted(inner, reverse=True))
-
-
-def _keep(draft: Path, folder: Path) -> Path:
-    names = (folder / f"new-report-{number}" for number in count(1))
-    return draft.rename(next(name for name in names if not os.path.lexists(name)))
 
 
 def _remove_if_empty(folders: Iterable[Path]) -> None:

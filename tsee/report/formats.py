@@ -22,9 +22,8 @@ def to_latex(table: Table) -> bytes:
         columns = table.align.replace("l", "p{8em}")
     header, *rows = (" & ".join(map(latex_text, r)) + r" \\" for r in (table.header, *table.rows))
     head = [r"\toprule", header, r"\midrule"]
-    note = (
-        rf"\par\smallskip\noindent\parbox{{\linewidth}}{{\footnotesize {latex_text(table.note)}}}"
-    )
+    small_print = rf"\footnotesize {latex_text(table.note)}"
+    note = rf"\par\smallskip\noindent\parbox{{\linewidth}}{{{small_print}}}"
     if len(rows) <= _ROWS_ON_A_PAGE:
         packages = "booktabs"
         lines = [r"\begin{table}[htbp]", r"\centering", caption, r"\smallskip", size]

@@ -1,5 +1,6 @@
 """The report on one market."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import pandas as pd
@@ -10,16 +11,10 @@ from tsee.report import folder
 from tsee.report.batch.assessment import Assessment
 from tsee.report.figures import Picture
 from tsee.report.figures.worker import FigureWorker
-from tsee.report.formats import to_csv, to_json, to_latex
+from tsee.report.formats import jsonable, to_csv, to_json, to_latex
 from tsee.report.page import tables
 from tsee.report.page.html import render_page
-from tsee.report.record import (
-    DISTRIBUTIONS,
-    Record,
-    compare_distributions,
-    market_record,
-    report_fields,
-)
+from tsee.report.record import DISTRIBUTIONS, Record, compare_distributions, market_record
 
 
 class MarketReport(NamedTuple):
@@ -44,7 +39,7 @@ def market_report(
     _ = assessment.verdict, assessment.band("uniform")
     wait_for_figures = worker.submit(returns, assessment, events, dist_bands)
     record = run | market_record(returns, assessment)
-    record |= report_fields(assessment, options, events, dists)
+    record |= _report_fields(assessment, options, events, dists)
     files = _table_files(record) | {"bands.csv": to_csv(_paths(returns, assessment, dist_bands))}
     figures, pictures = wait_for_figures()
     files |= figures | {folder.PAGE: render_page(record, pictures=pictures)}
@@ -75,6 +70,20 @@ def _usable_events(assessment: Assessment, given: list[Record], strict: bool) ->
         else:
             events[date] = event["label"] or text
     return events
+
+
+def _report_fields(assessment: Assessment, options: Record, events: dict, dists: Record) -> Record:
+    """What a report adds to `market_record`. `dists` is from `compare_distributions`."""
+    res, levels = assessment.results, {"margin": options["margin"], "alpha": options["alpha"]}
+    fields: Record = {"mean_slope": None, "events": [], "two_laws": dists, "classical": []}
+    with suppress(DataError):  # too few returns
+        whole_sample = res.compare_periods({}, **levels).iloc[0]
+        fields["mean_slope"] = whole_sample.drop(["event", "change", "change_pvalue"]).to_dict()
+    if events:
+        fields["events"] = res.compare_periods(events, **levels)
+    if (classical := assessment.classical()) is not None:
+        fields["classical"] = classical.rename_axis("name").reset_index()
+    return jsonable(fields)
 
 
 def _table_files(record: Record) -> dict[str, bytes]:

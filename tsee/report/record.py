@@ -4,7 +4,6 @@ Within a format number, fields may be added, but none is removed, renamed or giv
 """
 
 import platform
-from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -26,7 +25,6 @@ _UNIT_PERSISTENCE = 0.9999  # and over: as good as 1, with a half-life of 27 yea
 
 _VERDICT_FIELDS = ("pvalue", "rejected", "changed", "change_pvalue", "reps", "stretches")
 _TEST_FIELDS = ("null", "statistic", "pvalue", "reps", "failed")
-_EVENT_COLUMNS = ["event", "change", "change_pvalue"]
 
 Record = dict[str, Any]
 
@@ -50,47 +48,33 @@ def market_record(returns: pd.Series, assessment: Assessment) -> Record:
     tests = {"efficiency": efficiency, "constancy": assessment.constancy}
     simultaneous = assessment.periods("simultaneous") if efficiency else None
     plugin = assessment.periods("plugin") if res.model.lags else None
-    return jsonable(
-        {
-            "kind": "market",
-            "name": str(returns.name),
-            "data": {
-                "source": returns.attrs.get("source"),
-                "start": returns.first_valid_index(),
-                "end": returns.last_valid_index(),
-                "returns": returns.count(),
-                "choices": returns.attrs.get("choices", {}),
-            },
-            "warnings": assessment.warnings,
-            "verdict": _fields(assessment.verdict, _VERDICT_FIELDS),
-            "rejected": efficiency.pvalue <= assessment.settings.alpha if efficiency else None,
-            "tests": {name: _fields(test, _TEST_FIELDS) for name, test in tests.items()},
-            "periods": {"simultaneous": simultaneous, "plugin": plugin},
-            "beta": _beta(assessment.band("plugin")),
-            "nobs": res.nobs_effective,
-            "llf": res.llf,
-            "aic": res.aic,
-            "bic": res.bic,
-            "converged": res.converged,
-            "parameters": _parameters(res),
-            "volatility": _volatility(res),
-            "checks": _checks(res),
-        }
-    )
-
-
-def report_fields(assessment: Assessment, options: Record, events: dict, dists: Record) -> Record:
-    """What a report adds to `market_record`. `dists` is from `compare_distributions`."""
-    res, levels = assessment.results, {"margin": options["margin"], "alpha": options["alpha"]}
-    fields: Record = {"mean_slope": None, "events": [], "two_laws": dists, "classical": []}
-    with suppress(DataError):  # too few returns
-        whole_sample = res.compare_periods({}, **levels).drop(columns=_EVENT_COLUMNS)
-        fields["mean_slope"] = whole_sample.iloc[0].to_dict()
-    if events:
-        fields["events"] = res.compare_periods(events, **levels)
-    if (classical := assessment.classical()) is not None:
-        fields["classical"] = classical.rename_axis("name").reset_index()
-    return jsonable(fields)
+    band = assessment.band("plugin")
+    path = band["estimate"]
+    beta = {"first": path.iloc[0], "mean": path.mean(), "last": path.iloc[-1]}
+    beta |= {f"last_{edge}": band[edge].iloc[-1] for edge in ("lower", "upper")}
+    record = {
+        "kind": "market",
+        "name": str(returns.name),
+        "data": {
+            "source": returns.attrs.get("source"),
+            "start": returns.first_valid_index(),
+            "end": returns.last_valid_index(),
+            "returns": returns.count(),
+            "choices": returns.attrs.get("choices", {}),
+        },
+        "warnings": assessment.warnings,
+        "verdict": _fields(assessment.verdict, _VERDICT_FIELDS),
+        "rejected": efficiency.pvalue <= assessment.settings.alpha if efficiency else None,
+        "tests": {name: _fields(test, _TEST_FIELDS) for name, test in tests.items()},
+        "periods": {"simultaneous": simultaneous, "plugin": plugin},
+        "beta": beta,
+        "nobs": res.nobs_effective,
+        **{name: getattr(res, name) for name in ("llf", "aic", "bic", "converged")},
+        "parameters": _parameters(res),
+        "volatility": _volatility(res),
+        "checks": _checks(res),
+    }
+    return jsonable(record)
 
 
 def compare_distributions(assessment: Assessment) -> tuple[Record, dict[str, pd.DataFrame]]:
@@ -123,30 +107,13 @@ def _fields(source: Any, names: tuple[str, ...]) -> Record | None:
     return {name: getattr(source, name) for name in names} if source else None
 
 
-def _beta(band: pd.DataFrame) -> Record:
-    return {
-        "first": band["estimate"].iloc[0],
-        "mean": band["estimate"].mean(),
-        "last": band["estimate"].iloc[-1],
-        "last_lower": band["lower"].iloc[-1],
-        "last_upper": band["upper"].iloc[-1],
-    }
-
-
 def _parameters(res: Any) -> pd.DataFrame:
-    names, described = res.model.param_names, res.model._spec.parameters
-    return pd.DataFrame(
-        {
-            "name": names,
-            "estimate": np.asarray(res.params),
-            "se": np.asarray(res.bse),
-            "pvalue": np.asarray(res.pvalues),
-            "at_bound": [name in res.params_at_bound for name in names],
-            "symbol": [parameter.symbol for parameter in described],
-            "meaning": [parameter.meaning for parameter in described],
-            "has_test": [parameter.has_test for parameter in described],
-        }
-    )
+    table = pd.DataFrame({"name": res.model.param_names})
+    table[["estimate", "se", "pvalue"]] = np.transpose([res.params, res.bse, res.pvalues])
+    table["at_bound"] = [name in res.params_at_bound for name in table["name"]]
+    for field in ("symbol", "meaning", "has_test"):
+        table[field] = [getattr(parameter, field) for parameter in res.model._spec.parameters]
+    return table
 
 
 def _volatility(res: Any) -> Record:

@@ -18,11 +18,12 @@ from tsee.efficiency.bands import check_alpha
 from tsee.efficiency.bootstrap import TOLERATED_FAILURES, BootstrapTest, min_reps
 from tsee.efficiency.classical.table import classical_tests
 from tsee.efficiency.verdict import Verdict, stretch_rows
-from tsee.report.batch.regressors import for_market, trial_data
+from tsee.report.batch.regressors import for_market
 from tsee.tee.model import TEEModel
 
 # Python's warning filters belong to the process, and a Dask worker may run several threads.
 _CATCHING = threading.Lock()
+_OF_MODEL = ("lags", "volatility", "dist", "in_mean", "backend")
 
 
 @dataclass(frozen=True)
@@ -66,15 +67,7 @@ class Settings:
         return options | {"regressors": {role: list(x) for role, x in self.regressors.items()}}
 
     def _model(self, returns: Any, regressors: dict[str, Any]) -> TEEModel:
-        return TEEModel(
-            returns,
-            **regressors,
-            lags=self.lags,
-            volatility=self.volatility,
-            dist=self.dist,
-            in_mean=self.in_mean,
-            backend=self.backend,
-        )
+        return TEEModel(returns, **regressors, **{name: getattr(self, name) for name in _OF_MODEL})
 
     def compile(self) -> None:
         """Fill the compile cache, which every worker would otherwise do for itself."""
@@ -84,8 +77,15 @@ class Settings:
         _ = trial.verdict, trial.fits_by_dist
 
     def _trial_data(self) -> tuple[np.ndarray, dict[str, Any]]:
-        lags = self.lags if isinstance(self.lags, Integral) else 1
-        return trial_data(self.regressors, max(int(lags), 0))
+        """Noise in the shape of a market and its regressors, on which to try the options."""
+        noise = np.random.default_rng(0).standard_normal
+        lags = max(int(self.lags), 0) if isinstance(self.lags, Integral) else 1
+        # Enough rows for any model, however many coefficients it has.
+        rows = 100 + 10 * (lags + sum(table.shape[1] for table in self.regressors.values()))
+        return noise(rows), {
+            role: pd.DataFrame(noise((rows, table.shape[1])), columns=table.columns)
+            for role, table in self.regressors.items()
+        }
 
 
 class Assessment:

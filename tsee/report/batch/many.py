@@ -95,14 +95,12 @@ def _row(settings: Settings, verdict: bool, returns: Any) -> dict[str, Any]:
     return Assessment(returns, settings).row(verdict)
 
 
-def _by_name(returns: Any) -> dict[Hashable, Any]:
-    series = (
-        dict(returns) if isinstance(returns, Mapping) else split_markets(returns, "The returns")
-    )
+def _by_name(given: Any) -> dict[Hashable, Any]:
+    series = dict(given) if isinstance(given, Mapping) else split_markets(given, "The returns")
     if series is None:
         raise DataError(
             "fit_many takes a dict of series by name, a DataFrame with a column for each, or a "
-            f"panel of dates and tickers, not a {type(returns).__name__}."
+            f"panel of dates and tickers, not a {type(given).__name__}."
         )
     if not series:
         raise DataError("There are no series to fit.")

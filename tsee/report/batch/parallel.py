@@ -16,6 +16,7 @@ from tsee.efficiency.bootstrap import PROGRESS_DELAY
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
+_Outcomes = Iterator[tuple[int, Any]]  # each input's position, with its result or failure
 
 
 class Failure(NamedTuple):
@@ -31,15 +32,12 @@ def run_each(
 
     The work goes to joblib's active backend. An input that is an exception is a failure already.
     """
-    keys, values = [], []
-    for key, value in inputs.items():
-        if isinstance(value, Exception):
-            yield key, Failure(_reason(value))
-        else:
-            keys.append(key)
-            values.append(value)
+    refused = {key: value for key, value in inputs.items() if isinstance(value, Exception)}
+    yield from ((key, Failure(_reason(error))) for key, error in refused.items())
+    keys = [key for key in inputs if key not in refused]
     if not keys:
         return
+    values = [inputs[key] for key in keys]
     backend, configured = get_active_backend()
     if hasattr(backend, "client"):
         outcomes = _run_on_dask(backend, job, values)
@@ -73,9 +71,7 @@ def _reason(error: Exception) -> str:
     return f"{type(error).__name__}: {message}".removesuffix(": ")
 
 
-def _run_locally(
-    backend: Any, job: Callable[[Any], Any], values: list[Any], n_jobs: int
-) -> Iterator[tuple[int, Any]]:
+def _run_locally(backend: Any, job: Callable[[Any], Any], values: list, n_jobs: int) -> _Outcomes:
     """Run on joblib's workers, and carry on if one is killed.
 
     A dead worker breaks the whole pool, which does not say what it ran. So the series that may have
@@ -86,7 +82,7 @@ def _run_locally(
     options = {"backend": "loky"} if isinstance(backend, MultiprocessingBackend) else {}
     streams = bool(options) or backend.supports_return_generator
 
-    def run(positions: list[int]) -> Iterator[tuple[int, Any]]:
+    def run(positions: list[int]) -> _Outcomes:
         return_as = "generator_unordered" if streams else "list"
         parallel = joblib.Parallel(n_jobs, return_as=return_as, batch_size=1, **options)
         tasks = [joblib.delayed(_attempt)(job, i, waiting[i]) for i in positions]
@@ -105,9 +101,7 @@ def _run_locally(
                 yield suspect, Failure("The worker that took it died, perhaps out of memory.")
 
 
-def _run_on_dask(
-    backend: Any, job: Callable[[Any], Any], values: list[Any]
-) -> Iterator[tuple[int, Any]]:
+def _run_on_dask(backend: Any, job: Callable[[Any], Any], values: list) -> _Outcomes:
     """Submit to the client of joblib's Dask backend, and not through that backend.
 
     It would scatter each series to one worker, where the series is lost if the worker is, and it

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError, warn_of_data
@@ -51,14 +50,3 @@ def for_market(returns: Any, shared: Mapping[str, pd.DataFrame]) -> tuple[Any, d
             returns = returns.mask(lacking)
     trades = trading_rows(market)
     return returns[trades], {role: table[trades] for role, table in aligned.items()}
-
-
-def trial_data(shared: Mapping[str, pd.DataFrame], lags: int) -> tuple[np.ndarray, dict[str, Any]]:
-    """Return noise in the shape of a market and its regressors, on which to try the options."""
-    rng = np.random.default_rng(0)
-    # Enough rows for any model, however many coefficients it has.
-    rows = 100 + 10 * (lags + sum(table.shape[1] for table in shared.values()))
-    return rng.standard_normal(rows), {
-        role: pd.DataFrame(rng.standard_normal((rows, table.shape[1])), columns=table.columns)
-        for role, table in shared.items()
-    }

@@ -32,25 +32,16 @@ def plot_heat_map(paths: Mapping[str, pd.DataFrame], fig: Figure) -> Figure:
     times = [_numeric(path.index) for path in paths.values()]
     edges = np.linspace(min(x[0] for x in times), max(x[-1] for x in times), _COLUMNS + 1)
     centres = (edges[:-1] + edges[1:]) / 2
-    beta = np.array(
-        [
-            np.interp(centres, x, path["estimate"], left=np.nan, right=np.nan)
-            for x, path in zip(times, paths.values(), strict=True)
-        ]
-    )
+    beta = np.empty((len(paths), _COLUMNS))
+    for row, (x, path) in enumerate(zip(times, paths.values(), strict=True)):
+        beta[row] = np.interp(centres, x, path["estimate"], left=np.nan, right=np.nan)
     limit = max(np.nanquantile(np.abs(beta), _SCALE_QUANTILE), _MIN_SCALE)
 
     ax = fig.subplots()
     ax.set_facecolor("#D9D9D9")
-    image = ax.imshow(
-        beta,
-        cmap="RdBu_r",
-        vmin=-limit,
-        vmax=limit,
-        aspect="auto",
-        interpolation="nearest",
-        extent=(edges[0], edges[-1], len(paths) + 0.5, 0.5),
-    )
+    extent = edges[0], edges[-1], len(paths) + 0.5, 0.5
+    image = ax.imshow(beta, "RdBu_r", aspect="auto", interpolation="nearest", extent=extent)
+    image.set_clim(-limit, limit)
     if len(paths) <= MAX_NAMED:
         _name_rows(ax, list(paths))
         for row, (x, path) in enumerate(zip(times, paths.values(), strict=True), start=1):

@@ -1,7 +1,6 @@
 """The HTML pages. Each is one file, with no script and nothing to fetch."""
 
 import re
-from functools import cache
 from typing import Any
 
 import jinja2
@@ -17,7 +16,7 @@ _UNBREAKABLE = re.compile(r"\bp (=|&lt;) [\d.]+|\d{4}-\d\d-\d\d|--[a-z-]{1,12}(=
 
 def render_page(record: Record, **values: Any) -> bytes:
     """Fill the template for the record's kind. The template's first lines name its `values`."""
-    template = _environment().get_template(f"{record['kind']}.html")
+    template = _ENVIRONMENT.get_template(f"{record['kind']}.html")
     page = template.render(values, record=record, options=record["options"])
     return page.encode(errors="replace")
 
@@ -37,15 +36,12 @@ def _formula(text: str) -> Markup:
     return Markup(re.sub(r"_\{(.*?)\}", r"<sub>\1</sub>", str(escape(text))))
 
 
-@cache
-def _environment() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("tsee.report.page"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.globals.update(wording=wording, tables=tables, equations=_equations)
-    environment.filters.update(unbroken=_unbroken, formula=_formula)
-    return environment
+_ENVIRONMENT = jinja2.Environment(
+    loader=jinja2.PackageLoader("tsee.report.page"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_ENVIRONMENT.globals.update(wording=wording, tables=tables, equations=_equations)
+_ENVIRONMENT.filters.update(unbroken=_unbroken, formula=_formula)

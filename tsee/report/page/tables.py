@@ -22,17 +22,12 @@ def market_tables(market: Record, options: Record) -> dict[str, Table]:
 
 
 def _stretches(market: Record, options: Record) -> Table:
-    rows = [
-        [
-            str(stretch["start"]),
-            str(stretch["end"]),
-            number(stretch["nobs"], 0),
-            number(stretch["slope"]),
-            ("Moves continue" if stretch["slope"] > 0 else "Moves reverse")
-            + (f" at lag {stretch['lag']}" if "lag" in stretch else ""),
-        ]
-        for stretch in market["verdict"]["stretches"]
-    ]
+    rows = []
+    for stretch in market["verdict"]["stretches"]:
+        pattern = "Moves continue" if stretch["slope"] > 0 else "Moves reverse"
+        pattern += f" at lag {stretch['lag']}" if "lag" in stretch else ""
+        nobs, slope = number(stretch["nobs"], 0), number(stretch["slope"])
+        rows.append([str(stretch["start"]), str(stretch["end"]), nobs, slope, pattern])
     return Table(
         f"Stretches that hold inefficiency in {market['name']}",
         ["From", "To", "Returns", "Slope", "Pattern"],
@@ -46,18 +41,12 @@ def _stretches(market: Record, options: Record) -> Table:
 
 def _events(market: Record, options: Record) -> Table:
     labels = {"efficient": f"Efficient within ±{options['margin']:g}"}
-    rows = [
-        [
-            period["event"],
-            str(period["start"]),
-            labels.get(period["finding"], period["finding"].capitalize()),
-            number(period["slope"]),
-            f"{number(period['lower'])} to {number(period['upper'])}",
-            number(period["change"]),
-            probability(period["change_pvalue"]),
-        ]
-        for period in market["events"]
-    ]
+    rows = []
+    for period in market["events"]:
+        finding = labels.get(period["finding"], period["finding"].capitalize())
+        slope = number(period["slope"]), f"{number(period['lower'])} to {number(period['upper'])}"
+        change = number(period["change"]), probability(period["change_pvalue"])
+        rows.append([period["event"], str(period["start"]), finding, *slope, *change])
     interval = f"{level(1 - options['alpha'])} interval"
     joint = " The p-values and the findings are for all slopes jointly."
     return Table(
@@ -86,18 +75,13 @@ def _classical(market: Record, options: Record) -> Table:
 
 
 def _periods(market: Record, options: Record) -> Table:
-    rows = [
-        [
-            "" if position else band,
-            str(period["start"]),
-            str(period["end"]),
-            "Not flagged" if period["efficient"] else "Flagged",
-            number(period["nobs"], 0),
-            number(period["mean_beta"]),
-        ]
-        for method, band in _BANDS.items()
-        for position, period in enumerate(market["periods"][method])
-    ]
+    rows = []
+    for method, band in _BANDS.items():
+        for position, period in enumerate(market["periods"][method]):
+            ends = str(period["start"]), str(period["end"])
+            finding = "Not flagged" if period["efficient"] else "Flagged"
+            nobs, mean = number(period["nobs"], 0), number(period["mean_beta"])
+            rows.append(["" if position else band, *ends, finding, nobs, mean])
     single = "the band includes zero."
     joint = "the slopes are jointly indistinguishable from zero. The mean is of their sum."
     return Table(
@@ -182,27 +166,16 @@ def all_tests(market: Record) -> list[Record]:
 
 def ranking_table(ranking: list[Record], options: Record) -> Table:
     """The markets that were tested, from the strongest evidence against efficiency."""
-
-    def when(row: Record) -> list[str]:
-        if row["verdict_pvalue_adjusted"] > options["alpha"]:
-            return ["", "", ""]
-        ends = row["stretches_start"], row["stretches_end"]
-        span = "" if not row["stretches"] else " to ".join(str(end)[:7] for end in ends)
-        return ["Yes" if row["changed"] else "Not shown", str(row["stretches"]), span]
-
-    rows = [
-        [
-            str(row["rank"]),
-            row["name"] + (" †" if row["warnings"] else ""),
-            probability(row["verdict_pvalue_adjusted"]),
-            probability(row["verdict_pvalue_holm"]),
-            probability(row["verdict_pvalue"]),
-            *when(row),
-            number(row["nobs"], 0),
-        ]
-        for row in ranking
-        if row["error"] is None
-    ]
+    rows = []
+    for row in (row for row in ranking if row["error"] is None):
+        name = row["name"] + (" †" if row["warnings"] else "")
+        pvalues = [probability(row[f"verdict_pvalue{kind}"]) for kind in ("_adjusted", "_holm", "")]
+        when = ["", "", ""]
+        if row["verdict_pvalue_adjusted"] <= options["alpha"]:
+            ends = row["stretches_start"], row["stretches_end"]
+            span = " to ".join(str(end)[:7] for end in ends) if row["stretches"] else ""
+            when = ["Yes" if row["changed"] else "Not shown", str(row["stretches"]), span]
+        rows.append([str(row["rank"]), name, *pvalues, *when, number(row["nobs"], 0)])
     return Table(
         "Markets ranked by the evidence against efficiency",
         ["", "Market", "Adj. p", "Holm p", "Raw p", "Changed", "Stretches", "Within", "Obs."],

@@ -93,17 +93,15 @@ def _when(verdict: Record, options: Record) -> str:
         return ""
     spans = [f"from {when(s['start'])} to {when(s['end'])}" for s in verdict["stretches"]]
     opening = f"With {level(1 - options['alpha'])} confidence it was inefficient at some time"
+    caveat = "Other dates are not shown to be efficient."
     if not spans:
         text = "The evidence is too thinly spread to single out a stretch of time."
     elif len(spans) == 1:
-        text = f"{opening} {spans[0]}."
-    elif len(spans) <= _MAX_STRETCHES:
-        text = f"{opening} in each of {len(spans)} stretches: {_listed(spans)}."
+        text = f"{opening} {spans[0]}. {caveat}"
     else:
-        text = f"{opening} in each of {len(spans)} stretches, the first {spans[0]} and the last "
-        text += f"{spans[-1]}."
-    if spans:
-        text += " Other dates are not shown to be efficient."
+        ends = f", the first {spans[0]} and the last {spans[-1]}"
+        which = f": {_listed(spans)}" if len(spans) <= _MAX_STRETCHES else ends
+        text = f"{opening} in each of {len(spans)} stretches{which}. {caveat}"
     change = f"that {slopes(options['lags'])} changed over time ({p_is(verdict['change_pvalue'])})"
     return f"{text} There is {'' if verdict['changed'] else 'no '}evidence {change}."
 
@@ -162,14 +160,10 @@ def classical_text(market: Record, options: Record) -> str:
         f"reject{'s' * (count < 2)} a random walk in prices."
     )
     if market["verdict"]["rejected"] and not count:
-        return (
-            f"{text} They can miss a slope that is brief, changes sign or is drowned by outliers."
-        )
+        text += " They can miss a slope that is brief, changes sign or is drowned by outliers."
     if count and not market["verdict"]["rejected"]:
-        return (
-            f"{text} Each is a separate test, so one may reject by chance, or see what the slopes "
-            "of this model do not. The verdict stands on its own."
-        )
+        text += " Each is a separate test, so one may reject by chance, or see what the slopes of "
+        text += "this model do not. The verdict stands on its own."
     return text
 
 
@@ -201,19 +195,18 @@ def checks_text(market: Record, options: Record) -> str:
         pvalues = [c["pvalue"] for c in market["checks"] if c["name"].startswith(names)]
         return any(p is not None and p <= options["alpha"] for p in pvalues)
 
-    sentences = [
-        "Some autocorrelation remains in the standardised errors; more lags (--lags) may absorb it."
-        if any_rejects("Ljung-Box (")
-        else "No autocorrelation is detected in the standardised errors.",
-        "Their size still clusters, so the model of the variance misses something."
-        if any_rejects("Ljung-Box, squares", "ARCH-LM")
-        else "No clustering is detected in their size.",
-    ]
+    if any_rejects("Ljung-Box ("):
+        text = "Some autocorrelation remains in the standardised errors; more lags (--lags) may "
+        text += "absorb it."
+    else:
+        text = "No autocorrelation is detected in the standardised errors."
+    if any_rejects("Ljung-Box, squares", "ARCH-LM"):
+        text += " Their size still clusters, so the model of the variance misses something."
+    else:
+        text += " No clustering is detected in their size."
     if any_rejects("Jarque-Bera"):
-        sentences.append(
-            "They are not normal, which the bootstrap and the standard errors allow for."
-        )
-    return " ".join(sentences)
+        text += " They are not normal, which the bootstrap and the standard errors allow for."
+    return text
 
 
 def comparison_verdict(ranking: list[Record], options: Record) -> Statement:
@@ -241,8 +234,6 @@ def comparison_verdict(ranking: list[Record], options: Record) -> Statement:
             f"reject any. That takes --reps {math.ceil(len(tested) / alpha) - 1} or more."
         )
     if len(tested) < len(ranking):
-        paragraphs.append(
-            f"{len(ranking) - len(tested):,} more could not be tested. The reasons are under the "
-            "ranking."
-        )
+        more = f"{len(ranking) - len(tested):,} more"
+        paragraphs.append(f"{more} could not be tested. The reasons are under the ranking.")
     return Statement(bool(found), headline, paragraphs)
