@@ -5,21 +5,12 @@ from typing import Any
 
 _SYMBOLS = {"α": r"\alpha", "β": r"\beta", "γ": r"\gamma", "δ": r"\delta", "σ": r"\sigma"}
 _SYMBOLS |= {"−": "-", "×": r"\times", "≤": r"\leq", "±": r"\pm", "ν": r"\nu"}
-_ESCAPES = {char: "\\" + char for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r"\texttt{\char34}",
-    # After the end of a row, LaTeX would take these for that command's options.
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "–": "--",
-    "†": r"\dag{}",
-}
+_ESCAPES = {char: "\\" + char for char in "&%$#_{}"}
+_ESCAPES |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+_ESCAPES |= {'"': r"\texttt{\char34}", "–": "--", "†": r"\dag{}"}
+# After the end of a row, LaTeX would take these for that command's options.
+_ESCAPES |= {char: "{" + char + "}" for char in "[]*"}
 _DIGITS, _SUBSCRIPTS, _SUPERSCRIPTS = "0123456789-", "₀₁₂₃₄₅₆₇₈₉₋", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _TO_DIGITS = str.maketrans(_SUBSCRIPTS + _SUPERSCRIPTS, 2 * _DIGITS)
 _TOKEN = re.compile(r"([αβγδσ]|[ab](?=[₀-₉])|10(?=[⁰¹²³⁴-⁹⁻]))([₀-₉]*)([⁰¹²³⁴-⁹⁻]*)|.")

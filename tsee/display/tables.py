@@ -52,15 +52,11 @@ def html_table(table: Table) -> str:
         )
         return f"<tr>{''.join(cells)}</tr>"
 
-    return "\n".join(
-        [
-            f'<table class="simpletable">\n<caption>{html.escape(table.caption)}</caption>',
-            *([line(table.header, "th")] if table.header else []),
-            *(line(row, "td") for row in table.rows),
-            "</table>",
-            *([f"<p>{html.escape(table.note)}</p>"] if table.note else []),
-        ]
-    )
+    lines = [f'<table class="simpletable">\n<caption>{html.escape(table.caption)}</caption>']
+    lines += [line(table.header, "th")] if table.header else []
+    lines += [line(row, "td") for row in table.rows]
+    note = f"\n<p>{html.escape(table.note)}</p>" if table.note else ""
+    return "\n".join([*lines, "</table>"]) + note
 
 
 def wrap(paragraph: str) -> list[str]:

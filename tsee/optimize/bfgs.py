@@ -8,7 +8,6 @@ keeps the matrix and not its inverse, for steps under linear constraints.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -27,25 +26,28 @@ _WOLFE_INCREASE, _WOLFE_CURVATURE = 1e-4, 0.9  # the usual c1 and c2 for a quasi
 _MAX_TRIALS = 40  # at a factor of 4 each, a step can grow or shrink by 1e24
 _MAX_SLOPE_ONLY_STEPS = 8  # few, since each may lose `_VALUE_NOISE`
 _RIDGE = 1e-8  # on a unit diagonal: bounds the step where the data determine almost nothing
+_STALLED = (
+    "no step improves it, though its gradient is not zero. The maximum may lie on the edge of the "
+    "valid parameters, or rounding may hide it"
+)
 
 Callback = Callable[[Array], None] | None
 
 
-class BFGSResult(NamedTuple):
-    point: Point
-    iterations: int
-    failure: str  # empty if it converged
+def bfgs(
+    objective: Objective, point: Point, maxiter: int, callback: Callback
+) -> tuple[Point, int, str]:
+    """Maximise from `point`. If the line search fails, restart once from the information matrix.
 
-
-def bfgs(objective: Objective, point: Point, maxiter: int, callback: Callback) -> BFGSResult:
-    """Maximise from `point`. If the line search fails, restart once from the information matrix."""
+    Return the last point, the iterations, and why it did not converge, which is empty if it did.
+    """
     inverse, just_restarted = _inverse(objective.curvature(point)), True
     slope_only_steps = 0
     for iteration in range(maxiter + 1):
         step = inverse @ point.gradient
         gain = point.gradient @ step / 2
         if 0 <= gain < _GAIN_TOLERANCE:
-            return BFGSResult(point, iteration, "")
+            return point, iteration, ""
         if iteration == maxiter:
             break
         new = _line_search(objective, point, step, slope_only=False) if gain > 0 else None
@@ -58,17 +60,12 @@ def bfgs(objective: Objective, point: Point, maxiter: int, callback: Callback) -
             if callback is not None:
                 callback(point.position)
         elif 0 <= gain < _STALLED_GAIN_TOLERANCE:
-            return BFGSResult(point, iteration, "")
+            return point, iteration, ""
         elif not just_restarted:
             inverse, just_restarted = _inverse(objective.curvature(point)), True
         else:
-            failure = (
-                "no step improves it, though its gradient is not zero. The maximum may lie on the "
-                "edge of the valid parameters, or rounding may hide it"
-            )
-            return BFGSResult(point, iteration, failure)
-    failure = "it reached maxiter. Raise maxiter, or pass other start_params"
-    return BFGSResult(point, maxiter, failure)
+            return point, iteration, _STALLED
+    return point, maxiter, "it reached maxiter. Raise maxiter, or pass other start_params"
 
 
 def _inverse(curvature: Array) -> Array:
