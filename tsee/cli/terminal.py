@@ -10,7 +10,7 @@ from tsee.display import one_line
 
 
 class Terminal(event.Listener):
-    """Prints for the command. A quiet one prints only results and warnings."""
+    """Prints for the command, and listens to numba. A quiet one omits notes and progress."""
 
     def __init__(self, quiet: bool) -> None:
         self._quiet = quiet
