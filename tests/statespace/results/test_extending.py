@@ -126,6 +126,35 @@ def test_new_data_are_differenced_with_the_rows_before_them(labels, has_exog):
             pd.testing.assert_series_equal(found, right)
 
 
+def differenced(*data):
+    model = tsee.factored(SARIMAX)(*data, order=(1, 1, 0), simple_differencing=True)
+    return model.smooth([0.1, 0.5, 0.3][2 - len(data) :], cov_type="none")
+
+
+@pytest.mark.parametrize("labels", ["none", "the sample's", "moved on"])
+@pytest.mark.parametrize("has_exog", [False, True])
+def test_the_overlap_that_statsmodels_needs_is_not_counted_twice(labels, has_exog):
+    data = [MACRO["realgdp"], RATE][: 1 + has_exog]
+    data = [np.asarray(table) for table in data] if labels == "none" else data
+    res, whole = (differenced(*(table[:stop] for table in data)) for stop in (190, 195))
+    new = [table[189:195] for table in data]
+    new = [table.shift(freq="Q") if labels == "moved on" else np.asarray(table) for table in new]
+    with pytest.warns(tsee.DataWarning, match="first 1 row.* left out as an overlap"):
+        later = res.extend(*new)
+    assert_close(later.llf_obs, whole.llf_obs[-5:])
+    if labels != "none":
+        assert later.resid.index.equals(MACRO.index[190:195])
+
+
+def test_an_unchanged_value_on_a_new_date_is_no_overlap():
+    endog = ONE.copy()
+    endog.iloc[190] = endog.iloc[189]
+    res, whole = differenced(endog[:190]), differenced(endog[:195])
+    with pytest.warns(tsee.DataWarning, match="taken as new"):
+        assert_close(res.extend(endog[190:195]).llf_obs, whole.llf_obs[-5:])
+    assert_close(res.extend([endog.iloc[190]]).llf_obs, whole.llf_obs[-5:-4])
+
+
 def test_an_extension_by_a_gap_keeps_a_concentrated_scale():
     res = results("concentrated")
     later = res.extend([np.nan, np.nan])

@@ -12,6 +12,7 @@ from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.varmax import VARMAX
 
+from tsee._errors import warn_of_data
 from tsee.kalman.problem import Breakdown
 from tsee.statespace.likelihood.checks import count_usable
 from tsee.statespace.matrices.initialization import ResumedStart
@@ -63,6 +64,29 @@ def _final_start(results: Any, model: Any) -> ResumedStart:
     return model.ssm.initialization
 
 
+def _overlap(model: Any, call: Call) -> int:
+    """How many of an extension's rows repeat the sample's last ones, which statsmodels needs."""
+
+    def values(*tables: Any) -> Any:
+        table = np.column_stack([table for table in tables if table is not None])
+        return np.nan_to_num(table, nan=np.inf)  # so that gaps are equal
+
+    sample = values(model.data.orig_endog, model.data.orig_exog)
+    new, lost = values(call["endog"], call["exog"]), len(sample) - model.nobs
+    if len(new) <= lost or not np.array_equal(new[:lost], sample[-lost:]):
+        return 0
+    # Labels say that the rows are new. That is believable if the sample has such repeats too.
+    repeats = np.convolve((sample[lost:] == sample[:-lost]).all(axis=1), np.ones(lost)) == lost
+    is_new = isinstance(call["endog"], pd.Series | pd.DataFrame) and repeats.any()
+    warn_of_data(
+        f"The first {lost} row(s) given to extend equal the sample's last, and are "
+        f"{'taken as new, as their labels say' if is_new else 'left out as an overlap'}. "
+        "simple_differencing needs no overlap here: pass the new rows only, and use append for "
+        "new rows that equal the last ones."
+    )
+    return 0 if is_new else lost
+
+
 def _differencing(
     results: Any, method: str, args: tuple, kwargs: dict[str, Any]
 ) -> AbstractContextManager[None]:
@@ -74,13 +98,14 @@ def _differencing(
     model, call = results.model, Call(stock_base(type(results)), method, args, kwargs)
     if not isinstance(model, SARIMAX) or len(model.data.orig_endog) == model.nobs:
         return nullcontext()
-    count, first = len(call["endog"]), 0 if method == "append" else model.nobs
+    first, overlap = (0, 0) if method == "append" else (model.nobs, _overlap(model, call))
+    count = len(call["endog"]) - overlap
     labels = model._get_prediction_index(model.nobs, model.nobs + count - 1)[3]
 
     def joined(earlier: Any, new: Any) -> Any:
         if earlier is None or new is None:
             return new
-        new = np.reshape(np.asarray(new), (count, *np.shape(earlier)[1:]))
+        new = np.reshape(np.asarray(new), (overlap + count, *np.shape(earlier)[1:]))[overlap:]
         if not isinstance(earlier, pd.Series | pd.DataFrame):
             return np.concatenate([earlier[first:], new])
         table = earlier.reindex(earlier.index[first:].append(labels))
