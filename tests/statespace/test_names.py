@@ -203,6 +203,24 @@ def test_a_wrapped_class_keeps_its_own_argument_named_backend():
     assert model.clone(Y).solver == "numpy"
 
 
+def test_a_wrapped_class_may_choose_the_backend_itself():
+    class Chooser(Autoregression):
+        def __init__(self, endog, backend="ud"):
+            super().__init__(endog)
+            self.backend = backend
+
+    model = tsee.factored(Chooser)(Y, backend="svd")
+    assert model.backend == model.ssm.backend == "svd"
+
+
+def test_a_constructor_may_leave_statsmodels_own_for_later():
+    class Later(Factored):
+        def __init__(self, **options):
+            self.options = options
+
+    assert Later(order=1).options == {"order": 1}
+
+
 def test_a_misspelt_backend_is_still_refused():
     for model_class in tsee.factored(Autoregression), Factored:
         with pytest.raises(ValueError, match="Unknown backend 'udd'"):

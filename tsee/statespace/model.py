@@ -47,7 +47,8 @@ def _taking_backend(initialize: Callable[..., None]) -> Callable[..., None]:
         backend = None if passes_on else kwargs.pop("backend", None)
         with overriding(self, _tsee_constructing=True):
             initialize(self, *args, **kwargs)
-        self.ssm.backend = backend or self.ssm.backend
+        if backend is not None:
+            self.ssm.backend = backend
 
     return wrapper
 

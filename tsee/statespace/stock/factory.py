@@ -60,9 +60,10 @@ def factored(model_class: type) -> type:
     takes_backend = not lists_backend(model_class)
 
     def initialize(self: Any, *args: Any, **kwargs: Any) -> None:
-        backend = kwargs.pop("backend", "ud") if takes_backend else "ud"
+        backend = kwargs.pop("backend", None) if takes_backend else None
         initialize_stock(self, model_class, *args, **kwargs)
-        self.ssm.backend = backend
+        if backend is not None:
+            self.ssm.backend = backend
         if hasattr(self, "_spec_arima"):
             # ARIMA forgets it, and would start the trend afresh in forecasts from an extension.
             self.trend_offset = self._spec_arima.trend_offset
