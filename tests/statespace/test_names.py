@@ -248,3 +248,20 @@ def test_a_results_class_overrides_statsmodels_methods_in_its_own_way(base):
     pd.testing.assert_series_equal(found.get_forecast(), right)
     pd.testing.assert_series_equal(found.get_forecast(horizon=2), right[:2])
     assert found.plot_diagnostics() == "mine"
+
+
+def test_a_results_class_gets_its_data_in_the_models_order():
+    class Results(SARIMAXResults):
+        def get_prediction(self, start=None, end=None, dynamic=False, exog=None, **kwargs):
+            return super().get_prediction(start, end, dynamic, exog=np.asarray(exog), **kwargs)
+
+        def apply(self, endog, exog):
+            return self.model.clone(endog, np.asarray(exog)).smooth(self.params)
+
+    endog, exog = pd.Series(Y, DAYS), pd.DataFrame(SERIES[::-1], DAYS, ["a", "b"])
+    model, swapped = tsee.factored(sm.tsa.SARIMAX)(endog[:38], exog[:38]), exog[["b", "a"]]
+    found, right = (model.smooth([1, 5, 0.5, 1], results_class=cls) for cls in (Results, None))
+    pd.testing.assert_series_equal(
+        *(res.forecast(4, exog=swapped[38:42]) for res in (found, right))
+    )
+    assert_close(*(res.apply(endog, swapped).llf_obs for res in (found, right)))

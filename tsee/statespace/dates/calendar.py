@@ -67,13 +67,13 @@ def _read_dates(dates: Any) -> Any:
     return index if is_dated(index) else dates
 
 
-def reading_future(method: Callable[..., Any]) -> Callable[..., Any]:
-    """Wrap a model's `simulate` or `impulse_responses`, to read what it is told of the future."""
+def reading_data(owner: type, name: str) -> Callable[..., Any]:
+    """Wrap a method of a model or results class that comes before the mixins, to read its data."""
 
-    @wraps(method)
+    @wraps(method := getattr(owner, name))
     def wrapper(self: Any, *args: Any, **kwargs: Any) -> Any:
-        call = Call(type(self), method.__name__, args, kwargs)
-        with _simulating(self, call):
+        call = Call(owner, name, args, kwargs)
+        with READERS[name](self.model if isinstance(self, MLEResults) else self, call):
             return call.to(partial(method, self))
 
     return wrapper
@@ -114,15 +114,15 @@ class CalendarModelMixin:
     def __setitem__(self, key: Any, value: Any) -> None:
         self.ssm[key] = unmasked(value)
 
-    @reading_future
     def simulate(self, *args: Any, **kwargs: Any) -> Any:
         """Simulate a new series from the model; see `MLEModel.simulate`."""
-        return super().simulate(*args, **kwargs)  # type: ignore[misc]
+        with _simulating(self, call := Call(MLEModel, "simulate", args, kwargs)):
+            return call.to(super().simulate)  # type: ignore[misc]
 
-    @reading_future
     def impulse_responses(self, *args: Any, **kwargs: Any) -> Any:
         """Return the responses to a shock; see `MLEModel.impulse_responses`."""
-        return super().impulse_responses(*args, **kwargs)  # type: ignore[misc]
+        with _simulating(self, call := Call(MLEModel, "impulse_responses", args, kwargs)):
+            return call.to(super().impulse_responses)  # type: ignore[misc]
 
     def _init_dates(self, dates: Any = None, freq: Any = None) -> None:
         dates = _read_dates(dates)
@@ -194,6 +194,25 @@ def _simulating(model: Any, call: Call) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def _predicting(model: Any, call: Call) -> Iterator[None]:
+    timeline = Timeline(model)
+    call["start"], call["end"] = start, end = timeline.read_span(call["start"], call["end"])
+    call["dynamic"] = timeline.read_key(call["dynamic"])
+    if any(name in call.kwargs for name in model.ssm.shapes):
+        repeat_matrices(call, model.ssm.shapes, periods_ahead(model, call))
+    with _future_exog(model, call, call["exog"] is not None and timeline.goes_beyond(start, end)):
+        yield
+
+
+@contextmanager
+def _other_data(model: Any, call: Call) -> Iterator[None]:
+    read_data_arguments(call)
+    call["endog"] = with_column_order(model.data.orig_endog, call["endog"])
+    call["exog"] = with_column_order(given_exog(model), call["exog"])
+    yield
+
+
 class CalendarResultsMixin:
     """Read the new data of a `CalendarModelMixin`'s results. Put it first in the bases."""
 
@@ -201,14 +220,8 @@ class CalendarResultsMixin:
 
     def get_prediction(self, *args: Any, **kwargs: Any) -> Any:
         """In-sample predictions and forecasts; see `MLEResults.get_prediction`."""
-        model, call = self.model, Call(stock_base(type(self)), "get_prediction", args, kwargs)
-        timeline = Timeline(model)
-        call["start"], call["end"] = start, end = timeline.read_span(call["start"], call["end"])
-        call["dynamic"] = timeline.read_key(call["dynamic"])
-        if any(name in kwargs for name in model.ssm.shapes):
-            repeat_matrices(call, model.ssm.shapes, periods_ahead(model, call))
-        is_needed = call["exog"] is not None and timeline.goes_beyond(start, end)
-        with _future_exog(model, call, is_needed):
+        call = Call(stock_base(type(self)), "get_prediction", args, kwargs)
+        with _predicting(self.model, call):
             return call.to(super().get_prediction)  # type: ignore[misc]
 
     def get_forecast(self, steps: Any = 1, *args: Any, **kwargs: Any) -> Any:
@@ -240,10 +253,8 @@ class CalendarResultsMixin:
     def apply(self, *args: Any, **kwargs: Any) -> Any:
         """Return results for other data, at these parameters; see `MLEResults.apply`."""
         call = Call(stock_base(type(self)), "apply", args, kwargs)
-        read_data_arguments(call)
-        call["endog"] = with_column_order(self.model.data.orig_endog, call["endog"])
-        call["exog"] = with_column_order(given_exog(self.model), call["exog"])
-        return call.to(super().apply)  # type: ignore[misc]
+        with _other_data(self.model, call):
+            return call.to(super().apply)  # type: ignore[misc]
 
     def news(self, *args: Any, **kwargs: Any) -> Any:
         """Return the impact of new and revised data; see `MLEResults.news`."""
@@ -293,6 +304,10 @@ def _new_data(model: Any, call: Call) -> Iterator[None]:
             is_own = not is_dated(model._index) and any(new is table for table in indexed)
             call[name] = in_form_of(earlier[name], new, new.index if is_own else dates)
         yield
+
+
+READERS = {"get_prediction": _predicting, "simulate": _simulating, "apply": _other_data}
+READERS |= {"append": _new_data, "extend": _new_data}
 
 
 def _following(results: Any, earlier_dates: pd.DatetimeIndex | None) -> Any:

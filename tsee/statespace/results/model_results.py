@@ -9,7 +9,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from tsee._arrays import Array
 from tsee.optimize.covariance import covariance
-from tsee.statespace.dates.calendar import CalendarResultsMixin
+from tsee.statespace.dates.calendar import READERS, CalendarResultsMixin, reading_data
 from tsee.statespace.likelihood.start_params import free_index
 from tsee.statespace.patching import derived_class, stock_base
 from tsee.statespace.results.diagnostics import DiagnosticsWithGaps
@@ -75,4 +75,7 @@ def factored_results(results_class: type) -> type:
     bases: tuple[type, ...] = FactoredResultsMixin, results_class, LazyResults
     if (stock := stock_base(results_class)) is not results_class:
         bases = results_class, factored_results(stock)
-    return derived_class(factored_results, results_class, bases)
+    # A user's method may use the data itself, so it gets them as they have been read.
+    own = [name for name in READERS if getattr(results_class, name) is not getattr(stock, name)]
+    readers = {name: reading_data(results_class, name) for name in own}
+    return derived_class(factored_results, results_class, bases, **readers)

@@ -6,7 +6,7 @@ from typing import Any
 
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-from tsee.statespace.dates.calendar import initialize_stock, reading_future
+from tsee.statespace.dates.calendar import initialize_stock, reading_data
 from tsee.statespace.model import FactoredMLEModel, lists_backend
 from tsee.statespace.patching import derived_class
 
@@ -70,5 +70,5 @@ def factored(model_class: type) -> type:
 
     namespace = {"__init__": initialize, "_tsee_takes_backend": takes_backend}
     if model_class.simulate is not MLEModel.simulate:  # type: ignore[attr-defined]
-        namespace["simulate"] = reading_future(model_class.simulate)  # type: ignore[attr-defined]
+        namespace["simulate"] = reading_data(model_class, "simulate")
     return derived_class(factored, model_class, _bases(model_class), **namespace)
