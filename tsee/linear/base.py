@@ -14,8 +14,9 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 from tsee._arrays import Array
 from tsee._errors import DataError, warn_the_caller
 from tsee.io.frames import read_numbers, read_regressors, read_table
+from tsee.linear import entries
 from tsee.linear.constraints import Constraints
-from tsee.linear.entries import AXES, MAY_VARY, Entries, Function, all_matrices, count_states
+from tsee.linear.entries import AXES, INPUTS, MAY_VARY, Entries, Function
 from tsee.linear.future import allowing_future, future_matrices, require_matrices
 from tsee.linear.results import LinearResults, LinearResultsWrapper
 from tsee.linear.specification import Specification
@@ -70,7 +71,8 @@ def _read_start(
 class LinearModel(FactoredMLEModel):
     """A model given by its matrices. A subclass says what its input is, and where that goes."""
 
-    _tsee_input_targets: Mapping[str, str]
+    _tsee_input_targets: tuple[str, str]  # the representation's matrices for the two `INPUTS`
+    _tsee_read_inputs: Callable[..., Array]  # (nobs, inputs): x[k], from endog, exog and matrices
 
     def _tsee_set_up(
         self,
@@ -89,23 +91,17 @@ class LinearModel(FactoredMLEModel):
         regressors = None if exog is None else read_regressors(exog, observed)
         given = None if regressors is None else require_finite("exog", regressors.values)
         inputs = self._tsee_read_inputs(table, given, matrices, **options)
-        n = count_states(matrices)
+        n = entries.count_states(matrices)
         nobs, m = table.shape
         sizes = {"states": n, "series": m, "inputs": inputs.shape[1], "periods": nobs}
-        source = (
-            Function(*function, param_names, sizes)
-            if function
-            else Entries(matrices, sizes, param_names)
-        )
+        names = list(param_names)
+        source = Function(*function, names, sizes) if function else Entries(matrices, sizes, names)
         fixed = source.fixed()
-        self._tsee_spec = spec = Specification(
-            source,
-            {"initialization": initialization, **options},
-            inputs,
-            self._tsee_input_targets,
-            _read_start(initialization, fixed, self._tsee_default_start),
-            {name for name in MAY_VARY if name in fixed and fixed[name].shape[2] > 1},
-        )
+        start = _read_start(initialization, fixed, self._tsee_default_start)
+        targets = dict(zip(INPUTS, self._tsee_input_targets, strict=True))
+        varying = {name for name in MAY_VARY if name in fixed and fixed[name].shape[2] > 1}
+        options = {"initialization": initialization, **options}
+        self._tsee_spec = spec = Specification(source, options, inputs, targets, start, varying)
         if regressors is not None:
             exog = regressors.to_data() if regressors.labelled else inputs
             if observed.labelled and regressors.labelled:
@@ -113,15 +109,9 @@ class LinearModel(FactoredMLEModel):
         FactoredMLEModel.__init__(self, observed.to_data(), n, exog, backend=backend)
         self.k_exog = 0 if exog is None else inputs.shape[1]
         self._data_attr += ["_tsee_spec.inputs", "_tsee_spec.jacobians"]  # for `remove_data`
-        self.ssm.initialization = spec.start
+        self.ssm.initialization = start
         self.ssm["selection"] = np.eye(n)
         spec.assign(self.ssm, fixed)
-
-    def _tsee_read_inputs(
-        self, endog: Array, exog: Any, matrices: Mapping[str, Any], **options: Any
-    ) -> Array:
-        """(nobs, inputs): x[k]."""
-        raise NotImplementedError
 
     def _tsee_default_start(self, transition: Array) -> str:
         return "diffuse"
@@ -265,17 +255,16 @@ class LinearModel(FactoredMLEModel):
         require_matrices(self, kwargs, out_of_sample)
         if not self.k_exog:
             return kwargs
-        matrices = all_matrices(self._tsee_spec.source, self.handle_params(params, **flags))
-        used = [name for name in self._tsee_input_targets if name in matrices]
+        spec = self._tsee_spec
+        matrices = entries.all_matrices(spec.source, self.handle_params(params, **flags))
+        used = [name for name in INPUTS if name in matrices]
         if exog is None or np.size(exog) != out_of_sample * self.k_exog:
             raise DataError(
                 f"{' and '.join(used)} need the inputs from period {self.nobs} on. Pass exog= with "
                 f"shape {(out_of_sample, self.k_exog)}."
             )
         inputs = require_finite("exog", read_numbers(exog, "exog").reshape(out_of_sample, -1))
-        return kwargs | {
-            self._tsee_input_targets[name]: matrices[name][..., 0] @ inputs.T for name in used
-        }
+        return kwargs | {spec.targets[name]: matrices[name][..., 0] @ inputs.T for name in used}
 
 
 def _transform(model: LinearModel, values: Any, direction: Callable[..., Array]) -> Array:

@@ -5,7 +5,7 @@ is a square, and the free covariances are shrunk together, just enough to stay v
 reaches its boundary, so a variance of zero or a correlation of one can be estimated.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -14,14 +14,14 @@ from scipy.sparse.csgraph import connected_components
 
 from tsee._arrays import Array, Indices
 from tsee.kalman.linalg.ldl import factor_covariances
-from tsee.linear.entries import FIXED, EntryPattern
+from tsee.linear.entries import FIXED, EntryPattern, Patterns
 from tsee.statespace.simulation.sampling import cholesky_factor
 
 # Covariances that lie on the boundary, as an estimate can, may exceed it by this much in rounding.
 _ROUNDING = 1e-9
 
 
-def joint_covariance(patterns: Mapping[str, EntryPattern]) -> EntryPattern:
+def joint_covariance(patterns: Patterns) -> EntryPattern:
     """The covariance of (state shocks, observation shocks, first state), in the first period."""
     n, m = len(patterns["state_cov"].values), len(patterns["obs_cov"].values)
 
@@ -39,13 +39,11 @@ def joint_covariance(patterns: Mapping[str, EntryPattern]) -> EntryPattern:
 class Constraints:
     """The transform for given patterns. `units` are the parameters' typical sizes."""
 
-    def __init__(
-        self, patterns: Mapping[str, EntryPattern], units: Array, fixed: Collection[int]
-    ) -> None:
-        self._units = units
+    def __init__(self, patterns: Patterns, units: Array, fixed: Collection[int]) -> None:
+        self._units, self._fixed = units, list(fixed)
         values, index = joint_covariance(patterns)
         uses = np.bincount(index[np.triu(index != FIXED)], minlength=len(units))
-        uses[list(fixed)] = 0
+        uses[self._fixed] = 0
         diagonal = index.diagonal()
         self._variances = np.unique(diagonal[diagonal != FIXED])
         self._blocks: list[Indices] = []  # those that are wholly free
@@ -61,7 +59,6 @@ class Constraints:
         self._partial = EntryPattern(values[cells], index[cells])
         free = np.setdiff1d(self._partial.params, [FIXED, *self._variances, *fixed])
         self._is_free = np.isin(self._partial.params, free)
-        self._fixed = list(fixed)
 
     def _split(self, params: Array) -> tuple[Array, Array]:
         """The partly free blocks without their free covariances, and those alone."""

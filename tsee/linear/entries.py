@@ -24,6 +24,7 @@ AXES = {
 }
 COVARIANCES = ("state_cov", "obs_cov", "initial_state_cov")
 MAY_VARY = ("transition", "design", "state_cov", "obs_cov", "cross_cov")
+INPUTS = ("state_input", "obs_input")
 FIXED = -1
 _MISSING_CURE = (
     "A matrix cannot have missing values: fill them in, or put any number there and make those "
@@ -92,6 +93,9 @@ class EntryPattern(NamedTuple):
 
     values: Array  # zero where free
     params: Indices  # the parameter in each entry, or FIXED
+
+
+Patterns = Mapping[str, EntryPattern]
 
 
 class Entries:
@@ -166,29 +170,22 @@ class Entries:
         return out
 
 
-class Function:
+class Function(NamedTuple):
     """Matrices that a user's function makes from the parameters."""
 
-    def __init__(
-        self,
-        function: Callable[[Array], Mapping[str, Any]],
-        start: Array,
-        names: Sequence[str],
-        sizes: Mapping[str, int],
-    ) -> None:
-        self.function, self.start, self.names, self.sizes = function, start, list(names), sizes
+    function: Callable[[Array], Mapping[str, Any]]
+    start: Array
+    names: list[str]
+    sizes: Mapping[str, int]
 
     def fixed(self) -> dict[str, Array]:
         """Every matrix, at the start values."""
         return self(self.start)
 
     def __call__(self, params: Array) -> dict[str, Array]:
-        matrices = self.function(params.copy()).items()
-        return {
-            name: 1.0 * shaped(name, value, self.sizes)
-            for name, value in matrices
-            if value is not None
-        }
+        matrices = self.function(params.copy())
+        given = [name for name, value in matrices.items() if value is not None]
+        return {name: 1.0 * shaped(name, matrices[name], self.sizes) for name in given}
 
 
 Source = Entries | Function

@@ -7,16 +7,8 @@ import numpy as np
 
 from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee.linear.entries import (
-    MAY_VARY,
-    Entries,
-    Function,
-    Source,
-    all_matrices,
-    as_array,
-    shaped,
-    zero_matrix,
-)
+from tsee.linear import entries
+from tsee.linear.entries import MAY_VARY, Entries, Function, Source, shaped, zero_matrix
 from tsee.statespace.dates.timeline import Timeline
 
 
@@ -36,7 +28,7 @@ def later_entries(source: Source, name: str, value: Any, periods: int | None) ->
     One without a time axis holds for each of them. NaN stands for the parameter that the same
     entry holds throughout the sample.
     """
-    array = as_array(name, value)
+    array = entries.as_array(name, value)
     if periods is None:
         periods = array.shape[2] if array.ndim == 3 else 1
     matrix = shaped(name, array, {**source.sizes, "periods": periods})
@@ -69,11 +61,8 @@ def future_matrices(
     source: Source, given: Mapping[str, Any], params: Array, periods: int
 ) -> dict[str, Array]:
     """Return the numbers of the matrices among the keywords `given`, for the next `periods`."""
-    return {
-        name: _future_values(source, name, given[name], params, periods)
-        for name in MAY_VARY
-        if name in given
-    }
+    names = [name for name in MAY_VARY if name in given]
+    return {name: _future_values(source, name, given[name], params, periods) for name in names}
 
 
 def _future_values(source: Source, name: str, value: Any, params: Array, periods: int) -> Array:
@@ -84,7 +73,7 @@ def _future_values(source: Source, name: str, value: Any, params: Array, periods
             raise DataError(f"{name} names {min(unknown)!r}; the parameters are {source.names}.")
         matrix = np.vectorize(lambda entry: by_name.get(entry, entry), [float])(matrix)
     nobs = source.sizes["periods"]
-    history = all_matrices(source, params).get(name, np.empty((0, 0, 0)))
+    history = entries.all_matrices(source, params).get(name, np.empty((0, 0, 0)))
     if matrix.shape[2] > nobs > 1 and np.array_equal(matrix[..., :nobs], history):
         matrix = matrix[..., nobs:]  # given from the start of the sample
     return _repeated(matrix.astype(float), periods)
@@ -134,16 +123,11 @@ def continued(source: Source, later: Mapping[str, Any], kept: int, added: int) -
     return {name: _joined(source.with_names(name), kept, later[name], added) for name in later}
 
 
-class _Tail(NamedTuple):
-    first: int  # the periods before it, which are left to the function
-    values: Array
-
-
 class _ContinuedFunction(NamedTuple):
     """A user's function of the parameters, with given numbers for some matrices' later periods."""
 
     function: Callable[[Array], Mapping[str, Any]]
-    tails: Mapping[str, _Tail]
+    tails: Mapping[str, tuple[int, Array]]  # the periods left to the function, and the rest
     sizes: Mapping[str, int]  # of the sample that the function was written for
 
     def __call__(self, params: Array) -> dict[str, Any]:
@@ -161,9 +145,9 @@ def _continued_function(
     source: Function, later: Mapping[str, Any], kept: int, added: int
 ) -> _ContinuedFunction:
     # One layer however many times data are added, so that a daily update does not nest.
-    function = source.function
-    is_continued = isinstance(function, _ContinuedFunction)
-    base: Any = function if is_continued else _ContinuedFunction(function, {}, source.sizes)
+    base: Any = source.function
+    if not isinstance(base, _ContinuedFunction):
+        base = _ContinuedFunction(base, {}, source.sizes)
     tails = dict(base.tails)
     for name, matrix in later.items():
         if matrix.dtype == object:
@@ -171,7 +155,7 @@ def _continued_function(
         if kept and name in tails:
             first, earlier = tails[name]
             periods = earlier.shape[2] if first else kept
-            tails[name] = _Tail(first, _joined(earlier, periods, matrix, added))
+            tails[name] = first, _joined(earlier, periods, matrix, added)
         else:
-            tails[name] = _Tail(kept, _repeated(matrix, added) if kept else matrix)
+            tails[name] = kept, _repeated(matrix, added) if kept else matrix
     return base._replace(tails=tails)

@@ -8,7 +8,7 @@ import numpy as np
 from tsee._arrays import Array
 from tsee._errors import DataError
 from tsee.linear.base import LinearModel
-from tsee.linear.entries import AXES
+from tsee.linear.entries import AXES, INPUTS
 from tsee.linear.start_params import spectral_radius
 
 # A root above this counts as a unit root: the stationary variance is over 5,000 times a shock's.
@@ -46,10 +46,7 @@ class LTIMIMOModel(LinearModel):
         See `FactoredMLEModel`.
     """
 
-    _tsee_input_targets: Mapping[str, str] = {
-        "state_input": "state_intercept",
-        "obs_input": "obs_intercept",
-    }
+    _tsee_input_targets = "state_intercept", "obs_intercept"
 
     def __init__(
         self,
@@ -71,8 +68,8 @@ class LTIMIMOModel(LinearModel):
         matrices = {name: value for name, value in locals().items() if name in AXES}
         self._tsee_set_up(endog, exog, matrices, initialization=initialization, backend=backend)
 
-    def _tsee_read_inputs(self, endog: Array, exog: Any, matrices: Mapping[str, Any]) -> Array:  # type: ignore[override]
-        used = [name for name in self._tsee_input_targets if matrices.get(name) is not None]
+    def _tsee_read_inputs(self, endog: Array, exog: Any, matrices: Mapping[str, Any]) -> Array:
+        used = [name for name in INPUTS if matrices.get(name) is not None]
         if exog is None:
             if used:
                 raise DataError(f"{used[0]} needs inputs from period 0 on. Pass them as exog.")

@@ -37,10 +37,7 @@ class PairwiseMarkovModel(LinearModel):
         See `FactoredMLEModel`.
     """
 
-    _tsee_input_targets: Mapping[str, str] = {
-        "state_input": "state_feedback",
-        "obs_input": "obs_feedback",
-    }
+    _tsee_input_targets = "state_feedback", "obs_feedback"
 
     def __init__(
         self,
@@ -63,7 +60,7 @@ class PairwiseMarkovModel(LinearModel):
         options = {"initialization": initialization, "initial_lag": initial_lag, "backend": backend}
         self._tsee_set_up(endog, None, matrices, **options)
 
-    def _tsee_read_inputs(  # type: ignore[override]
+    def _tsee_read_inputs(
         self, endog: Array, exog: Any, matrices: Mapping[str, Any], initial_lag: Any = None
     ) -> Array:
         if exog is not None:

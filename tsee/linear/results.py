@@ -8,15 +8,8 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 
 from tsee._errors import DataError
 from tsee.io import saved
-from tsee.linear.entries import MAY_VARY, Entries, as_array
-from tsee.linear.future import (
-    allowing_future,
-    continued,
-    future_matrices,
-    later_entries,
-    require_matrices,
-    same_start,
-)
+from tsee.linear import future
+from tsee.linear.entries import INPUTS, MAY_VARY, Entries, as_array
 from tsee.linear.specification import Specification
 from tsee.statespace.dates.arguments import read_new_rows
 from tsee.statespace.dates.calendar import periods_ahead
@@ -34,7 +27,7 @@ def _count_new(model: Any, endog: Any, exog: Any, matrices: dict[str, Any]) -> i
             f"state_input and obs_input need the inputs from period {model.nobs} on. Pass exog=."
         )
     count = len(read_new_rows(endog, model.data.orig_endog, "endog"))
-    require_matrices(model, matrices, count)
+    future.require_matrices(model, matrices, count)
     return count
 
 
@@ -45,9 +38,9 @@ def _is_unchanged(spec: Specification, name: str, entries: Any) -> bool:
     return bool((entries == spec.source.with_names(name)).all())
 
 
-def _allowing_future(results: Any, future: dict[str, Any]) -> Any:
-    """The results, on a model that can take the matrices in `future`."""
-    model = allowing_future(results.model, future)
+def _allowing_future(results: Any, given: dict[str, Any]) -> Any:
+    """The results, on a model that can take the future matrices among `given`."""
+    model = future.allowing_future(results.model, given)
     return results if model is results.model else results._apply(model)._results
 
 
@@ -62,7 +55,7 @@ class LinearResults(FactoredResults):
         """
         model, spec = self.model, self.model._tsee_spec
         added = _count_new(model, endog, exog, kwargs)
-        for name in ("state_input", "obs_input"):
+        for name in INPUTS:
             if name in kwargs:
                 raise DataError(
                     f"{name} cannot vary in time, so append cannot change it. Use extend for the "
@@ -76,10 +69,11 @@ class LinearResults(FactoredResults):
             if as_array(name, value).shape[2:] == (self.nobs + added,):
                 kwargs[name] = value  # for every period, the sample's too
             else:
-                later[name] = later_entries(spec.source, name, value, added)
+                later[name] = future.later_entries(spec.source, name, value, added)
         later = {name: new for name, new in later.items() if not _is_unchanged(spec, name, new)}
         # Results that began where others ended must begin there when they are longer too.
-        options = same_start(model) | continued(spec.source, later, self.nobs, added) | kwargs
+        options = future.same_start(model) | future.continued(spec.source, later, self.nobs, added)
+        options |= kwargs
         return super().append(endog, exog, *args, param_names=model.param_names, **options)
 
     def extend(self, endog: Any, exog: Any = None, *args: Any, **kwargs: Any) -> Any:
@@ -91,8 +85,8 @@ class LinearResults(FactoredResults):
         model, spec = self.model, self.model._tsee_spec
         added = _count_new(model, endog, exog, kwargs)
         given = {name: kwargs.pop(name) for name in MAY_VARY if kwargs.get(name) is not None}
-        later = {name: later_entries(spec.source, name, given[name], added) for name in given}
-        options = continued(spec.source, later, 0, added) | kwargs
+        later = {key: future.later_entries(spec.source, key, given[key], added) for key in given}
+        options = future.continued(spec.source, later, 0, added) | kwargs
         extended = super().extend(endog, exog, *args, param_names=model.param_names, **options)
         extended.model._tsee_spec.varying |= spec.varying
         return extended
@@ -120,14 +114,14 @@ class LinearResults(FactoredResults):
                     f"{given[0]}= is for the periods after the sample, and this prediction has "
                     "none. To change it within the sample, use apply."
                 )
-            kwargs |= future_matrices(model._tsee_spec.source, kwargs, self.params, ahead)
+            kwargs |= future.future_matrices(model._tsee_spec.source, kwargs, self.params, ahead)
             uses_signal = call["signal_only"] or call["information_set"] not in (None, "predicted")
             if ahead and self.nobs == 1 and uses_signal:
                 # statsmodels would compute the signal with the one period's matrices throughout.
-                future = {name: kwargs.pop(name)[..., :ahead] for name in given}
+                later = {name: kwargs.pop(name)[..., :ahead] for name in given}
                 exog, call["exog"] = call["exog"], None
                 unknown = np.full((ahead, model.k_endog), np.nan)
-                results = self.append(unknown, exog, **future)._results
+                results = self.append(unknown, exog, **later)._results
         if model._tsee_spec.varying:
             call["extend_model"] = True  # a sample of one period does not look as if it varied
         prediction = call.to(super(LinearResults, results).get_prediction)
@@ -161,7 +155,7 @@ class LinearResults(FactoredResults):
         fig, figsize : optional
             A figure to draw in, or the size of a new one.
         """
-        from tsee.linear.figures import plot_states
+        from tsee.display import figures
 
         if kind not in ("smoothed", "filtered", "predicted") or not 0 < alpha < 1:
             raise ValueError(
@@ -172,11 +166,23 @@ class LinearResults(FactoredResults):
             raise ValueError(f"These results hold no {kind} states. Use fit() or smooth(params).")
         diffuse = {"smoothed": 0, "filtered": self.nobs_diffuse - 1, "predicted": self.nobs_diffuse}
         periods = slice(max(diffuse[kind], 0), self.nobs)
-        mean = getattr(self, f"{kind}_state").T[periods]
+        means = getattr(self, f"{kind}_state")[:, periods]
         errors = np.sqrt(getattr(self, f"{kind}_state_cov").diagonal()[periods])
-        title = f"{kind.capitalize()} states with {100 * (1 - alpha):g}% bands"
         index, names = self.model._index[periods], self.model.state_names
-        return plot_states(index, mean, norm.isf(alpha / 2) * errors, names, title, fig, figsize)
+        fig = figures.new_figure(0.8 + 1.6 * len(names), fig, figsize)
+        axes = fig.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+        x, margins = figures.positions(index), norm.isf(alpha / 2) * errors.T
+        for ax, mean, margin, name in zip(axes, means, margins, names, strict=True):
+            band = mean - margin, mean + margin
+            ax.fill_between(x, *band, color=figures.BLUE, alpha=0.2, linewidth=0)
+            ax.plot(x, mean, color=figures.BLUE, linewidth=1.2)
+            ax.set_ylabel(figures.literal(name))
+            figures.tidy(ax)
+        figures.time_axis(axes[-1], index)
+        title = f"{kind.capitalize()} states with {100 * (1 - alpha):g}% bands"
+        axes[0].set_title(title, loc="left")
+        fig.align_ylabels()
+        return fig
 
 
 class LinearResultsWrapper(MLEResultsWrapper):

@@ -103,9 +103,8 @@ def rebuild(saved: dict[str, Any]) -> Any:
     if removed := saved.get("removed"):
         endog = _placeholder_table(endog, removed, np.nan)
         exog = _placeholder_table(exog, removed, 0.0)
-    for name, value in ("exog", exog), ("initial_lag", saved["initial_lag"]):
-        if value is not None:
-            options[name] = value
+    inputs = {"exog": exog, "initial_lag": saved["initial_lag"]}
+    options |= {name: value for name, value in inputs.items() if value is not None}
     model = _MODELS[saved["model"]](endog, backend=saved["backend"], **options)
     if model.param_names != list(saved["params"]):  # an extension keeps all its parameters
         data = model.data.orig_endog, model.data.orig_exog
@@ -160,10 +159,9 @@ def _describe_table(table: Any) -> dict[str, Any] | None:
         return None
     about: dict[str, Any] = {"values": with_nulls(np.asarray(table, dtype=float))}
     if isinstance(table, pd.Series):
-        return about | {"index": describe_index(table.index), "name": json_label(table.name)}
-    if isinstance(table, pd.DataFrame):
-        columns = describe_index(table.columns)
-        return about | {"index": describe_index(table.index), "columns": columns}
+        about |= {"index": describe_index(table.index), "name": json_label(table.name)}
+    elif isinstance(table, pd.DataFrame):
+        about |= {"index": describe_index(table.index), "columns": describe_index(table.columns)}
     return about
 
 

@@ -57,9 +57,8 @@ class Specification:
         blocks = {name: sparse.csr_array((count, math.prod(shapes[name]))) for name in shapes}
         for name, (_, index) in entries.patterns.items():
             target, cells = self.targets.get(name, name), np.flatnonzero(index != FIXED)
-            block = sparse.csr_array(
-                (np.ones(len(cells)), (index.flat[cells], cells)), (count, index.size)
-            )
+            ones = np.ones(len(cells))
+            block = sparse.csr_array((ones, (index.flat[cells], cells)), (count, index.size))
             if target.endswith("intercept"):
                 block = block @ sparse.kron(sparse.eye_array(len(index)), self.inputs.T)
             if not (is_resumed and name.startswith("initial")):

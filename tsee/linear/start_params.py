@@ -1,13 +1,11 @@
 """Start values and typical sizes for free entries, from the data's scale and persistence."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from tsee._arrays import Array
 from tsee.kalman.linalg.ldl import factor_covariances
 from tsee.linear.constraints import joint_covariance
-from tsee.linear.entries import COVARIANCES, FIXED, Entries, EntryPattern
+from tsee.linear.entries import COVARIANCES, FIXED, Entries, EntryPattern, Patterns
 
 # Fewer values have no two differences to take a variance of.
 _FEWEST_VALUES = 3
@@ -41,7 +39,7 @@ def _size_and_persistence(series: Array) -> tuple[float, float]:
     return min(series.std(), np.diff(series).std()) or series.std(), persistence
 
 
-def _state_sizes(patterns: Mapping[str, EntryPattern], sizes: Array) -> Array:
+def _state_sizes(patterns: Patterns, sizes: Array) -> Array:
     """A fixed loading gives a state the units of its series. Else a fixed variance gives them."""
     design = np.sqrt((patterns["design"].values ** 2).mean(axis=2))
     implied = np.where(design > 0, sizes[:, None] / np.where(design > 0, design, 1.0), np.inf)
@@ -72,15 +70,13 @@ def starting_point(entries: Entries, endog: Array, inputs: Array) -> tuple[Array
     m, n = len(series), len(states)
     roots = np.clip(persistence.mean(), *_ROOT_BOUNDS) * np.linspace(1.0, _LAST_ROOT, n)
     transition = np.diag(roots) + _irregular(n, n) / (_DIAGONAL_DOMINANCE * n)
+    design = (1 + np.eye(m, n) + _irregular(m, n) / 2) / (2 * n**0.5)
     first = np.nan_to_num(residuals[np.isfinite(residuals).any(axis=1).argmax()])
     level = np.linalg.lstsq(patterns["design"].values[..., 0], first)[0]
     # Each matrix's units, and its start in those units.
     units_and_starts = {
         "transition": (np.outer(states, 1 / states), transition),
-        "design": (
-            np.outer(series, 1 / states),
-            (1 + np.eye(m, n) + _irregular(m, n) / 2) / (2 * n**0.5),
-        ),
+        "design": (np.outer(series, 1 / states), design),
         "state_cov": (np.outer(states, states), np.eye(n) / 2),
         "obs_cov": (np.outer(series, series), np.eye(m) / 2),
         "cross_cov": (np.outer(states, series), 0.0),

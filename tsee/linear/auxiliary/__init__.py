@@ -1,1 +1,1 @@
-"""Identification by the auxiliary performance index (`index.py`), and its figure."""
+"""Identification by the auxiliary performance index (`index.py`)."""

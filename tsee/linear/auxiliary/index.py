@@ -107,12 +107,10 @@ def _auxiliary_process(model: FactoredMLEModel, params: Any, rows: Array | None 
     usable[: max(evaluation.burn, run.diffuse_periods)] = False
     if not usable.any():
         raise DataError(f"The auxiliary index needs {len(rows)} observed periods in a row.")
-    d_forecasts = [
-        _forecast_tangent(
-            dynamics, d, states, run.sensitivity(d, states=True).mean[:, :periods], joints, rows
-        )
-        for d in evaluation.tangents()
-    ]
+    d_forecasts = []
+    for d in evaluation.tangents():
+        d_states = run.sensitivity(d, states=True).mean[:, :periods]
+        d_forecasts.append(_forecast_tangent(dynamics, d, states, d_states, joints, rows))
     return _Process(errors[usable], -evaluation.join(d_forecasts)[:, usable], rows)
 
 
@@ -207,12 +205,7 @@ class AuxiliaryResults:
     """
 
     def __init__(
-        self,
-        model: FactoredMLEModel,
-        params: Array,
-        process: _Process,
-        free: list[str],
-        retvals: Any,
+        self, model: Any, params: Array, process: _Process, free: list[str], retvals: Any
     ) -> None:
         self.model, self._rows, self._free = model, process.rows, free
         self.value, gradient = process.index_and_gradient()
@@ -256,7 +249,7 @@ class AuxiliaryResults:
         fig, figsize : optional
             A figure to draw in, or the size of a new one.
         """
-        from tsee.linear.auxiliary.figures import plot_criterion
+        from tsee.display.figures import BLUE, GREY, RED, literal, new_figure, tidy
 
         param = self._free[0] if param is None else param
         if param not in self.params:
@@ -278,4 +271,17 @@ class AuxiliaryResults:
             index, gradient = process.index_and_gradient()
             points.append((value, index, gradient[position]))
         grid, indexes, gradients = np.transpose(points)
-        return plot_criterion(grid, indexes, gradients, param, estimate, fig, figsize)
+        fig = new_figure(4.8, fig, figsize)
+        upper, lower = fig.subplots(2, sharex=True)
+        legend = f"Estimate {estimate:.4g}"
+        for ax, curve, label in (upper, indexes, "Index"), (lower, gradients, "Gradient"):
+            ax.plot(grid, curve, color=BLUE)
+            ax.axvline(estimate, color=RED, linestyle="--", linewidth=1, label=legend)
+            ax.set_ylabel(label)
+            tidy(ax)
+        lower.axhline(0, color=GREY, linewidth=0.8)
+        lower.set_xlabel(literal(param))
+        upper.set_title("Auxiliary performance index", loc="left")
+        upper.legend(frameon=False)
+        fig.align_ylabels()
+        return fig
