@@ -17,14 +17,9 @@ from tsee.kalman.run import InformationMatrices
 from tsee.optimize.differences import Transform, difference_hessian
 from tsee.optimize.maximize import maximize, maximize_with
 from tsee.statespace.dates.calendar import CalendarModelMixin, read_forecast_steps
-from tsee.statespace.likelihood.checks import (
-    require_observations,
-    warn_if_not_diffuse,
-    why_no_maximum,
-)
-from tsee.statespace.likelihood.evaluation import Evaluation
-from tsee.statespace.likelihood.objective import Likelihood, make_objective
-from tsee.statespace.likelihood.start_params import free_index, start_position
+from tsee.statespace.likelihood import checks
+from tsee.statespace.likelihood.evaluation import Evaluation, Likelihood
+from tsee.statespace.likelihood.start_params import free_index, make_objective, start_position
 from tsee.statespace.matrices.jacobian import Jacobian, UpdateDifferentiator
 from tsee.statespace.matrices.joint_system import read_matrices
 from tsee.statespace.patching import Call, overriding
@@ -108,9 +103,8 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
 
     def initialize_statespace(self, **kwargs: Any) -> None:
         endog = self.endog.T
-        self.ssm = self._tsee_representation(
-            len(endog), self.k_states, nobs=endog.shape[1], **kwargs
-        )
+        k_endog, nobs = endog.shape
+        self.ssm = self._tsee_representation(k_endog, self.k_states, nobs=nobs, **kwargs)
         self.ssm.bind(endog)
         self.k_endog = self.ssm.k_endog
 
@@ -139,7 +133,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
     ) -> Any:
         if return_raw:
             return result
-        warn_if_not_diffuse(self.ssm, result.llf_obs)
+        checks.warn_if_not_diffuse(self.ssm, result.llf_obs)
         call = Call(MLEModel, "_wrap_results", (params, result, return_raw, *args), kwargs)
         given = call["results_class"] or self._res_classes["fit"][0]
         call["results_class"] = factored_results(given)
@@ -279,7 +273,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
         """
         options = {name: value for name, value in kwargs.items() if name not in _MODEL_OPTIONS}
         if self._free_params_index != []:
-            require_observations(self.ssm)
+            checks.require_observations(self.ssm)
         start = start_position(self, start_params, transformed, includes_fixed)
         fitted = Bunch(params=start, mle_retvals=None, mle_settings=None)
         likelihood = Likelihood(self)
@@ -290,7 +284,7 @@ class FactoredMLEModel(CalendarModelMixin, MLEModel):
                 found = maximize(*task)
             else:
                 found = maximize_with(method or "lbfgs", *task, disp=disp, **options)
-            if cause := why_no_maximum(self.ssm, found.value, len(start)):
+            if cause := checks.why_no_maximum(self.ssm, found.value, len(start)):
                 found = found._replace(failure=cause)
             found.warn()
             fitted.params, fitted.mle_retvals = found.position, found.retvals

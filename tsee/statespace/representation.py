@@ -14,13 +14,10 @@ import numpy as np
 from statsmodels.compat.pandas import deprecate_kwarg
 from statsmodels.tools.rng_qrng import check_random_state
 from statsmodels.tools.validation import string_like
+from statsmodels.tsa.statespace import simulation_smoother as stock
 from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.kalman_filter import MEMORY_NO_SMOOTHING
 from statsmodels.tsa.statespace.representation import MatrixWrapper
-from statsmodels.tsa.statespace.simulation_smoother import (
-    SimulationSmoother,
-    SimulationSmoothResults,
-)
 
 from tsee._arrays import Array
 from tsee._errors import DataError
@@ -34,12 +31,7 @@ from tsee.statespace.matrices.joint_system import JointSystem, read_small_model
 from tsee.statespace.patching import overriding
 from tsee.statespace.results import state_weights
 from tsee.statespace.results.filter_results import FactoredFilterResults, resume
-from tsee.statespace.simulation.sampling import simulate
-from tsee.statespace.simulation.smoother import (
-    BandedSimulationSmoother,
-    Draw,
-    FactoredSimulationSmoother,
-)
+from tsee.statespace.simulation import sampling, smoother
 
 _EXTRA_MATRICES = ("cross_cov", "state_feedback", "obs_feedback")
 
@@ -76,7 +68,7 @@ def _filter_results(
         return FactoredFilterResults(ssm, evaluation, smooth)
 
 
-class FactoredRepresentation(SimulationSmoother):
+class FactoredRepresentation(stock.SimulationSmoother):
     """A `SimulationSmoother` with three more matrices.
 
     ``cross_cov`` (k_posdef, k_endog) is the covariance of the state shocks with the observation
@@ -192,7 +184,7 @@ class FactoredRepresentation(SimulationSmoother):
             (state_shocks, pretransformed_state_shocks),
             (initial_state, pretransformed_initial_state),
         )
-        paths = simulate(JointSystem(self, lag_in_state=True), nsimulations, *given, rng)
+        paths = sampling.simulate(JointSystem(self, lag_in_state=True), nsimulations, *given, rng)
         return (*paths, rng) if return_simulator else paths
 
     def impulse_responses(self, *args: Any, **kwargs: Any) -> Array:
@@ -200,12 +192,11 @@ class FactoredRepresentation(SimulationSmoother):
         noiseless = copy.copy(self)
         noiseless.shapes = dict(self.shapes)
         noiseless.cross_cov = np.zeros((self.k_posdef, self.k_endog))
-        noiseless.initialization = Initialization(
-            self.k_states, "known", constant=np.zeros(self.k_states)
-        )
+        zeros = np.zeros(self.k_states)
+        noiseless.initialization = Initialization(self.k_states, "known", constant=zeros)
         if self.initial_lag is not None:
             noiseless.initial_lag = np.zeros(self.k_endog)
-        return SimulationSmoother.impulse_responses(noiseless, *args, **kwargs)
+        return stock.SimulationSmoother.impulse_responses(noiseless, *args, **kwargs)
 
     def _initialize_representation(self, prefix: str | None = None) -> Any:
         raise NotImplementedError(
@@ -232,17 +223,16 @@ class FactoredRepresentation(SimulationSmoother):
         if string_like(method, "method", options=("kfs", "cfa")) == "cfa":
             if simulation_output not in (None, 1, -1):
                 raise ValueError('The "cfa" simulation smoother can only draw the states.')
-            return BandedSimulationSmoother(self)
+            return smoother.BandedSimulationSmoother(self)
         _check_timing(self, kwargs)
         given = results_class or self.simulation_smooth_results_class
-        if not issubclass(given, SimulationSmoothResults):
+        if not issubclass(given, stock.SimulationSmoothResults):
             raise ValueError("results_class must be a subclass of SimulationSmoothResults.")
-        smoother: type = FactoredSimulationSmoother
-        if given is not SimulationSmoothResults:
-            smoother = type(given.__name__, (given, smoother), {})
-        return smoother(
-            self, Draw(self.get_simulation_output(simulation_output, **kwargs), nobs), rng=rng
-        )
+        ours: type = smoother.FactoredSimulationSmoother
+        if given is not stock.SimulationSmoothResults:
+            ours = type(given.__name__, (given, ours), {})
+        output = self.get_simulation_output(simulation_output, **kwargs)
+        return ours(self, smoother.Draw(output, nobs), rng=rng)
 
 
 state_weights.register(FactoredRepresentation | FactoredFilterResults)

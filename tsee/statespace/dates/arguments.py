@@ -22,10 +22,11 @@ def read_data_arguments(call: Call) -> None:
     endog, exog, quarterly = call["endog"], call["exog"], call["endog_quarterly"]
     if endog is None or (_is_numeric(endog) and (exog is None or _is_numeric(exog))):
         return
-    table = read_table(_without_complex(endog), "endog", unique=False)
+    # statsmodels takes complex data, for complex steps. Only their labels are read here.
+    table = read_table(abs(endog) if _is_complex(endog) else endog, "endog", unique=False)
     call["endog"] = _for_statsmodels(endog, table)
     if exog is not None:
-        regressors = read_regressors(_without_complex(exog), table)
+        regressors = read_regressors(abs(exog) if _is_complex(exog) else exog, table)
         if table.labelled and regressors.labelled:
             call["endog"] = call["endog"].set_axis(regressors.index)
         call["exog"] = _for_statsmodels(exog, regressors)
@@ -51,11 +52,6 @@ def _dtypes(data: Any) -> list[Any]:
 
 def _is_complex(data: Any) -> bool:
     return any(getattr(dtype, "kind", "") == "c" for dtype in _dtypes(data))
-
-
-def _without_complex(data: Any) -> Any:
-    """statsmodels takes complex data, for complex steps. Only their labels are read here."""
-    return abs(data) if _is_complex(data) else data
 
 
 def _for_statsmodels(data: Any, table: Observations) -> Any:

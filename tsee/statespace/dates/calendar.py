@@ -19,15 +19,7 @@ from tsee.io.dates.future import has_holidays, recent_dates
 from tsee.io.dates.index import check_ascending, check_known, read_labels
 from tsee.io.frames import Observations, is_dated
 from tsee.io.frames.tables import check_aligned
-from tsee.statespace.dates.arguments import (
-    given_exog,
-    in_form_of,
-    read_data_arguments,
-    read_new_rows,
-    repeat_matrices,
-    unmasked,
-    with_column_order,
-)
+from tsee.statespace.dates import arguments
 from tsee.statespace.dates.timeline import Timeline
 from tsee.statespace.patching import Call, stock_base
 
@@ -51,7 +43,7 @@ def initialize_stock(model: Any, model_class: type, *args: Any, **kwargs: Any) -
     """
     call = Call(model_class, "__init__", args, kwargs)
     if stock_base(model_class) is not MLEModel:
-        read_data_arguments(call)
+        arguments.read_data_arguments(call)
         call["dates"] = _read_dates(call["dates"])
     with _no_frequency_warning():
         call.to(partial(model_class.__init__, model))  # type: ignore[misc]
@@ -106,13 +98,13 @@ class CalendarModelMixin:
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         call = Call(MLEModel, "__init__", args, kwargs)
-        read_data_arguments(call)
-        kwargs |= {name: unmasked(value) for name, value in kwargs.items()}
+        arguments.read_data_arguments(call)
+        kwargs |= {name: arguments.unmasked(value) for name, value in kwargs.items()}
         with _no_frequency_warning():
             call.to(super().__init__)
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        self.ssm[key] = unmasked(value)
+        self.ssm[key] = arguments.unmasked(value)
 
     def simulate(self, *args: Any, **kwargs: Any) -> Any:
         """Simulate a new series from the model; see `MLEModel.simulate`."""
@@ -177,10 +169,10 @@ def periods_ahead(model: Any, call: Call) -> int:
 @contextmanager
 def _future_exog(model: Any, call: Call, is_needed: bool = True) -> Iterator[None]:
     """Put the call's regressors in the model's order, and date the future by them."""
-    earlier = given_exog(model)
-    rows = read_new_rows(call["exog"], earlier, "exog")
+    earlier = arguments.given_exog(model)
+    rows = arguments.read_new_rows(call["exog"], earlier, "exog")
     index = rows.index if isinstance(rows, Observations) and rows.indexed else None
-    call["exog"] = in_form_of(earlier, rows, index)
+    call["exog"] = arguments.in_form_of(earlier, rows, index)
     is_used = is_dated(index) and is_needed
     with Timeline(model).expecting(rows if is_used else None, "exog"):
         yield
@@ -189,7 +181,7 @@ def _future_exog(model: Any, call: Call, is_needed: bool = True) -> Iterator[Non
 @contextmanager
 def _simulating(model: Any, call: Call) -> Iterator[None]:
     steps = call["nsimulations"] or (call["steps"] or 1) + IMPULSE_PERIODS
-    repeat_matrices(call, model.ssm.shapes, steps)
+    arguments.repeat_matrices(call, model.ssm.shapes, steps)
     with _future_exog(model, call, call["anchor"] is not None or steps > model.nobs):
         yield
 
@@ -200,16 +192,16 @@ def _predicting(model: Any, call: Call) -> Iterator[None]:
     call["start"], call["end"] = start, end = timeline.read_span(call["start"], call["end"])
     call["dynamic"] = timeline.read_key(call["dynamic"])
     if any(name in call.kwargs for name in model.ssm.shapes):
-        repeat_matrices(call, model.ssm.shapes, periods_ahead(model, call))
+        arguments.repeat_matrices(call, model.ssm.shapes, periods_ahead(model, call))
     with _future_exog(model, call, call["exog"] is not None and timeline.goes_beyond(start, end)):
         yield
 
 
 @contextmanager
 def _other_data(model: Any, call: Call) -> Iterator[None]:
-    read_data_arguments(call)
-    call["endog"] = with_column_order(model.data.orig_endog, call["endog"])
-    call["exog"] = with_column_order(given_exog(model), call["exog"])
+    arguments.read_data_arguments(call)
+    call["endog"] = arguments.with_column_order(model.data.orig_endog, call["endog"])
+    call["exog"] = arguments.with_column_order(arguments.given_exog(model), call["exog"])
     yield
 
 
@@ -265,7 +257,7 @@ class CalendarResultsMixin:
         for name in ("comparison", "exog"):
             if not isinstance(call[name], MLEResults | MLEResultsWrapper):
                 alone = Call(MLEModel, "__init__", (call[name],), {})
-                read_data_arguments(alone)
+                arguments.read_data_arguments(alone)
                 call[name] = alone["endog"]
         return call.to(super().news)  # type: ignore[misc]
 
@@ -290,11 +282,11 @@ def _forecast(wrapper_class: type, results: Any, *args: Any, **kwargs: Any) -> A
 def _new_data(model: Any, call: Call) -> Iterator[None]:
     """Put the call's data in the model's form, and make their dates the calendar's next ones."""
     if call["endog_quarterly"] is not None:
-        read_data_arguments(call)
+        arguments.read_data_arguments(call)
         yield
         return
-    earlier = {"endog": model.data.orig_endog, "exog": given_exog(model)}
-    rows = {name: read_new_rows(call[name], earlier[name], name) for name in earlier}
+    earlier = {"endog": model.data.orig_endog, "exog": arguments.given_exog(model)}
+    rows = {name: arguments.read_new_rows(call[name], earlier[name], name) for name in earlier}
     indexed = [new for new in rows.values() if isinstance(new, Observations) and new.indexed]
     if len(indexed) == 2 and is_dated(model._index):
         check_aligned(rows["exog"], rows["endog"])
@@ -302,7 +294,7 @@ def _new_data(model: Any, call: Call) -> Iterator[None]:
         for name, new in rows.items():
             # Labels that are not dates are left for statsmodels to check.
             is_own = not is_dated(model._index) and any(new is table for table in indexed)
-            call[name] = in_form_of(earlier[name], new, new.index if is_own else dates)
+            call[name] = arguments.in_form_of(earlier[name], new, new.index if is_own else dates)
         yield
 
 

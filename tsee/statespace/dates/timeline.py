@@ -8,13 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError
-from tsee.io.dates.future import (
-    check_later,
-    following_dates,
-    frequency_of,
-    has_holidays,
-    with_frequency,
-)
+from tsee.io.dates import future
 from tsee.io.dates.keys import check_not_label, is_position, read_key
 from tsee.io.frames import Observations, is_dated, read_date
 
@@ -40,17 +34,18 @@ class Timeline:
         """Whether statsmodels continues the index as it should be continued."""
         if not is_dated(self.index):
             return True
-        return frequency_of(self.index) is not None and self.model._announced_dates is None
+        return future.frequency_of(self.index) is not None and self.model._announced_dates is None
 
     def set_dates(self, dates: pd.DatetimeIndex) -> None:
         """Give the model these dates, with their frequency if they are regular."""
         model = self.model
         if model._earlier_dates is None:
-            dates = with_frequency(dates)
+            dates = future.with_frequency(dates)
         else:
             # A few days do not show the market's week, nor do a few weeks show its holidays.
-            known = with_frequency(model._earlier_dates.append(dates))
-            dates = _without_frequency(dates) if has_holidays(known.freq) else known[-len(dates) :]
+            known = future.with_frequency(model._earlier_dates.append(dates))
+            may_close = future.has_holidays(known.freq)
+            dates = _without_frequency(dates) if may_close else known[-len(dates) :]
         self.index = model._index = model.data.dates = dates
         if model.data.row_labels is not None and dates.equals(model.data.row_labels):
             model.data._cache["row_labels"] = dates  # `ExponentialSmoothing` shifts them
@@ -72,7 +67,7 @@ class Timeline:
             index, known = index.append(announced), known.append(announced)
         if position < len(index):
             return index
-        return index.append(following_dates(known, position + 1 - len(index)))
+        return index.append(future.following_dates(known, position + 1 - len(index)))
 
     def position(self, key: Any, side: str) -> int:
         """Return the first ("left") or last ("right") position that `key` stands for."""
@@ -120,7 +115,8 @@ class Timeline:
             index = rows.index
             if is_dated(self.index):
                 index = self._check_later(index, name)
-                usual = frequency_of(self.index) and following_dates(self.index, len(index))
+                frequency = future.frequency_of(self.index)
+                usual = frequency and future.following_dates(self.index, len(index))
                 if usual is not None and usual.equals(index):
                     index = usual
                 else:
@@ -133,7 +129,7 @@ class Timeline:
     def _check_later(self, new: pd.Index, name: str) -> Any:
         """`check_later`, with statsmodels' own words added for the programs that look for them."""
         try:
-            return check_later(new, self.known, f"The new rows of {name}")
+            return future.check_later(new, self.known, f"The new rows of {name}")
         except DataError as error:
             if self.index.freq is None:
                 raise

@@ -1,7 +1,7 @@
 """The likelihood of a representation, and its derivatives in the model's parameters."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -70,11 +70,10 @@ class Evaluation:
         """Why the run may have lost digits, or nothing. The reference is the UD filter."""
         # An information run has such a filter of its own.
         run = solve(self.run.problem, "ud") if backend == "conventional" else self.run
-        factored = run.first_pass
         message = run.check_accuracy()
         if message or not needs_reference(backend):
             return message
-        reference = -0.5 * factored.path.terms[:2].sum(axis=0)
+        reference = -0.5 * run.first_pass.path.terms[:2].sum(axis=0)
         return accuracy.check_likelihood(self.run.loglikeobs, reference, backend)
 
     def _scaled(self, matrices: Matrices) -> Matrices:
@@ -133,17 +132,47 @@ class Evaluation:
             f"The observed information of {count:,} parameters and {m:,} series",
             'Use cov_type="opg" or "approx".',
         )
-        informative = (
-            Estimates(self.run).steps["kind"] == INFORMATIVE if self._concentrated else None
-        )
+        kinds = Estimates(self.run).steps["kind"] if self._concentrated else None
         features = []
         for d in self.tangents(output=nobs * m * m):
             tangent = self.run.sensitivity(d, forecast_cov=True)
             d_cov = tangent.forecast_cov[..., rows, columns]
-            if informative is not None:
+            if kinds is not None:
                 rescaling = self._log_scale_tangent(tangent.mahalanobis)
-                d_cov[..., rows == columns] += np.multiply.outer(rescaling, informative)
+                d_cov[..., rows == columns] += np.multiply.outer(rescaling, kinds == INFORMATIVE)
             both = np.concatenate([tangent.forecast, d_cov * weights], axis=2)[:, periods]
             features.append(both.reshape(len(both), -1))
         stacked = self.join(features)
         return stacked @ stacked.T
+
+
+class Likelihood:
+    """A model's log-likelihood for the optimiser. The curvature is its scores' outer product.
+
+    A gradient and a curvature at one point share their run of the filter. Only the first run has
+    its accuracy checked.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        self._last: tuple[Array, Evaluation] | None = None
+
+    def _evaluate(self, params: Array) -> Evaluation:
+        if self._last is None or not np.array_equal(params, self._last[0]):
+            self._last = params, self._model._tsee_linearize(params, check=self._last is None)
+        return self._last[1]
+
+    def value(self, params: Array) -> float:
+        return self._model.loglike(params, includes_fixed=True)
+
+    def value_and_gradient(self, params: Array) -> tuple[float, Callable[[], Array]]:
+        evaluation = self._evaluate(params)
+        return evaluation.loglike, evaluation.score
+
+    def scores(self, params: Array) -> Array:
+        """(nobs, k_params): the gradient of each period's log-likelihood."""
+        return self._evaluate(params).score_obs
+
+    def gradient_and_curvature(self, params: Array) -> tuple[Array, Array]:
+        scores = self.scores(params)
+        return scores.sum(axis=0), scores.T @ scores

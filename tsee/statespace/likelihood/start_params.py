@@ -1,5 +1,6 @@
 """Where a fit starts: from parameters that may lie on a bound, or be explosive."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from tsee._arrays import Array
 from tsee._errors import DataError, warn_the_caller
+from tsee.kalman.problem import Breakdown
+from tsee.optimize.objective import Objective
 from tsee.statespace.matrices.initialization import read_initialization
 
 # An unconstrained value that is well inside the usual bounds. Zero is on that of a variance.
@@ -70,15 +73,22 @@ def _spectral_radius(blocks: list[Array]) -> float:
     return max([abs(np.linalg.eigvals(block)).max() for block in finite], default=0.0)
 
 
-def stabilized(model: Any, position: Array) -> Array | None:
-    """An explosive start, with the parameters of its dynamics shrunk. None if it is not explosive.
+def make_objective(model: Any, likelihood: Any, start: Array, numerical: bool) -> Objective:
+    """The objective from `start`, or from smaller coefficients if those are explosive."""
+    constrain = partial(model.handle_params, transformed=False)
+    try:
+        return Objective(likelihood, constrain, start, numerical=numerical)
+    except Breakdown:
+        blocks = _stationary_part(model, start)
+        if _spectral_radius(blocks) < _UNIT_ROOT:
+            raise
+        stable = _stabilized(model, start, blocks)
+    return Objective(likelihood, constrain, stable, numerical=numerical)
 
-    A model with a stationary start has no likelihood where it has no stationary distribution.
-    """
-    blocks = _stationary_part(model, position)
+
+def _stabilized(model: Any, position: Array, blocks: list[Array]) -> Array:
+    """The start with the parameters of `blocks` shrunk, until it has a stationary distribution."""
     radius = _spectral_radius(blocks)
-    if radius < _UNIT_ROOT:
-        return None
     is_dynamic = [
         not all(map(np.array_equal, blocks, _stationary_part(model, position + step)))
         for step in np.diag(_TRIAL_STEP * (1 + abs(position)))

@@ -77,6 +77,4 @@ def innermost_blocks(initialization: Any, first: int = 0) -> list[tuple[int, Any
     if initialization.initialization_type is not None:
         return [(first, initialization)]
     blocks = initialization.blocks.items()
-    return [
-        leaf for index, block in blocks for leaf in innermost_blocks(block, first + int(index[0]))
-    ]
+    return [leaf for rows, part in blocks for leaf in innermost_blocks(part, first + int(rows[0]))]

@@ -8,7 +8,7 @@ silently lose the imaginary part.
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
@@ -33,26 +33,23 @@ _LINEARITY_STEP, _LINEARITY_TOLERANCE = 1e-5, 8 * EPSILON
 _CHECK_STEP, _CHECK_ROUNDING, _CHECK_TOLERANCE = 1e-6, 64 * EPSILON, 1e-7
 
 Update = Callable[[Any], Named]
+# Each matrix's name, shape and nonzero derivatives' places, in a form that can key a cache.
+Sparsity = tuple[tuple[str, tuple[int, ...], bytes], ...]
 
 
 def _periods(name: str, shape: tuple[int, ...]) -> int:
     return 1 if name.startswith("initial") else shape[-1]
 
 
-class Sparsity(NamedTuple):
-    """Each matrix's name, shape and nonzero derivatives' places, in a form that can key a cache."""
-
-    matrices: tuple[tuple[str, tuple[int, ...], bytes], ...]
-
-    def indicators(self) -> Named:
-        """The matrices, with ones where they depend on a parameter in some period."""
-        named = {}
-        for name, shape, places in self.matrices:
-            periods = _periods(name, shape)
-            ones = np.zeros((math.prod(shape) // periods, 1))
-            ones[np.frombuffer(places, np.int64)] = 1.0
-            named[name] = np.broadcast_to(ones, (len(ones), periods)).reshape(shape)
-        return named
+def indicators(sparsity: Sparsity) -> Named:
+    """The matrices, with ones where they depend on a parameter in some period."""
+    named = {}
+    for name, shape, places in sparsity:
+        periods = _periods(name, shape)
+        ones = np.zeros((math.prod(shape) // periods, 1))
+        ones[np.frombuffer(places, np.int64)] = 1.0
+        named[name] = np.broadcast_to(ones, (len(ones), periods)).reshape(shape)
+    return named
 
 
 class Jacobian:
@@ -71,21 +68,17 @@ class Jacobian:
     def sparsity(self) -> Sparsity:
         """Which entries move in some period, leaving out the intercepts."""
         edges = pairwise([0, *np.searchsorted(self.entries, self._ends).tolist()])
-        moved = []
-        for (name, shape), end, (first, stop) in zip(
-            self.shapes.items(), self._ends, edges, strict=True
-        ):
+        moved, matrices = [], self.shapes.items()
+        for (name, shape), end, (first, stop) in zip(matrices, self._ends, edges, strict=True):
             entries = self.entries[first : first if name.endswith("intercept") else stop]
             periods = _periods(name, shape)
             places = (entries - (end - math.prod(shape))) // periods if len(entries) else entries
             moved.append((name, shape, (np.unique(places) if periods > 1 else places).tobytes()))
-        return Sparsity(tuple(moved))
+        return tuple(moved)
 
     def contract(self, bar: Named) -> Array:
         """The gradient in the parameters, from that in the matrices."""
-        parts = [
-            bar[name] if name in bar else np.zeros(shape) for name, shape in self.shapes.items()
-        ]
+        parts = [bar[key] if key in bar else np.zeros(shape) for key, shape in self.shapes.items()]
         return self.values @ np.concatenate(parts, axis=None)[self.entries]
 
     def tangents(self, batch: int) -> Iterator[Named]:
@@ -106,12 +99,6 @@ def _flatten(named: Named) -> Array:
     return np.concatenate(list(named.values()), axis=None)
 
 
-class _Pattern(NamedTuple):
-    entries: Indices
-    nonzero: Array  # (k_params, entries): which parameter moves which entry
-    groups: list[Indices]  # of parameters that share no entry, and so can share a step
-
-
 class _Linearization(NamedTuple):
     params: Array
     center: Array  # the matrices there, laid end to end
@@ -123,7 +110,8 @@ class UpdateDifferentiator:
 
     def __init__(self) -> None:
         self._takes_complex = True
-        self._pattern: _Pattern | None = None
+        # The entries that move, which parameter moves which, and the groups that can share a step.
+        self._pattern: tuple[Indices, Array, list[Indices]] | None = None
         self._last: _Linearization | None = None
         self._is_nonlinear = False
 
@@ -170,19 +158,13 @@ class UpdateDifferentiator:
                 "from central differences instead, which are slower and good to about 9 digits.",
                 PrecisionWarning,
             )
-        return _nonzero_columns(
-            [_difference(update, params, center, i) for i in range(len(params))]
-        )
+        return _by_parameter(partial(_difference, update, params, center), len(params))
 
     def _step_each(self, update: Update, params: Array) -> tuple[Indices, Array]:
-        entries, values = _nonzero_columns(
-            [_complex_step(update, params, i) for i in range(len(params))]
-        )
+        entries, values = _by_parameter(partial(_complex_step, update, params), len(params))
         # A parameter at zero hides the entries of those that it multiplies.
         nonzero = values != 0
-        self._pattern = (
-            _Pattern(entries, nonzero, disjoint_groups(nonzero)) if params.all() else None
-        )
+        self._pattern = (entries, nonzero, disjoint_groups(nonzero)) if params.all() else None
         return entries, values
 
     def _step_groups(self, update: Update, params: Array) -> tuple[Indices, Array] | None:
@@ -225,10 +207,10 @@ def _complex_step(update: Update, params: Array, which: int | Indices) -> Array:
     return _flatten(update(moved)).imag / _IMAGINARY_STEP
 
 
-def _nonzero_columns(rows: list[Array]) -> tuple[Indices, Array]:
-    values = np.nan_to_num(
-        np.array(rows) if rows else np.empty((0, 0)), posinf=np.inf, neginf=-np.inf
-    )
+def _by_parameter(derivative: Callable[[int], Array], count: int) -> tuple[Indices, Array]:
+    """The entries that any parameter moves, and their derivatives in each."""
+    values = np.array([derivative(i) for i in range(count)], ndmin=2)[:count]
+    values = np.nan_to_num(values, posinf=np.inf, neginf=-np.inf)
     entries = np.flatnonzero(values.any(axis=0))
     return entries, values[:, entries]
 

@@ -12,20 +12,13 @@ from tsee.kalman.estimates import Checkpoint
 from tsee.kalman.problem import Breakdown, Factors, Matrices, Moving, Problem
 from tsee.kalman.small_models import StatsmodelsArrays
 from tsee.statespace.matrices.initialization import ResumedStart, StartBlocks, read_initialization
-from tsee.statespace.matrices.jacobian import Jacobian, Sparsity
+from tsee.statespace.matrices.jacobian import Jacobian, Sparsity, indicators
 from tsee.statespace.matrices.layout import Named, Placement, Sizes
 
 SYSTEM_MATRICES = (
-    "design",
-    "obs_intercept",
-    "obs_cov",
-    "transition",
-    "state_intercept",
-    "selection",
-    "state_cov",
-    "cross_cov",
-    "state_feedback",
-    "obs_feedback",
+    *("design", "obs_intercept", "obs_cov"),
+    *("transition", "state_intercept", "selection", "state_cov"),
+    *("cross_cov", "state_feedback", "obs_feedback"),
 )
 _STORED_AS = [(name, f"_{name}") for name in SYSTEM_MATRICES]
 # A run makes about so many copies of the transition. Up to so many states they take under 50 MB,
@@ -84,8 +77,8 @@ def _placement(sizes: Sizes, periods: tuple[int, ...]) -> Placement:
 
 @lru_cache(maxsize=_CACHED_PATTERNS)
 def _moving(placement: Placement, sparsity: Sparsity, resumed: bool) -> Moving:
-    indicators = placement.tangent(sparsity.indicators(), None)
-    return Moving.along(indicators._replace(start_cov=indicators.start_cov * (not resumed)))
+    d = placement.tangent(indicators(sparsity), None)
+    return Moving.along(d._replace(start_cov=d.start_cov * (not resumed)))
 
 
 class JointSystem:

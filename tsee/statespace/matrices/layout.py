@@ -44,7 +44,7 @@ class Placement:
         self._periods = periods
         series, states, lags = slice(m), slice(m, m + n), slice(m + n, None)
         own, shocks, time = slice(n), slice(m, None), slice(None)
-        self._series_rows = [series, lags] if lag_in_state else [series]
+        series_rows = [series, lags] if lag_in_state else [series]
         self._places = [
             _Place("design", _DESIGN, (..., own, time)),
             _Place("transition", _TRANSITION, (..., own, own, time)),
@@ -56,9 +56,8 @@ class Placement:
             _Place("cross_cov", _NOISE_COV, (..., series, shocks, time), transposed=True),
             _Place("initial_state", _START_MEAN, (..., own)),
             _Place("initial_state_cov", _START_COV, (..., own, own)),
+            *(_Place("obs_intercept", _INTERCEPT, (..., rows, time)) for rows in series_rows),
         ]
-        for rows in self._series_rows:
-            self._places.append(_Place("obs_intercept", _INTERCEPT, (..., rows, time)))
         if lag_in_state:
             lag = slice(n, None)
             self._places += [
@@ -75,7 +74,7 @@ class Placement:
             for target, block in enumerate(blocks)
         ] + [(width,), (width, width)]
         self._direct_noise = np.zeros(blocks[_LOADING])
-        for rows in self._series_rows:
+        for rows in series_rows:
             self._direct_noise[rows, series] = np.eye(m)
 
     def tangent(self, named: Named, lags: Array | None) -> Matrices:
@@ -114,12 +113,8 @@ class Placement:
 
 def _time_last(matrices: Sequence[Array]) -> list[Array]:
     """Views of the joint matrices with their axes in statsmodels' order."""
-    design, transition, intercept, loading, noise_cov, *start = matrices
-    return [
-        design.swapaxes(-2, -3).mT,
-        transition.swapaxes(-2, -3).mT,
-        intercept.mT,
-        loading.swapaxes(-2, -3).mT,
-        noise_cov.swapaxes(-2, -3).mT,
-        *start,
-    ]
+    views = list(matrices)
+    for field in _DESIGN, _TRANSITION, _LOADING, _NOISE_COV:
+        views[field] = views[field].swapaxes(-2, -3).mT
+    views[_INTERCEPT] = views[_INTERCEPT].mT
+    return views

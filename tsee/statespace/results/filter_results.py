@@ -1,8 +1,8 @@
 """A backend's output, under the names and in the shapes that statsmodels gives it."""
 
 import copy
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cached_property, partial
 from typing import Any
 
@@ -31,21 +31,27 @@ def _time_last(array: Array) -> Array:
     return np.moveaxis(array, 0, -1)
 
 
-def _lazy(compute: Callable[[Any], Array | None], smoothed: bool = False) -> Any:
-    """An attribute that is computed on first use. After `filter` a smoothed one is None."""
+def _lazy(compute: Callable[[Any, Estimates], Array], needs: str | None = None) -> Any:
+    """An attribute that is computed on first use. It is None without the one that it `needs`."""
 
     def get(self: Any) -> Array | None:
-        return None if smoothed and self.smoother_output is None else compute(self)
+        return None if needs and not getattr(self, needs) else compute(self, self._tsee_estimates)
 
     return cached_property(get)
 
 
-_smoothed = partial(_lazy, smoothed=True)
+def _of_states(read: Callable[[Estimates], Array], needs: str | None = None) -> Any:
+    """A lazy attribute for the states' means or covariances, without a pairwise model's lag."""
+
+    def compute(self: Any, estimates: Estimates) -> Array:
+        array = _time_last(read(estimates))
+        return array[(slice(self.k_states),) * (array.ndim - 1)]
+
+    return _lazy(compute, needs)
 
 
-def _of_states(read: Callable[[Estimates], Array], smoothed: bool = False) -> Any:
-    """A lazy attribute for the states' means or covariances that the engine gives."""
-    return _lazy(lambda self: self._states(read(self._tsee_estimates)), smoothed)
+_smoothed = partial(_lazy, needs="smoother_output")
+_of_smoothed_states = partial(_of_states, needs="smoother_output")
 
 
 class FactoredFilterResults(SmootherResults):
@@ -63,7 +69,6 @@ class FactoredFilterResults(SmootherResults):
                 setattr(self, name, None)
         self._copy_representation(ssm, evaluation)
         self._tsee_estimates = Estimates(evaluation.run)
-        self._state_rows = slice(self.k_states)  # without a pairwise model's lag
         self._copy_filter_output(evaluation)
         self.smoother_output = SMOOTHER_ALL if smooth else None
         self._smoothed_forecasts = self._kalman_gain = None
@@ -86,7 +91,7 @@ class FactoredFilterResults(SmootherResults):
         self.filter_concentrated = ssm.filter_concentrated or ssm._scale is not None
 
     def _copy_filter_output(self, evaluation: Evaluation) -> None:
-        run, estimates, states = evaluation.run, self._tsee_estimates, self._state_rows
+        run, estimates, states = evaluation.run, self._tsee_estimates, slice(self.k_states)
         self.loglikelihood_burn = evaluation.burn
         self.llf = evaluation.loglike
         self.llf_obs = None if self.memory_no_likelihood else run.loglikeobs
@@ -101,99 +106,61 @@ class FactoredFilterResults(SmootherResults):
             self.forecasts_error[:, complete] = errors[:, complete]
             self.forecasts[:, complete] = (self.endog - errors)[:, complete]
         is_gap = np.isin(estimates.steps["kind"], (MISSING, ZERO_VARIANCE))
-        self._standardized_forecasts_error = np.where(
-            is_gap, np.nan, estimates.standardized_errors
-        ).T
+        standardized = np.where(is_gap, np.nan, estimates.standardized_errors)
+        self._standardized_forecasts_error = standardized.T
 
         self.nobs_diffuse = run.diffuse_periods
         mean, cov, diffuse_cov = estimates.moments(0)
         self.initial_state, self.initial_state_cov = mean[states], cov[states, states]
         self.initial_diffuse_state_cov = diffuse_cov[states, states] if self.nobs_diffuse else None
 
-    def _states(self, array: Array) -> Array:
-        """Without a pairwise model's lag, and with time last."""
-        return _time_last(array[(slice(None), *[self._state_rows] * (array.ndim - 1))])
-
-    predicted_state = _of_states(lambda e: e.predicted_state)
-    predicted_state_cov = _of_states(lambda e: e.predicted_state_cov())
-    filtered_state = _of_states(lambda e: e.filtered_state)
-    filtered_state_cov = _of_states(lambda e: e.filtered_state_cov())
-    smoothed_state = _of_states(lambda e: e.smoothed_state, smoothed=True)
-    smoothed_state_cov = _of_states(lambda e: e.smoothed_state_cov, smoothed=True)
-    smoothed_state_autocov = _of_states(lambda e: e.smoothed_autocov(), smoothed=True)
-    scaled_smoothed_estimator = _of_states(lambda e: e.smoothing_weights()[1][1:], smoothed=True)
-    _estimator_cov = _of_states(lambda e: e.estimator_cov())
-
-    @cached_property
-    def predicted_diffuse_state_cov(self) -> Array | None:
-        estimates = self._tsee_estimates
-        return self._states(estimates.predicted_diffuse_cov()) if self.nobs_diffuse else None
-
     def _forecast_cov(self, diffuse: bool) -> Array:
         """With `filter_univariate`, that of each series given the earlier ones."""
         cov = self._tsee_estimates.forecast_cov(diffuse)
         if self.filter_univariate:
             steps, complete = self._tsee_estimates.steps, self.nmissing == 0
-            variances = steps["diffuse" if diffuse else "variance"] * (
-                steps["kind"] != ZERO_VARIANCE
-            )
+            is_used = steps["kind"] != ZERO_VARIANCE
+            variances = steps["diffuse" if diffuse else "variance"] * is_used
             periods = slice(None) if diffuse else complete
             cov[periods] = variances[periods, :, None] * np.eye(self.k_endog)
         return _time_last(cov)
 
-    @cached_property
-    def forecasts_error_cov(self) -> Array:
-        return self._forecast_cov(diffuse=False)
+    predicted_state = _of_states(lambda e: e.predicted_state)
+    predicted_state_cov = _of_states(lambda e: e.predicted_state_cov())
+    predicted_diffuse_state_cov = _of_states(lambda e: e.predicted_diffuse_cov(), "nobs_diffuse")
+    filtered_state = _of_states(lambda e: e.filtered_state)
+    filtered_state_cov = _of_states(lambda e: e.filtered_state_cov())
+    smoothed_state = _of_smoothed_states(lambda e: e.smoothed_state)
+    smoothed_state_cov = _of_smoothed_states(lambda e: e.smoothed_state_cov)
+    smoothed_state_autocov = _of_smoothed_states(lambda e: e.smoothed_autocov())
 
-    @cached_property
-    def forecasts_error_diffuse_cov(self) -> Array | None:
-        return self._forecast_cov(diffuse=True) if self.nobs_diffuse else None
+    forecasts_error_cov = _lazy(lambda self, _: self._forecast_cov(False))
+    forecasts_error_diffuse_cov = _lazy(lambda self, _: self._forecast_cov(True), "nobs_diffuse")
+    kalman_gain = _lazy(lambda self, e: _time_last(e.gain[:, : self.k_states]))
 
-    @cached_property
-    def kalman_gain(self) -> Array:
-        return _time_last(self._tsee_estimates.gain[:, self._state_rows])
+    # The engine has ε and η in one array, and r and N with their value before the sample.
+    _noise = _lazy(lambda _, e: e.smoothed_noise().T)
+    _noise_cov = _lazy(lambda _, e: _time_last(e.smoothed_noise_cov()))
+    _estimator = _of_states(lambda e: e.smoothing_weights()[1])
+    _estimator_cov = _of_states(lambda e: e.estimator_cov())
 
-    @cached_property
-    def _noise_cov(self) -> Array:
-        return _time_last(self._tsee_estimates.smoothed_noise_cov())
-
-    @_smoothed
-    def smoothed_measurement_disturbance(self) -> Array:
-        return self._tsee_estimates.smoothed_noise().T[: self.k_endog]
-
-    @_smoothed
-    def smoothed_measurement_disturbance_cov(self) -> Array:
-        return self._noise_cov[: self.k_endog, : self.k_endog]
-
-    @_smoothed
-    def smoothed_state_disturbance(self) -> Array:
-        return self._tsee_estimates.smoothed_noise().T[self.k_endog :]
-
-    @_smoothed
-    def smoothed_state_disturbance_cov(self) -> Array:
-        return self._noise_cov[self.k_endog :, self.k_endog :]
-
-    @_smoothed
-    def smoothing_error(self) -> Array:
-        return self._tsee_estimates.smoothing_weights()[0].T
+    smoothed_measurement_disturbance = _smoothed(lambda self, _: self._noise[: self.k_endog])
+    smoothed_measurement_disturbance_cov = _smoothed(
+        lambda self, _: self._noise_cov[: self.k_endog, : self.k_endog]
+    )
+    smoothed_state_disturbance = _smoothed(lambda self, _: self._noise[self.k_endog :])
+    smoothed_state_disturbance_cov = _smoothed(
+        lambda self, _: self._noise_cov[self.k_endog :, self.k_endog :]
+    )
+    smoothing_error = _smoothed(lambda _, e: e.smoothing_weights()[0].T)
+    scaled_smoothed_estimator = _smoothed(lambda self, _: self._estimator[:, 1:])
+    scaled_smoothed_estimator_presample = _smoothed(lambda self, _: self._estimator[:, 0])
+    scaled_smoothed_estimator_cov = _smoothed(lambda self, _: self._estimator_cov[..., 1:])
+    scaled_smoothed_estimator_cov_presample = _smoothed(lambda self, _: self._estimator_cov[..., 0])
 
     @_smoothed
-    def scaled_smoothed_estimator_presample(self) -> Array:
-        return self._tsee_estimates.smoothing_weights()[1][0, self._state_rows]
-
-    @_smoothed
-    def scaled_smoothed_estimator_cov(self) -> Array:
-        return self._estimator_cov[..., 1:]
-
-    @_smoothed
-    def scaled_smoothed_estimator_cov_presample(self) -> Array:
-        return self._estimator_cov[..., 0]
-
-    @_smoothed
-    def innovations_transition(self) -> Array:
-        correction = self._tsee_estimates.gain[:, self._state_rows] @ np.moveaxis(
-            self.design, -1, 0
-        )
+    def innovations_transition(self, estimates: Estimates) -> Array:
+        correction = estimates.gain[:, : self.k_states] @ np.moveaxis(self.design, -1, 0)
         return self.transition - _time_last(correction)
 
     def predict(self, *args: Any, **kwargs: Any) -> Any:
@@ -252,19 +219,17 @@ def _predicted_cov(results: FactoredFilterResults, t: int) -> Array:
 class _ByPeriod:
     """Acts as an array with time last, and computes only the one period that is read."""
 
-    def __init__(self, period: Callable[[int], Array], periods: int) -> None:
-        self._period, self._periods = period, range(periods)
+    def __init__(self, moment: Callable[[Any, int], Array], results: Any) -> None:
+        self._moment, self._periods = partial(moment, results), range(results.nobs + 1)
 
     def __getitem__(self, key: tuple[Any, ...]) -> Array:
-        return self._period(self._periods[key[-1]])[key[:-1]]
+        return self._moment(self._periods[key[-1]])[key[:-1]]
 
 
 def predicted_by_period(results: FactoredFilterResults) -> dict[str, _ByPeriod]:
     """Placeholders for the predicted states, for statsmodels' code that reads just one."""
-    return {
-        "predicted_state": _ByPeriod(partial(_predicted_mean, results), results.nobs + 1),
-        "predicted_state_cov": _ByPeriod(partial(_predicted_cov, results), results.nobs + 1),
-    }
+    mean, cov = _ByPeriod(_predicted_mean, results), _ByPeriod(_predicted_cov, results)
+    return {"predicted_state": mean, "predicted_state_cov": cov}
 
 
 def resume(ssm: Any, results: FactoredFilterResults, t: int, unit: float = 1.0) -> None:
@@ -279,11 +244,6 @@ def resume(ssm: Any, results: FactoredFilterResults, t: int, unit: float = 1.0) 
         ssm.initial_lag = results.endog[:, t - 1] if t else results.initial_lag
 
 
-@contextmanager
-def resuming(ssm: Any, results: FactoredFilterResults) -> Iterator[None]:
+def resuming(ssm: Any, results: FactoredFilterResults) -> AbstractContextManager[None]:
     """Have every extension of `ssm` resume `results`, and so keep their factors."""
-    ssm._tsee_resuming = results
-    try:
-        yield
-    finally:
-        ssm._tsee_resuming = None
+    return overriding(ssm, _tsee_resuming=results)

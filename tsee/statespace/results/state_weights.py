@@ -83,8 +83,7 @@ def state_weights(
 
 def register(types: Any) -> None:
     """Have statsmodels ask `state_weights` for these types, of representations or their results."""
-    if not hasattr(tools._compute_smoothed_state_weights, "register"):
-        tools._compute_smoothed_state_weights = singledispatch(
-            tools._compute_smoothed_state_weights
-        )
-    tools._compute_smoothed_state_weights.register(types, state_weights)
+    weigh = tools._compute_smoothed_state_weights
+    if not hasattr(weigh, "register"):
+        weigh = tools._compute_smoothed_state_weights = singledispatch(weigh)
+    weigh.register(types, state_weights)

@@ -36,10 +36,9 @@ class ForecastOrigin:
         self.time_invariant = filtered.time_invariant
         self.ssm = copy.deepcopy(model.ssm.extend(model.endog[:0], start=max(self.nobs - 2, 0)))
         # VARMAX has no last mean before it knows the next exog. It works it out from these.
-        moments = predicted_by_period(filtered)
         self.predicted_state, self.predicted_state_cov = (
-            np.stack([moments[name][..., t] for t in (-2, -1)], axis=-1)
-            for name in ("predicted_state", "predicted_state_cov")
+            np.stack([moment[..., -2], moment[..., -1]], axis=-1)
+            for moment in predicted_by_period(filtered).values()
         )
         self.state_intercept = filtered.state_intercept[:, -1:].copy()
         self.ssm.initialize_known(self.predicted_state[:, -1], self.predicted_state_cov[..., -1])

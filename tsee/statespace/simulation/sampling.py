@@ -14,15 +14,14 @@ from tsee.kalman.problem import Factors, at_periods
 from tsee.kalman.shocks import factor_noise
 from tsee.statespace.matrices.joint_system import JointSystem
 
-Supplied = tuple[Any, bool]  # values or None, and whether they are scaled already
+Supplied = tuple[Any, bool | None]  # values or None, and whether they are scaled already
 
 
 def read_variates(name: str, values: Any, shape: tuple[int, ...]) -> Array:
     """The caller's `values` in this shape, if there are as many as it holds."""
     if np.size(values) != np.prod(shape):
-        raise DataError(
-            f"{name} needs {' × '.join(map(str, shape))} values, not {np.shape(values)}."
-        )
+        needed = " × ".join(map(str, shape))
+        raise DataError(f"{name} needs {needed} values, not {np.shape(values)}.")
     return np.array(values, dtype=float).reshape(shape)
 
 
@@ -50,10 +49,9 @@ def _draw(factors: Factors, count: int, rng: Any, given: dict[str, tuple[Supplie
         if supplied is None:
             continue
         supplied = read_variates(name, supplied, (count, len(entries)))[..., None]
-        root = (
-            np.eye(len(entries)) if is_scaled else np.linalg.cholesky(cov[:, entries][..., entries])
-        )
-        values[:, entries] = (root @ supplied)[..., 0]
+        if not is_scaled:
+            supplied = np.linalg.cholesky(cov[:, entries][..., entries]) @ supplied
+        values[:, entries] = supplied[..., 0]
         fixed[entries] = True
     if fixed.any() and not fixed.all():
         regression = cov[:, ~fixed][..., fixed] @ np.linalg.pinv(cov[:, fixed][..., fixed])
@@ -62,12 +60,7 @@ def _draw(factors: Factors, count: int, rng: Any, given: dict[str, tuple[Supplie
 
 
 def simulate(
-    system: JointSystem,
-    periods: int,
-    obs_shocks: Supplied,
-    state_shocks: Supplied,
-    state: Supplied,
-    rng: Any,
+    system: JointSystem, periods: int, epsilon: Supplied, eta: Supplied, state: Supplied, rng: Any
 ) -> tuple[Array, Array]:
     """(periods, k_endog) observations and (periods, k_states) states."""
     system.check_finite()
@@ -78,10 +71,8 @@ def simulate(
     if not np.isfinite(mean).all():
         raise DataError("The observation before the simulation is missing. Choose another anchor.")
     noise = Factors(*(array[:periods] for array in factor_noise(matrices.noise_cov, m)))
-    given = {
-        "measurement_shocks": (obs_shocks, np.arange(m)),
-        "state_shocks": (state_shocks, m + np.arange(q)),
-    }
+    obs, own = np.arange(m), m + np.arange(q)
+    given = {"measurement_shocks": (epsilon, obs), "state_shocks": (eta, own)}
     shocks = _draw(noise, periods, rng, given)
     supplied, is_scaled = state
     if supplied is not None and is_scaled and np.size(supplied) == n:

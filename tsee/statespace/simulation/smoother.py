@@ -9,11 +9,8 @@ from typing import Any
 import numpy as np
 from statsmodels.compat.pandas import deprecate_kwarg
 from statsmodels.tools.rng_qrng import check_random_state
+from statsmodels.tsa.statespace import simulation_smoother as stock
 from statsmodels.tsa.statespace.cfa_simulation_smoother import CFASimulationSmoother
-from statsmodels.tsa.statespace.simulation_smoother import (
-    SimulationSmoother,
-    SimulationSmoothResults,
-)
 
 from tsee._arrays import Array
 from tsee._errors import DataError
@@ -74,7 +71,7 @@ class Draw:
         return self._unconditional[1].T[: self._states]
 
 
-class FactoredSimulationSmoother(SimulationSmoothResults):
+class FactoredSimulationSmoother(stock.SimulationSmoothResults):
     """Each `simulate()` draws from the model's matrices as they stand then."""
 
     @deprecate_kwarg("random_state", "rng")
@@ -101,48 +98,40 @@ class FactoredSimulationSmoother(SimulationSmoothResults):
         problem = system.problem
         if ssm.filter_concentrated:
             problem = problem.scaled(ssm._tsee_evaluate().scale)
+        obs = measurement_disturbance_variates, pretransformed_measurement_disturbance_variates
+        state = state_disturbance_variates, pretransformed_state_disturbance_variates
+        first = initial_state_variates, pretransformed_initial_state_variates
         try:
             form = IndependentForm(problem, address(method), None)
-            measurement = (
-                measurement_disturbance_variates,
-                bool(pretransformed_measurement_disturbance_variates),
-            )
-            state = state_disturbance_variates, bool(pretransformed_state_disturbance_variates)
-            shocks = _shocks(problem, nobs, measurement, state, rng)
-            start = _first_state(
-                form, n, initial_state_variates, pretransformed_initial_state_variates, rng
-            )
+            shocks = _shocks(problem, nobs, obs, state, rng)
+            start = _first_state(form, n, *first, rng)
             forcing = drawn.begin(problem, n, shocks, start)
             found = draw(form, method, forcing, start) if output else None
+            if found is not None and not np.isfinite(found.state).all():
+                raise Breakdown(
+                    "The drawn states overflow. Check that transition is not explosive."
+                )
         except (Breakdown, np.linalg.LinAlgError):
             system.check_finite()
             raise
         if found is not None:
-            if not np.isfinite(found.state).all():
-                system.check_finite()
-                raise Breakdown(
-                    "The drawn states overflow. Check that transition is not explosive."
-                )
             accuracy.warn(accuracy.check_cancellation(found.run.counters))
             drawn.simulated_state = found.state.T[:n]
             noise = (shocks + found.noise).T
             drawn.simulated_measurement_disturbance = noise[:m]
             drawn.simulated_state_disturbance = noise[m:]
         # This also forgets the arrays that were read from the draw before.
-        SimulationSmoothResults.__init__(self, ssm, drawn, rng=self.rng)
+        stock.SimulationSmoothResults.__init__(self, ssm, drawn, rng=self.rng)
 
 
 def _shocks(problem: Problem, nobs: int, obs: Supplied, state: Supplied, rng: Any) -> Array:
     """(nobs, g): the shocks (ε, η), from variates that are standard normal or already scaled."""
     m, noise_cov = problem.endog.shape[1], problem.matrices.noise_cov
     q = noise_cov.shape[1] - m
-    variates = np.hstack(
-        [
-            _variates("measurement_disturbance_variates", obs[0], (nobs, m), rng),
-            _variates("state_disturbance_variates", state[0], (nobs, q), rng),
-        ]
-    )
-    are_scaled = [given is not None and is_scaled for given, is_scaled in (obs, state)]
+    epsilon = _variates("measurement_disturbance_variates", obs[0], (nobs, m), rng)
+    eta = _variates("state_disturbance_variates", state[0], (nobs, q), rng)
+    variates = np.hstack([epsilon, eta])
+    are_scaled = [given is not None and bool(is_scaled) for given, is_scaled in (obs, state)]
     if are_scaled[0] != are_scaled[1] and noise_cov[:, :m, m:].any():
         raise DataError(
             "With a cross_cov the two kinds of shock are drawn together. Give both or neither as "
@@ -156,9 +145,8 @@ def _first_state(form: IndependentForm, n: int, given: Any, is_scaled: bool, rng
     """The n states, and after them a pairwise model's lag. A diffuse state starts at its mean."""
     mean, columns, weights, _, _ = form.start.distribution
     variates = _variates("initial_state_variates", given, (n,), rng)
-    start = (
-        mean + cholesky_factor(columns, weights) @ np.r_[variates, rng.normal(size=len(mean) - n)]
-    )
+    lag = rng.normal(size=len(mean) - n)
+    start = mean + cholesky_factor(columns, weights) @ np.r_[variates, lag]
     if given is not None and is_scaled:
         start[:n] = variates
     return start
@@ -169,9 +157,9 @@ class BandedSimulationSmoother(CFASimulationSmoother):
 
     def __init__(self, source: Any) -> None:
         self._source = source
-        stock = SimulationSmoother(source.k_endog, source.k_states, source.k_posdef)
-        stock.bind(source.endog)
-        super().__init__(stock)
+        ssm = stock.SimulationSmoother(source.k_endog, source.k_states, source.k_posdef)
+        ssm.bind(source.endog)
+        super().__init__(ssm)
 
     def simulate(self, *args: Any, **kwargs: Any) -> None:
         if self._source.initial_lag is not None or self._source.cross_cov.any():

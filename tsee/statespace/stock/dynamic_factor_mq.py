@@ -49,10 +49,8 @@ def _maximization_step(model: Any, layout: Any, moments: Moments) -> Array:
     factors = moments.mean[:, : layout.k_states_factors]
     with_factors = moments.factor_cov + _outer(moments.mean, factors)
     squares = with_factors[:, : factors.shape[1]]
-    loadings, variances = zip(
-        *(_regress(model, layout, i, factors, with_factors) for i in range(model.k_endog)),
-        strict=True,
-    )
+    fits = [_regress(model, layout, i, factors, with_factors) for i in range(model.k_endog)]
+    loadings, variances = zip(*fits, strict=True)
     lagged = (moments.factor_autocov[:-1] + _outer(factors[1:], factors[:-1])).mean(axis=0)
     earlier, later = squares[:-1].mean(axis=0), squares[1:].mean(axis=0)
     coefficients, roots = [], []
@@ -83,9 +81,8 @@ def _regress(
     if i < model.k_endog_M:
         sums = np.eye(count)[layout["factors_L1"][loaded]]
     else:
-        sums = np.tensordot(
-            _QUARTERLY_WEIGHTS, np.eye(count)[layout["factors_L1_5_ix"][:, loaded]], 1
-        )
+        months = np.eye(count)[layout["factors_L1_5_ix"][:, loaded]]
+        sums = np.tensordot(_QUARTERLY_WEIGHTS, months, 1)
     totals = np.tensordot(seen.astype(float), with_factors, 1) @ sums.T
     cross = sums @ (values @ factors[seen])
     if model.idiosyncratic_ar1:
@@ -106,10 +103,8 @@ class AdaptedDynamicFactorMQ(DynamicFactorMQ):
         self.update(params0)
         ssm, layout = copy.copy(self.ssm), self._s
         ssm.initialization = ssm.initialization if init is None else init
-        is_as_built = ssm.time_invariant and not np.any(
-            [*ssm["obs_intercept"], *ssm["state_intercept"]]
-        )
-        if mstep_method is not None or not is_as_built:
+        has_intercept = ssm.obs_intercept.any() or ssm.state_intercept.any()
+        if mstep_method is not None or not ssm.time_invariant or has_intercept:
             smoothed = ssm.smooth()
             return smoothed, self._em_maximization_step(smoothed, params0, mstep_method)
         noise_states = np.arange(self.k_states)[layout["idio_ar_M"]]

@@ -87,20 +87,17 @@ def _collapsed_model(
     collapsed, designs, rest = _collapse(values, design, collapsible.variance)
 
     others, d = np.setdiff1d(np.arange(ssm.k_endog), collapsible.series), design.shape[1]
-    endog = np.hstack([collapsed, ssm.endog[others].T])
+    endog = np.ascontiguousarray(np.hstack([collapsed, ssm.endog[others].T]))
     endog[0], rest[0] = np.nan, first.llf_obs[0]
     shocks = np.flatnonzero(ssm["selection"][kept].any(axis=0))
-    small = FactoredRepresentation(
-        np.ascontiguousarray(endog), size, len(shocks), backend=ssm.backend
-    )
+    small = FactoredRepresentation(endog, size, len(shocks), backend=ssm.backend)
     whole = np.zeros((ssm.nobs, d + len(others), size))
     whole[:, :d, np.r_[factors, n:size]] = designs
     whole[:, d:, :n] = ssm["design"][np.ix_(others, kept)]
     small["design"] = np.moveaxis(whole, 0, -1)
     small["obs_cov"] = np.diag(np.r_[np.ones(d), ssm["obs_cov"].diagonal()[others]])
-    small["transition", :, :n, 0] = np.vstack(
-        [ssm["transition"][np.ix_(kept, kept)], np.eye(n)[lagged]]
-    )
+    small["transition", :n, :n, 0] = ssm["transition"][np.ix_(kept, kept)]
+    small["transition", n:, :n, 0] = np.eye(n)[lagged]
     small["selection", :n, :, 0] = ssm["selection"][np.ix_(kept, shocks)]
     small["state_cov"] = ssm["state_cov"][np.ix_(shocks, shocks)]
     mean, cov = first.filtered_state[kept, 0], first.filtered_state_cov[..., 0][np.ix_(kept, kept)]

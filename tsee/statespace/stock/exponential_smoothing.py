@@ -20,13 +20,13 @@ def _components(model: Any, states: Array) -> tuple[Any, ...]:
 
 
 @contextmanager
-def _holding_start(model: Any, params: Any, *flags: bool) -> Iterator[None]:
+def _holding_start(model: Any, params: Any, *args: Any, **kwargs: Any) -> Iterator[None]:
     """Have `update` keep a concentrated start at its best value for `params`."""
     if model.initialization_method != "concentrated":
         yield
         return
     before = model.initialization.constant, model._initial_state
-    best = model._compute_concentrated_states(params, *flags)
+    best = model._compute_concentrated_states(params, *args, **kwargs)
     try:
         with overriding(model, _tsee_initial_states=best):
             yield
@@ -76,16 +76,9 @@ class AdaptedExponentialSmoothing(ExponentialSmoothing):
         with _holding_start(self, params, True, True):
             return super()._tsee_linearize(params, check)
 
-    def loglikeobs(
-        self,
-        params: Any,
-        transformed: bool = True,
-        includes_fixed: bool = False,
-        *args: Any,
-        **kwargs: Any,
-    ) -> Array:
-        with _holding_start(self, params, transformed, includes_fixed):
-            return super().loglikeobs(params, transformed, includes_fixed, *args, **kwargs)
+    def loglikeobs(self, params: Any, *args: Any, **kwargs: Any) -> Array:
+        with _holding_start(self, params, *args, **kwargs):
+            return super().loglikeobs(params, *args, **kwargs)
 
     def _get_init_kwds(self) -> dict[str, Any]:
         options = super()._get_init_kwds()
