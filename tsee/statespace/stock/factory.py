@@ -6,7 +6,7 @@ from typing import Any
 
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-from tsee.statespace.dates.calendar import initialize_stock, reading_future
+from tsee.statespace.dates.calendar import initialize_stock, reading_data
 from tsee.statespace.model import FactoredMLEModel, lists_backend
 from tsee.statespace.patching import derived_class
 
@@ -60,14 +60,15 @@ def factored(model_class: type) -> type:
     takes_backend = not lists_backend(model_class)
 
     def initialize(self: Any, *args: Any, **kwargs: Any) -> None:
-        backend = kwargs.pop("backend", "ud") if takes_backend else "ud"
+        backend = kwargs.pop("backend", None) if takes_backend else None
         initialize_stock(self, model_class, *args, **kwargs)
-        self.ssm.backend = backend
+        if backend is not None:
+            self.ssm.backend = backend
         if hasattr(self, "_spec_arima"):
             # ARIMA forgets it, and would start the trend afresh in forecasts from an extension.
             self.trend_offset = self._spec_arima.trend_offset
 
     namespace = {"__init__": initialize, "_tsee_takes_backend": takes_backend}
     if model_class.simulate is not MLEModel.simulate:  # type: ignore[attr-defined]
-        namespace["simulate"] = reading_future(model_class.simulate)  # type: ignore[attr-defined]
+        namespace["simulate"] = reading_data(model_class, "simulate")
     return derived_class(factored, model_class, _bases(model_class), **namespace)
