@@ -101,6 +101,19 @@ def test_each_method_gives_its_own_kind_of_factor():
     assert factor(mwgs, rows, scales, 0).order.tolist() == [4, 3, 2, 1, 0]
 
 
+@pytest.mark.parametrize("size", [3, 10, 40])
+def test_a_covariance_with_nearly_equal_variables_in_large_units_is_not_refused(size):
+    """Their small pivot comes first, and makes the error bound of the later, large ones huge."""
+    for gap in np.sqrt(size * np.finfo(float).eps * np.geomspace(8, 800, 20)):
+        root = np.eye(size) * 1e-10
+        root[:3, :3] = [[1, 0, 0], [1, gap, 0], [0, 1e-10, 3e-11]]
+        cov = root @ root.T
+        bases, weights, fault, _ = ldl.factor_covariances(cov[None])
+        units = np.sqrt(np.outer(cov.diagonal(), cov.diagonal()))
+        assert fault == ldl.VALID
+        assert_close(bases[0] * weights[0] @ bases[0].T / units, cov / units)
+
+
 @SEEDED
 @given(st.integers(0, 10), st.integers(0, 10), st.integers(0, 18))
 def test_a_product_of_slices_touches_nothing_else(height, inner, width):

@@ -74,48 +74,55 @@ def _find_fault(cov: Array) -> int:
 
 
 @routine
-def _factor_given(cov: Array, split: int, arrays: Factorization) -> None:
-    """Eliminate on a model's covariance, and take a pivot that is all rounding error for zero.
+def _factor_given(cov: Array, split: int, arrays: Factorization) -> bool:
+    """Eliminate on a model's covariance. Returns whether the factors reproduce it.
 
     The covariance comes with errors of its own, and each pivot adds more. Pivot i is the variance
-    of row i of L⁻¹ times the variables, so its error follows from the terms of that sum. Most
-    pivots are too large for it to matter, and the variable's own variance is measure enough.
+    of row i of L⁻¹ times the variables, so its error follows from the terms of that sum.
+    `arrays.inverse` holds an estimate of L⁻¹.
     """
     size = cov.shape[0]
-    set_identity(arrays.inverse)
-    for _ in range(2):
-        for i in range(size):
-            arrays.sizes[i] = 0.0
-            for j in range(size):
-                arrays.sizes[i] += size * cov[j, j] * arrays.inverse[i, j] ** 2
-        copy(arrays.scratch[:size, :size], cov)
-        _eliminate(arrays, split)
-        any_small = False
-        for i in range(size):
-            any_small |= 0.0 < arrays.weights[i] < _SMALL_PIVOT * cov[i, i]
-        if not any_small:
-            return
-        invert(arrays.inverse, arrays.factor, arrays.order)
+    for i in range(size):
+        arrays.sizes[i] = size * weighted_dot(arrays.inverse, i, i, arrays.scales, size)
+    copy(arrays.scratch[:size, :size], cov)
+    _eliminate(arrays, split)
+    for i in range(size):
+        for j in range(size if arrays.weights[i] == 0.0 else 0):
+            if abs(arrays.scratch[i, j]) > _TOLERANCE * math.sqrt(cov[i, i]) * math.sqrt(cov[j, j]):
+                return False
+    return True
 
 
 @sweep
 def factor_each(
     covs: Array, split: int, arrays: Factorization, bases: Array, weights: Array
 ) -> tuple[int, int]:
-    """`factor_covariances`, in place."""
-    size = covs.shape[1]
+    """`factor_covariances`, in place.
+
+    Most pivots are so large that I will do for L⁻¹. After a small one the elimination is repeated
+    with the true L⁻¹. That may take for zero a pivot which the covariance cannot do without, since
+    its error is only bounded, and the first factors then stand.
+    """
     for t in range(covs.shape[0]):
         fault = _find_fault(covs[t])
         if fault != VALID:
             return fault, t
-        _factor_given(covs[t], split, arrays)
-        copy(bases[t], arrays.factor)
-        for i in range(size):
-            weights[t, i] = arrays.weights[i]
-            for j in range(size if arrays.weights[i] == 0.0 else 0):
-                bound = _TOLERANCE * math.sqrt(covs[t, i, i]) * math.sqrt(covs[t, j, j])
-                if abs(arrays.scratch[i, j]) > bound:
-                    return INDEFINITE, t
+        set_identity(arrays.inverse)
+        for i in range(covs.shape[1]):
+            arrays.scales[i] = covs[t, i, i]
+        for is_repeat in range(2):
+            is_valid, any_small = _factor_given(covs[t], split, arrays), False
+            if is_repeat and not is_valid:
+                break
+            copy(bases[t], arrays.factor)
+            for i in range(covs.shape[1]):
+                weights[t, i] = arrays.weights[i]
+                any_small |= 0.0 < weights[t, i] < _SMALL_PIVOT * covs[t, i, i]
+            if not is_valid:
+                return INDEFINITE, t
+            if is_repeat or not any_small:
+                break
+            invert(arrays.inverse, arrays.factor, arrays.order)
     return VALID, 0
 
 
