@@ -124,7 +124,7 @@ def _divide(a: _Operand, b: _Operand) -> _Operand:
     return _Operand(quotient, _sum(a.times(inverse), b.times(-quotient * inverse)))
 
 
-def _define_operator(function: Any, rule: Callable[..., _Operand]) -> None:
+def _define_operator(function: Any, rule: Callable[..., Any]) -> None:
     def result(left: Any, right: Any) -> Any:
         kind = _result_type(left, right)
         return None if kind == types.float64 else kind
@@ -135,13 +135,7 @@ def _define_operator(function: Any, rule: Callable[..., _Operand]) -> None:
             lower_builtin(function, *pair)(_lowering(rule))
 
 
-_RULES: dict[str, Callable[..., _Operand]] = {
-    "add": _add,
-    "sub": _subtract,
-    "mul": _multiply,
-    "truediv": _divide,
-}
-for _name, _rule in _RULES.items():
+for _name, _rule in ("add", _add), ("sub", _subtract), ("mul", _multiply), ("truediv", _divide):
     _define_operator(getattr(operator, _name), _rule)
     _define_operator(getattr(operator, f"i{_name}"), _rule)
 type_callable(operator.neg)(lambda context: lambda x: x if isinstance(x, Lanes | Dual) else None)
@@ -236,29 +230,26 @@ def dual_zero(_: Any, sized: Any, cases: Any) -> Any:
     return dual(sized, cases), lambda context, *_: context.get_value_type(dual)(None)
 
 
-def _cases(kind: Any) -> int:
-    return kind.cases if isinstance(kind, Dual) else LANES if isinstance(kind, Lanes) else 1
-
-
 @intrinsic
 def gather(_: Any, like: Any, array: Any, rows: Any, column: Any) -> Any:
     """Return ``array[rows[c], column]`` for each case c of `like`, without derivatives."""
+    cases = like.cases if isinstance(like, Dual) else LANES if isinstance(like, Lanes) else 1
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         entries = []
-        for case in range(_cases(like)):
+        for case in range(cases):
             place = context.get_constant(types.intp, case)
             get_row = context.get_function(operator.getitem, types.intp(rows, types.intp))
             index = [get_row(builder, [arguments[2], place]), arguments[3]]
             view = context.make_array(array)(context, builder, arguments[1])
             address = cgutils.get_item_pointer(context, builder, array, view, index)
             entries.append(builder.load(address))
-        if len(entries) == 1:
+        if cases == 1:
             return entries[0]
         vector = ir.VectorType(ir.DoubleType(), LANES)(None)
         for case, entry in enumerate(entries):
             vector = builder.insert_element(vector, entry, ir.IntType(32)(case))
-        return Real(builder, vector).shuffle([i % len(entries) for i in range(LANES)]).code
+        return Real(builder, vector).shuffle([i % cases for i in range(LANES)]).code
 
     return _primal_type(like)(like, array, rows, types.intp), lower
 

@@ -13,15 +13,9 @@ import numpy as np
 
 from tsee._arrays import Array, Indices, Mask, Records
 from tsee.kalman import accuracy, memory
+from tsee.kalman.covariance.indexing import FILTERED, PREDICTED, PREDICTED_DIFFUSE
 from tsee.kalman.covariance.passes import Pass, Request
-from tsee.kalman.covariance.tape import (
-    DIFFUSE,
-    FILTERED,
-    INFORMATIVE,
-    PREDICTED,
-    PREDICTED_DIFFUSE,
-    Path,
-)
+from tsee.kalman.covariance.tape import DIFFUSE, INFORMATIVE, Path
 from tsee.kalman.linalg import ldl
 from tsee.kalman.linalg.dispatch import address
 from tsee.kalman.linalg.sparse import pattern_of
@@ -124,7 +118,7 @@ class Estimates:
         if t == self._nobs:
             return self._with_forecasts.end
         if t != self._last_predicted[0]:
-            found = self.run.filter_again(Request(), t).end if t else self.run.form.initial
+            found = self.run.filter_again(Request(stop=t)).end if t else self.run.form.initial
             self._last_predicted = t, found
         return self._last_predicted[1]
 
@@ -234,11 +228,11 @@ class Estimates:
         """Fill `out` with a corner of the covariances (see `smooth_covariances`)."""
         system, method = self._system, self.run.method
         run = self.run.filter_again(smoothing_request(system, method, covariances=True))
-        means, root = allocate_smoothed(run, self._nobs), last_root(run)
+        means, root = allocate_smoothed(run, self._nobs), last_root(run, address(method), offset)
         for first, stop in run.segments(backward=True):
             segment = system, run.tape, run.path, first, stop
             smooth_means(*segment, means)
-            smooth_covariances(address(method), *segment, root, offset, out)
+            smooth_covariances(*segment, root, out)
         # The means come almost free with this pass, where it is fit for them.
         if method is not ldl.factorize and not is_ill_conditioned(run):
             vars(self).setdefault("_means", means)

@@ -56,9 +56,9 @@ class Run:
     def _filter(self) -> Array:
         return self.first_pass.path.terms[:2]
 
-    def filter_again(self, request: Request, stop: int | None = None) -> Pass:
+    def filter_again(self, request: Request) -> Pass:
         """Another pass of the covariance filter, for what the first did not keep."""
-        return Pass(self.form.system, self.form.initial, self.method, request, stop)
+        return Pass(self.form.system, self.form.initial, self.method, request)
 
     def _differentiable_pass(self, predicted: bool) -> Pass:
         form = self.form

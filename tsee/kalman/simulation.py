@@ -4,7 +4,7 @@ import numpy as np
 
 from tsee._arrays import Array
 from tsee._jit import sweep
-from tsee.kalman.covariance.tape import at
+from tsee.kalman.covariance.indexing import at
 from tsee.kalman.linalg.sparse import Pattern, find_pattern, row_dot
 
 

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsee._arrays import Array, Indices
+from tsee._arrays import Array
 from tsee._jit import routine, sweep
 from tsee.kalman.accuracy import check_cancellation
 from tsee.kalman.covariance.passes import SMALL, allocate_path, allocate_workspace, schedule
 from tsee.kalman.covariance.recursion import OK, filter_periods
 from tsee.kalman.covariance.tape import System
 from tsee.kalman.covariance.updates import Factor, Plan, initialize
-from tsee.kalman.linalg.dense import multiply
+from tsee.kalman.linalg.dense import multiply, transpose
 from tsee.kalman.linalg.dispatch import Method, address
 from tsee.kalman.linalg.factorization import FACTORED_FLOOR, Factorization, allocate
 from tsee.kalman.linalg.ldl import VALID, factor_each
@@ -51,12 +51,7 @@ class _Covariance(NamedTuple):
     weights: Array
 
 
-@routine
-def _transpose_each(out: Array, source: Array) -> None:
-    for t in range(out.shape[0]):
-        for i in range(out.shape[1]):
-            for j in range(out.shape[2]):
-                out[t, i, j] = source[t, j, i]
+_Covariances = tuple[_Covariance, _Covariance]  # of the shocks, and of the start
 
 
 @routine
@@ -69,16 +64,10 @@ def _is_valid(cov: Array, out: _Covariance) -> bool:
 
 @sweep
 def _set_up(
-    given: StatsmodelsArrays,
-    system: System,
-    shocks: _Covariance,
-    start: _Covariance,
-    factor: Factor,
-    order: Indices,
-    patience: int,
+    given: StatsmodelsArrays, system: System, covs: _Covariances, factor: Factor, patience: int
 ) -> bool:
     """Fill the system and the factor. Returns whether the model is suitable and valid."""
-    m, n = system.design.shape[1:]
+    (designs, m, n), (shocks, start) = system.design.shape, covs
     is_suitable = _is_valid(given.state_cov, shocks) and _is_valid(given.start_cov, start)
     for i in range(m):
         system.intercept[0, i] = given.obs_intercept[0, i]
@@ -95,12 +84,15 @@ def _set_up(
     for t in range(given.endog.shape[0]):
         for i in range(m):
             system.endog[t, i] = given.endog[t, i]
-    _transpose_each(system.design, given.design)
-    _transpose_each(system.transition, given.transition)
+    for t in range(designs):
+        for i in range(m):
+            for j in range(n):
+                system.design[t, i, j] = given.design[t, j, i]
+    transpose(system.transition[0], given.transition[0])
     fill_pattern(system.design, system.design_pattern)
     fill_pattern(system.transition, system.transition_pattern)
     multiply(system.loading[0], given.selection[0].T, shocks.basis[0])
-    initialize(factor, order, given.start_mean, start.basis[0], start.weights[0], 0, patience)
+    initialize(factor, given.start_mean, start.basis[0], start.weights[0], 0, patience)
     return True
 
 
@@ -115,10 +107,10 @@ class _Arrays:
         self.times = times = schedule(m, n, q, (m + n) * n, 0, n, False, False)
         self.plan = Plan(times.slack, times.patience, FACTORED_FLOOR)
         self.workspace, self.path = allocate_workspace(times.shape), allocate_path(nobs, m, n)
-        self.shocks, self.start = _allocate_covariance(q), _allocate_covariance(n)
+        self.covs = shocks, _ = _allocate_covariance(q), _allocate_covariance(n)
         shapes = (nobs, m), (designs, m, n), (1, n, n), (1, m + n), (1, m), (1, n, q)
         patterns = empty_pattern(m, n), empty_pattern(n, n)
-        self.system = System._make([*map(np.empty, shapes), self.shocks.weights, *patterns])
+        self.system = System._make([*map(np.empty, shapes), shocks.weights, *patterns])
 
 
 _KEPT = PerThread(_Arrays, sizes=4)
@@ -131,8 +123,7 @@ def small_model_loglike(given: StatsmodelsArrays, method: Method, burn: int) -> 
         return None
     kept = _KEPT.get(nobs, designs, m, n, q)
     (factor, scratch, tape), system, path, plan = kept.workspace, kept.system, kept.path, kept.plan
-    order = scratch.arrays.order
-    if not _set_up(given, system, kept.shocks, kept.start, factor, order, plan.patience):
+    if not _set_up(given, system, kept.covs, factor, plan.patience):
         return None
     status, t, arguments = OK, 0, (address(method), system, plan, factor, tape, path, scratch)
     while status == OK and t < nobs:

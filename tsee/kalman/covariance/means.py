@@ -5,7 +5,8 @@ import math
 from tsee._arrays import Array
 from tsee._jit import inner_loop, routine, sweep
 from tsee._jit.lanes import LANES, fused, load, repeat, store
-from tsee.kalman.covariance.tape import ZERO_VARIANCE, Path, System, Tape, at, is_used
+from tsee.kalman.covariance.indexing import at
+from tsee.kalman.covariance.tape import ZERO_VARIANCE, Path, System, Tape, is_used
 from tsee.kalman.linalg import rows
 from tsee.kalman.linalg.dense import combine_rows
 from tsee.kalman.linalg.sparse import row_dot
@@ -18,14 +19,7 @@ _MISMATCH, _DEVIATIONS = 1e-9, 8
 
 @inner_loop
 def update_means(
-    system: System,
-    tape: Tape,
-    slot: int,
-    first: int,
-    stop: int,
-    mean: Array,
-    path: Path,
-    work: Array,
+    system: System, tape: Tape, slot: int, periods: range, mean: Array, path: Path, work: Array
 ) -> int:
     """``a ← a + gain e`` for each series, and ``a ← T a + c``, in periods that share a slot.
 
@@ -34,7 +28,7 @@ def update_means(
     m, n = system.design.shape[1:]
     width, pattern, shift = mean.shape[0], system.design_pattern, work[0]
     fault = CONSISTENT
-    for t in range(first, stop):
+    for t in periods:
         design = system.design[at(system.design, t)]
         intercept = system.intercept[at(system.intercept, t)]
         rows.zero(shift, width)
@@ -77,7 +71,7 @@ def filter_means(
 ) -> None:
     """Filter other intercepts from period `first` on, with a tape that holds every period."""
     for t in range(first, path.slot.shape[0]):
-        update_means(system, tape, path.slot[t], t, t + 1, mean, path, work)
+        update_means(system, tape, path.slot[t], range(t, t + 1), mean, path, work)
 
 
 @inner_loop
@@ -102,14 +96,7 @@ def _record_period(
 
 @routine
 def update_steady_means(
-    system: System,
-    tape: Tape,
-    slot: int,
-    first: int,
-    stop: int,
-    mean: Array,
-    path: Path,
-    work: Array,
+    system: System, tape: Tape, slot: int, periods: range, mean: Array, path: Path, work: Array
 ) -> None:
     """`update_means` over a long stretch of a small model, in which no F is zero.
 
@@ -133,8 +120,8 @@ def update_steady_means(
     for j in range(n):
         joint[m + j] = mean[j]
 
-    for t in range(first, stop):
-        intercept, out = at(system.intercept, t), work[n + m + 2 + (t - first) % 2]
+    for t in periods:
+        intercept, out = at(system.intercept, t), work[n + m + 2 + (t - periods.start) % 2]
         for k in range(0, m + n, LANES):
             sums = load(system.intercept, intercept, k, m + n - k)
             sums = fused(repeat(-1.0), load(system.endog, t, k, m - k), sums)

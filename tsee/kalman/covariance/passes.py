@@ -15,15 +15,7 @@ import numpy as np
 
 from tsee._jit.lanes import LANES
 from tsee.kalman import memory
-from tsee.kalman.covariance.recursion import (
-    INCONSISTENT,
-    OK,
-    OUT_OF_COLUMNS,
-    OVERFLOW,
-    SINGULAR,
-    Scratch,
-    filter_periods,
-)
+from tsee.kalman.covariance.recursion import FAULTS, OK, OUT_OF_COLUMNS, Scratch, filter_periods
 from tsee.kalman.covariance.tape import STEP, Path, Shape, System, Tape, allocate_tape
 from tsee.kalman.covariance.updates import COUNTERS, Factor, Plan, initialize
 from tsee.kalman.linalg import ldl
@@ -54,24 +46,6 @@ _FEW_COLUMNS = 6
 # Room for this many more re-triangularisations than expected, for the tests of a steady state.
 _SPARE_MIXINGS = 8
 
-_FAULTS = {
-    SINGULAR: (
-        "The forecast covariance (design P designᵀ + obs_cov) is singular in period {}, as far as "
-        "this backend can tell. Give obs_cov or state_cov a larger variance, or drop the redundant "
-        'series. If it is only nearly singular, backend="ud" resolves the most.'
-    ),
-    INCONSISTENT: (
-        "The forecast covariance (design P designᵀ + obs_cov) is singular in period {}: the model "
-        "says that an observation, or a combination of them, is known exactly, and the data differ "
-        "from it. Give obs_cov or state_cov a positive variance, or drop the redundant series. If "
-        'it is only nearly singular, backend="ud" resolves the most.'
-    ),
-    OVERFLOW: (
-        "The state covariance overflows in period {}. Check that transition is not explosive, and "
-        "rescale the data."
-    ),
-}
-
 
 class Request(NamedTuple):
     """What a pass is for."""
@@ -84,6 +58,7 @@ class Request(NamedTuple):
     shock_var_moves: bool = False
     few_columns: bool = False  # since they will be multiplied out in each period
     one_segment: bool = False  # record all the periods on one tape
+    stop: int | None = None  # the period to end in, if not the end of the sample
 
 
 LIKELIHOOD = Request()
@@ -104,19 +79,12 @@ def allocate_workspace(shape: Shape) -> Workspace:
         f"A filter with {n:,} states and {m:,} series",
         memory.FEWER_STATES,
     )
-    vectors = aligned(3, width)
-    factor = Factor(
-        aligned(2, n, width),
-        vectors[0],
-        vectors[1],
-        np.zeros(width, np.int64),
-        vectors[2, : padded(n)],
-        np.zeros(n),
-        np.zeros(n),
-        np.zeros(1, COUNTERS),
-    )
+    arrays, (weights, diffuse, mean) = allocate(n, width), aligned(3, width)
+    columns = aligned(2, n, width), weights, diffuse, np.zeros(width, np.int64)
+    states = mean[: padded(n)], np.zeros(n), np.zeros(n), arrays.order
+    factor = Factor(*columns, *states, np.zeros(1, COUNTERS))
     steady = aligned(n + m + 4 if max(m, n) <= SMALL else 0, padded(m + n))
-    scratch = Scratch(allocate(n, width), aligned(WORK_ROWS, width), aligned(n + 1, width), steady)
+    scratch = Scratch(arrays, aligned(WORK_ROWS, width), aligned(n + 1, width), steady)
     return Workspace(factor, scratch, allocate_tape(shape, 0, 0, empty_pattern(m + 2, 0)))
 
 
@@ -136,19 +104,17 @@ _TAPES = memory.PerThread(_SharedTape, sizes=2)  # each may take TAPE_BYTES
 
 
 class _SegmentStart:
-    """A copy of all that a segment depends on."""
+    """A copy of the factor, which is all that a segment depends on."""
 
-    def __init__(self, workspace: Workspace) -> None:
-        factor, counters = workspace.factor, workspace.factor.counters[0]
-        self._in_use = counters["buffer"], slice(None), slice(counters["width"])
+    def __init__(self, factor: Factor) -> None:
+        self._in_use = factor.counters[0]["buffer"], slice(None), slice(factor.counters[0]["width"])
         self._columns = factor.columns[self._in_use].copy()
-        self._rest = [array.copy() for array in (*factor[1:], workspace.scratch.arrays.order)]
+        self._rest = [array.copy() for array in factor[1:]]
 
-    def restore(self, workspace: Workspace) -> None:
-        columns, *rest = workspace.factor
-        columns.fill(0.0)
-        columns[self._in_use] = self._columns
-        for array, saved in zip((*rest, workspace.scratch.arrays.order), self._rest, strict=True):
+    def restore(self, factor: Factor) -> None:
+        factor.columns.fill(0.0)
+        factor.columns[self._in_use] = self._columns
+        for array, saved in zip(factor[1:], self._rest, strict=True):
             array[:] = saved
 
 
@@ -203,23 +169,16 @@ def allocate_path(nobs: int, m: int, n: int, request: Request = LIKELIHOOD) -> P
 
 
 class Pass:
-    """The filter's run from a start up to period `stop`, by default the end of the sample."""
+    """The filter's run from a start up to period `stop`, which the request may set."""
 
     tape: Tape  # if the request has `saved_states`
     end: Distribution  # in period `stop`, if that is before the end or the request has `forecasts`
 
-    def __init__(
-        self,
-        system: System,
-        start: Distribution,
-        method: Method,
-        request: Request,
-        stop: int | None = None,
-    ) -> None:
+    def __init__(self, system: System, start: Distribution, method: Method, request: Request):
         self.system, self.start, self.request, self._method = system, start, request, method
         self._is_recording = request.saved_states is not None
         (nobs, m), n = system.endog.shape, len(start.mean)
-        self.stop = nobs if stop is None else stop
+        self.stop = nobs if request.stop is None else request.stop
         self.path = allocate_path(nobs, m, n, request)
         # Most models never need room for the identity columns of `linalg.triangularization`.
         for kept in n + start.diffuse, 2 * n + start.diffuse:
@@ -228,7 +187,7 @@ class Pass:
             if status != OUT_OF_COLUMNS:
                 break
         if status != OK:
-            raise Breakdown(_FAULTS[status].format(period))
+            raise Breakdown(FAULTS[status].format(period))
 
     def _prepare(self, kept: int) -> None:
         system, start, request = self.system, self.start, self.request
@@ -279,14 +238,12 @@ class Pass:
 
     def _workspace(self, first: int) -> Workspace:
         """The arrays, set to the start of the segment that begins in period `first`."""
-        workspace = self._own_workspace or _WORKSPACES.get(self.shape)
+        factor, _, _ = workspace = self._own_workspace or _WORKSPACES.get(self.shape)
         if first:
-            self._segment_starts[first].restore(workspace)
+            self._segment_starts[first].restore(factor)
         else:
             mean, columns, weights = map(np.ascontiguousarray, self.start[:3])
-            factor, order = workspace.factor, workspace.scratch.arrays.order
-            diffuse = self.start.diffuse
-            initialize(factor, order, mean, columns, weights, diffuse, self._plan.patience)
+            initialize(factor, mean, columns, weights, self.start.diffuse, self._plan.patience)
         return workspace
 
     def _run(self) -> tuple[int, int]:
@@ -295,7 +252,7 @@ class Pass:
         status, t = self._filter(workspace, 0)
         while status == OK and t < self.stop:
             if self._is_recording:
-                self._segment_starts[t] = _SegmentStart(workspace)
+                self._segment_starts[t] = _SegmentStart(factor)
             status, t = self._filter(workspace, t)
         self.counters, self.last_weights = factor.counters.copy()[0], factor.weights.copy()
         if self.request.forecasts or self.stop < len(self.system.endog):

@@ -10,28 +10,12 @@ from typing import NamedTuple
 
 from tsee._arrays import Array, Records
 from tsee._jit import inner_loop, routine, sweep
+from tsee.kalman.covariance import updates
+from tsee.kalman.covariance.indexing import FILTERED, NONE, PREDICTED, PREDICTED_DIFFUSE
 from tsee.kalman.covariance.means import CONSISTENT, update_means, update_steady_means
 from tsee.kalman.covariance.steady_state import is_steady, is_worth_testing
-from tsee.kalman.covariance.tape import (
-    FILTERED,
-    INFORMATIVE,
-    NONE,
-    PREDICTED,
-    PREDICTED_DIFFUSE,
-    ZERO_VARIANCE,
-    Path,
-    System,
-    Tape,
-    is_used,
-)
-from tsee.kalman.covariance.updates import (
-    Factor,
-    Plan,
-    measurement_update,
-    save_rows,
-    time_update,
-    triangularize_factor,
-)
+from tsee.kalman.covariance.tape import INFORMATIVE, ZERO_VARIANCE, Path, System, Tape, is_used
+from tsee.kalman.covariance.updates import Factor, Plan
 from tsee.kalman.linalg import rows
 from tsee.kalman.linalg.dense import copy
 from tsee.kalman.linalg.factorization import Factorization
@@ -39,6 +23,24 @@ from tsee.kalman.linalg.factorization import Factorization
 LOG_2PI = math.log(2 * math.pi)
 
 OK, SINGULAR, INCONSISTENT, OVERFLOW, OUT_OF_COLUMNS = range(5)
+FAULTS = {
+    SINGULAR: (
+        "The forecast covariance (design P designᵀ + obs_cov) is singular in period {}, as far as "
+        "this backend can tell. Give obs_cov or state_cov a larger variance, or drop the redundant "
+        'series. If it is only nearly singular, backend="ud" resolves the most.'
+    ),
+    INCONSISTENT: (
+        "The forecast covariance (design P designᵀ + obs_cov) is singular in period {}: the model "
+        "says that an observation, or a combination of them, is known exactly, and the data differ "
+        "from it. Give obs_cov or state_cov a positive variance, or drop the redundant series. If "
+        'it is only nearly singular, backend="ud" resolves the most.'
+    ),
+    OVERFLOW: (
+        "The state covariance overflows in period {}. Check that transition is not explosive, and "
+        "rescale the data."
+    ),
+}
+
 # A running product of variances is kept within this range, far from under- and overflow.
 _LOWEST_PRODUCT, _HIGHEST_PRODUCT = 1e-150, 1e150
 # By period n, series without noise have determined what states they will. A re-triangularisation
@@ -49,7 +51,7 @@ _STEADY_PAYBACK = 4
 
 
 class Scratch(NamedTuple):
-    """Arrays whose contents do not outlast a period, but for the pivot order."""
+    """Arrays whose contents do not outlast a period, but for `Factor.order`."""
 
     arrays: Factorization
     rows: Array  # (WORK_ROWS, width)
@@ -86,7 +88,7 @@ def _log_determinant(steps: Records) -> tuple[float, int, bool]:
 @routine
 def _record(factor: Factor, tape: Tape, slot: int, filtered: bool, work: Array) -> None:
     width, m = factor.weights.shape[0], tape.steps.shape[1]
-    save_rows(factor, tape, slot, m if filtered else m + 1, work)
+    updates.save_rows(factor, tape, slot, m if filtered else m + 1, work)
     rows.scale(tape.weights[slot, FILTERED if filtered else PREDICTED], 1.0, factor.weights, width)
     if not filtered:
         rows.scale(tape.weights[slot, PREDICTED_DIFFUSE], 1.0, factor.diffuse, width)
@@ -138,11 +140,11 @@ def filter_periods(
         if recording:
             _record(factor, tape, slot, False, scratch)
         for i in range(m):
-            if not measurement_update(system, plan, factor, tape, slot, t, i, scratch):
+            if not updates.measurement_update(system, plan, factor, tape, slot, t, i, scratch):
                 return SINGULAR, t
         if recording:
             _record(factor, tape, slot, True, scratch)
-        time_update(system, plan, factor, tape.shocks[slot], t, scratch)
+        updates.time_update(system, plan, factor, tape.shocks[slot], t, scratch)
         period.next_width = counters.width
 
         normalizer, count, any_zero = _log_determinant(tape.steps[slot])
@@ -152,7 +154,7 @@ def filter_periods(
         end = t + 1
         if counters.is_triangular:
             mixing = tape.mixing[mixings, : tape.mixing.shape[1] if recording else 0]
-            if not triangularize_factor(
+            if not updates.triangularize_factor(
                 method, system, plan, factor, work.arrays, mixing, room, t, work.rows
             ):
                 return OUT_OF_COLUMNS, t
@@ -176,9 +178,9 @@ def filter_periods(
             for i in range(m if path.steps.shape[0] else 0):
                 path.steps[later, i] = tape.steps[slot, i]
         if not any_zero and work.steady.shape[0] and end - t > _STEADY_PAYBACK * m:
-            update_steady_means(system, tape, slot, t, end, factor.mean, path, work.steady)
+            update_steady_means(system, tape, slot, range(t, end), factor.mean, path, work.steady)
         else:
-            fault = update_means(system, tape, slot, t, end, factor.mean, path, work.rows)
+            fault = update_means(system, tape, slot, range(t, end), factor.mean, path, work.rows)
             if fault != CONSISTENT:
                 return INCONSISTENT, fault
         slot += recording

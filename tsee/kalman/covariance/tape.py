@@ -21,11 +21,6 @@ from tsee.kalman.linalg.sparse import Pattern
 
 # The kinds of measurement update: none, F > 0, F∞ > 0, and F = 0, which is skipped.
 MISSING, INFORMATIVE, DIFFUSE, ZERO_VARIANCE = range(4)
-# Its vectors: h / F, w and v. A diffuse update first reflects the diffuse columns among themselves.
-SCALED_ROW, W, V, DIFFUSE_W, DIFFUSE_V = range(5)
-# The weights kept for a period.
-PREDICTED, PREDICTED_DIFFUSE, FILTERED = range(3)
-NONE = -1  # in place of an index
 
 STEP = np.dtype(
     [
@@ -107,12 +102,6 @@ class Path(NamedTuple):
     forecast: Array  # (nobs, m)
     predicted: Array  # (nobs, n)
     filtered: Array  # (nobs, n)
-
-
-@inner_loop
-def at(array: Array, t: int) -> int:
-    """The entry of a system array that period t uses."""
-    return min(t, array.shape[0] - 1)
 
 
 @inner_loop

@@ -14,21 +14,8 @@ from tsee._arrays import Array, Indices, Records
 from tsee._jit import inner_loop, routine, sweep
 from tsee._jit.lanes import LANES
 from tsee.kalman.covariance.diffuse import clean_row, reflect_diffuse
-from tsee.kalman.covariance.tape import (
-    DIFFUSE,
-    DIFFUSE_V,
-    DIFFUSE_W,
-    INFORMATIVE,
-    MISSING,
-    NONE,
-    SCALED_ROW,
-    ZERO_VARIANCE,
-    System,
-    Tape,
-    V,
-    W,
-    at,
-)
+from tsee.kalman.covariance.indexing import DIFFUSE_V, DIFFUSE_W, NONE, SCALED_ROW, V, W, at
+from tsee.kalman.covariance.tape import DIFFUSE, INFORMATIVE, MISSING, ZERO_VARIANCE, System, Tape
 from tsee.kalman.linalg import rows
 from tsee.kalman.linalg.dense import weighted_dot
 from tsee.kalman.linalg.factorization import EPSILON, Factorization
@@ -76,6 +63,7 @@ class Factor(NamedTuple):
     mean: Array  # (n padded,)
     variances: Array  # (n,): of the predicted state
     peaks: Array  # (n,): the largest variances that each state's row was computed from
+    order: Indices  # (n,): that of elimination, shared with the re-triangularisation's arrays
     counters: Records  # (1,) of COUNTERS
 
 
@@ -94,21 +82,15 @@ class Plan(NamedTuple):
 
 @sweep
 def initialize(
-    factor: Factor,
-    order: Indices,
-    mean: Array,
-    columns: Array,
-    weights: Array,
-    diffuse: int,
-    patience: int,
+    factor: Factor, mean: Array, columns: Array, weights: Array, diffuse: int, patience: int
 ) -> None:
-    """Set the factor to a start, given as in `Distribution`, and reset the pivot `order`."""
+    """Set the factor to a start, given as in `Distribution`."""
     (n, count), width, counters = columns.shape, factor.weights.shape[0], factor.counters[0]
     for k in range(width):
         factor.weights[k] = weights[k] if k < count else 0.0
         factor.diffuse[k] = k < diffuse
     for i in range(n):
-        factor.mean[i], factor.peaks[i], order[i] = mean[i], 0.0, n - 1 - i
+        factor.mean[i], factor.peaks[i], factor.order[i] = mean[i], 0.0, n - 1 - i
         rows.zero(factor.columns[0, i], width)
         rows.zero(factor.columns[1, i], width)
         for k in range(count):

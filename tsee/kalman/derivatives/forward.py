@@ -13,23 +13,10 @@ import numpy as np
 
 from tsee._arrays import Array, Indices
 from tsee._jit import inner_loop, routine, sweep
+from tsee.kalman.covariance.indexing import DIFFUSE_V, DIFFUSE_W, NONE, SCALED_ROW, V, W, at
 from tsee.kalman.covariance.passes import Pass
 from tsee.kalman.covariance.steady_state import has_converged
-from tsee.kalman.covariance.tape import (
-    DIFFUSE,
-    DIFFUSE_V,
-    DIFFUSE_W,
-    NONE,
-    SCALED_ROW,
-    Derivative,
-    Path,
-    System,
-    Tape,
-    V,
-    W,
-    at,
-    is_used,
-)
+from tsee.kalman.covariance.tape import DIFFUSE, Derivative, Path, System, Tape, is_used
 from tsee.kalman.linalg import rows
 from tsee.kalman.linalg.dense import copy
 from tsee.kalman.linalg.sparse import Pattern, find_pattern, gather, multiply_rows, row_dot
@@ -271,13 +258,9 @@ def sweep_forward(
 ) -> Sensitivity:
     """The tangents along each direction in `d`. `states` needs all predicted rows on the tape."""
     count, nobs, m, n = len(d.start), run.stop, run.shape.m, run.shape.n
-    out = Sensitivity(
-        np.empty((count, nobs)),
-        np.empty((count, nobs)),
-        np.empty((count, nobs if states else 0, n)),
-        np.empty((count, nobs if forecast_cov else 0, m)),
-        np.empty((count, nobs if forecast_cov else 0, m, m)),
-    )
+    means, forecasts = nobs * states, nobs * forecast_cov
+    shapes = (nobs,), (nobs,), (means, n), (forecasts, m), (forecasts, m, m)
+    out = Sensitivity._make(np.empty((count, *shape)) for shape in shapes)
     directions = list(_directions(run, d, places))
     for first, stop in run.segments(backward=False):
         for tangent, *own in zip(directions, *out, strict=True):

@@ -11,23 +11,10 @@ import numpy as np
 
 from tsee._arrays import Array
 from tsee._jit import inner_loop, routine, sweep
+from tsee.kalman.covariance.indexing import DIFFUSE_V, DIFFUSE_W, NONE, SCALED_ROW, V, W, at
 from tsee.kalman.covariance.passes import Pass
 from tsee.kalman.covariance.steady_state import has_converged
-from tsee.kalman.covariance.tape import (
-    DIFFUSE,
-    DIFFUSE_V,
-    DIFFUSE_W,
-    NONE,
-    SCALED_ROW,
-    Derivative,
-    Path,
-    System,
-    Tape,
-    V,
-    W,
-    at,
-    is_used,
-)
+from tsee.kalman.covariance.tape import DIFFUSE, Derivative, Path, System, Tape, is_used
 from tsee.kalman.linalg import rows
 from tsee.kalman.linalg.dense import copy
 from tsee.kalman.linalg.sparse import Pattern, multiply_transposed, scatter

@@ -18,15 +18,9 @@ import numpy as np
 from tsee._arrays import Array, Indices
 from tsee._jit import routine, sweep
 from tsee._jit.lanes import LANES, repeat, store
-from tsee.kalman.covariance.tape import at
-from tsee.kalman.linalg.dense import (
-    apply_add,
-    combine_rows,
-    copy,
-    multiply,
-    scale_columns,
-    weighted_dot,
-)
+from tsee.kalman.covariance.indexing import at
+from tsee.kalman.linalg import dense
+from tsee.kalman.linalg.dense import apply_add, copy, multiply, weighted_dot
 from tsee.kalman.linalg.derivatives import factorize_tangent
 from tsee.kalman.linalg.factorization import Factorization, allocate, invert
 from tsee.kalman.linalg.mwgs import orthogonalize
@@ -99,11 +93,10 @@ class _State(NamedTuple):
 
 
 @routine
-def _log_pivots(weights: Array, d_weights: Array, first: int, stop: int) -> tuple[float, float]:
-    """The log of the product of the positive weights, and its tangent."""
-    value = 0.0
-    d_value = 0.0
-    for i in range(first, stop):
+def _log_pivots(weights: Array, d_weights: Array, count: int) -> tuple[float, float]:
+    """The log of the product of those of the first weights that are positive, and its tangent."""
+    value = d_value = 0.0
+    for i in range(count):
         if weights[i] > 0.0:
             value += math.log(weights[i])
             d_value += d_weights[i, i] / weights[i]
@@ -136,7 +129,7 @@ def _update(
     step: _Step, state: _State, dynamics: Array, lower: bool, singular: bool, differentiate: bool
 ) -> None:
     """Orthogonalise the equations, and keep the last n + 1 rows as the state."""
-    arrays = step.arrays
+    arrays, d_weights = step.arrays, step.d_weights
     height, size = dynamics.shape
     shocks = height - size
     for j in range(size):
@@ -155,16 +148,9 @@ def _update(
         state.weights[j] = arrays.weights[shocks + j]
     if differentiate:
         copy(step.d_scales[:size, :size], state.d_weights)
-        factorize_tangent(
-            step.d_weights,
-            arrays.rows[:, : step.d_rows.shape[1]],
-            arrays.inverse,
-            arrays.scales,
-            step.d_rows,
-            step.d_scales,
-            step.scratch,
-        )
-        copy(state.d_weights, step.d_weights[shocks:, shocks:])
+        w, inverse, scales = arrays.rows[:, : step.d_rows.shape[1]], arrays.inverse, arrays.scales
+        factorize_tangent(d_weights, w, inverse, scales, step.d_rows, step.d_scales, step.scratch)
+        copy(state.d_weights, d_weights[shocks:, shocks:])
         state.d_weights[-1, -1] = 0.0
 
 
@@ -182,7 +168,7 @@ def _observe(
     for i in range(m):
         error[i] = -error[i]
     for k in range(0, m, LANES):
-        whitened = combine_rows(repeat(0.0), error, cases.whitening[cases.noise[t]], k)
+        whitened = dense.combine_rows(repeat(0.0), error, cases.whitening[cases.noise[t]], k)
         store(rows, n, k, m - k, whitened)
 
 
@@ -205,7 +191,7 @@ def _state_cov_tangent(state: _State, d_state_cov: Array, scratch: Array) -> flo
     half, projected = scratch[:n, :n], scratch[n : 2 * n, :n]
     multiply(half, d_state_cov, state.basis[:n, :n])
     multiply(projected, state.basis[:n, :n].T, half)
-    scale_columns(projected, projected, state.weights)
+    dense.scale_columns(projected, projected, state.weights)
     trace = 0.0
     for i in range(n):
         trace += projected[i, i]
@@ -227,7 +213,6 @@ def _record(out: Trace, where: int, state: _State) -> None:
 def _filter(
     model: Equations,
     cases: Cases,
-    differentiate: bool,
     d_model: Equations,
     measure: _Step,
     advance: _Step,
@@ -238,10 +223,10 @@ def _filter(
 ) -> int:
     """Filter some periods. Returns the one in which the information was lost, or −1."""
     nobs, (m, n) = cases.case.shape[0], model.design.shape[1:]
-    q = advance.loading.shape[1]
+    q, differentiate = advance.loading.shape[1], out.basis.shape[0] > 0
     error, d_error = state.vectors[1, :m], state.vectors[2, :m]
     singular = _is_singular(state)
-    before, d_before = _log_pivots(state.weights, state.d_weights, 0, n)
+    before, d_before = _log_pivots(state.weights, state.d_weights, n)
     if first:
         before, d_before = state.carried[0], state.carried[1]
         singular = state.carried[2] != 0.0
@@ -266,7 +251,7 @@ def _filter(
         if _is_singular(state) and (not singular or t == nobs - 1):
             return t
         singular = _is_singular(state)
-        after, d_after = _log_pivots(state.weights, state.d_weights, 0, n)
+        after, d_after = _log_pivots(state.weights, state.d_weights, n)
         out.terms[0, t] = normalizer + after - before
         out.terms[1, t] = measure.arrays.weights[n]
         out.terms[2, t] = d_normalizer + d_after - d_before
@@ -286,7 +271,7 @@ def _filter(
         _update(advance, state, model.backward[case], cases.lower, singular, differentiate)
         if _is_singular(state) and not singular:
             return t + 1
-        shocks, d_shocks = _log_pivots(advance.arrays.weights, advance.d_weights, 0, q)
+        shocks, d_shocks = _log_pivots(advance.arrays.weights, advance.d_weights, q)
         before = after - model.log_det[case] - shocks
         if differentiate:
             d_shocks += _state_cov_tangent(state, d_model.state_cov[noise], advance.scratch)
@@ -309,21 +294,20 @@ def run_information(
     """Filter. With a `tangent`, also differentiate along it, and keep the factors."""
     nobs, (m, n) = len(cases.case), model.design.shape[1:]
     q = model.backward.shape[1] - n - 1
-    d_model, differentiate = tangent or model, tangent is not None
+    d_model, kept = (model, 0) if tangent is None else (tangent, 2 * nobs + 1)
     measure, advance = _allocate_step(n + 1, n + 1, m), _allocate_step(q + n + 1, n + 1, q)
     advance.loading[:q] = np.eye(q)
     advance.arrays.scales[n + 1 :] = 1.0
     start = np.eye(n + 1), model.start.diagonal().copy(), d_model.start.copy()
     state = _State(*start, np.eye(n + 1), np.zeros((3, max(m, n + 1))), np.zeros(3))
     state.basis[:n, :n] = cases.start_basis
-    kept = 2 * nobs + 1 if differentiate else 0
     shapes = (4, nobs), (nobs + 1, n), (kept, n, n), (kept, n), (kept, n, n)
     out = Trace(*map(np.zeros, shapes))
     out.mean[0] = mean
     span = max(1, _SEGMENT_COST // ((n + q) ** 3 + m * (m + n) * n))
     for first in range(0, nobs, span):
-        arrays = differentiate, d_model, measure, advance, state, out
-        lost = _filter(model, cases, *arrays, first, min(first + span, nobs))
+        stop = min(first + span, nobs)
+        lost = _filter(model, cases, d_model, measure, advance, state, out, first, stop)
         if lost >= 0:
             raise Breakdown(
                 f"The information matrix is singular in period {lost}: the data do not determine "

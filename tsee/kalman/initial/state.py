@@ -89,9 +89,8 @@ class Start:
             )
         for states, block, place in self._blocks:
             d_transition = d.transition[:, 0][:, states[:, None], states]
-            d_intercept = d.intercept[:, 0, m + states]
-            d_block = block.tangent(d_transition, d_intercept, d_source[:, states])
-            d_mean[:, states], d_columns[:, states, place] = d_block
+            d_block = Block(d_transition, d.intercept[:, 0, m + states], d_source[:, states])
+            d_mean[:, states], d_columns[:, states, place] = block.tangent(d_block)
         return d_mean, d_columns
 
     def adjoint(self, mean_bar: Array, columns_bar: Array, bar: Matrices) -> None:

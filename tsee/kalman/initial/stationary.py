@@ -35,7 +35,7 @@ class Block(NamedTuple):
     transition: Array
     intercept: Array
     source: Array
-    scales: Array
+    scales: Array = np.zeros(0)  # a derivative has none: its `source` is an X, which covers both
 
 
 class _Levels(NamedTuple):
@@ -50,16 +50,11 @@ class _Levels(NamedTuple):
 
 @sweep
 def _double(
-    method: int,
-    arrays: Factorization,
-    stack: Array,
-    work: Array,
-    out: _Levels,
-    first: int,
-    stop: int,
+    method: int, arrays: Factorization, scratch: Array, out: _Levels, first: int, stop: int
 ) -> int:
     """Returns the number of levels once the sum is complete, `NO_ROOM`, or else `_UNFINISHED`."""
-    k, width = stack.shape
+    k, width = arrays.rows.shape
+    stack, work = scratch[:k], scratch[k:]
     for level in range(first, stop):
         columns, weights, power = out.columns[level], out.weights[level], out.powers[level]
         row_variances(arrays.sizes, stack, arrays.scales, width)
@@ -95,19 +90,15 @@ def _sum(
         f"A stationary start for {k:,} states",
         memory.FEWER_STATES,
     )
-    out = _Levels(
-        np.empty((levels + 1, k, k)),
-        np.empty((levels, k, room)),
-        np.empty((levels, room)),
-        np.empty((levels, room * differentiable, width)),
-        np.empty(levels, np.int64),
-    )
+    powers, columns = np.empty((levels + 1, k, k)), np.empty((levels, k, room))
+    weights, mixing = np.empty((levels, room)), np.empty((levels, room * differentiable, width))
+    out = _Levels(powers, columns, weights, mixing, np.empty(levels, np.int64))
     arrays, scratch = borrow(k, width), _SCRATCH.get(k + WORK_ROWS, width)
     scratch.fill(0.0)
     out.powers[0], scratch[:k, :q], arrays.scales[:q] = block.transition, block.source, block.scales
     stride = levels if k < _MANY_STATES else 1
     for first in range(0, levels, stride):
-        count = _double(method, arrays, scratch[:k], scratch[k:], out, first, first + stride)
+        count = _double(method, arrays, scratch, out, first, first + stride)
         if count != _UNFINISHED:
             break
     return count, out
@@ -133,9 +124,8 @@ class Doubling:
             count, self._steps = _sum(method, block, room, levels, differentiable)
             if count > 0:
                 break
-            if (count == _UNFINISHED and levels == _MAX_DOUBLINGS) or (
-                count == NO_ROOM and room > k
-            ):
+            can_grow = room == k if count == NO_ROOM else levels < _MAX_DOUBLINGS
+            if not can_grow:
                 raise Breakdown(
                     "A stationary start needs every eigenvalue of transition inside the unit "
                     'circle in period 0. Use initialization="diffuse" or a known start for states '
@@ -159,24 +149,20 @@ class Doubling:
         width = 2 * self._kept[level - 1] if level else self._shocks
         return self._steps.mixing[level, : self._kept[level], :width]
 
-    def tangent(
-        self, d_transition: Array, d_intercept: Array, d_source: Array
-    ) -> tuple[Array, Array]:
+    def tangent(self, d: Block) -> tuple[Array, Array]:
         """The tangents of the mean and of the columns, behind an axis of directions."""
-        d_columns, d_power = d_source @ self._mixing(0).T, d_transition
-        moves = d_transition.any()
+        d_columns, d_power = d.source @ self._mixing(0).T, d.transition
+        moves = d.transition.any()
         for level, power in enumerate(self._steps.powers[: len(self._kept) - 1]):
             d_moved = power @ d_columns
             if moves:
                 d_moved += d_power @ np.multiply(*self._level(level))
                 d_power = d_power @ power + power @ d_power
             d_columns = np.concatenate([d_columns, d_moved], axis=-1) @ self._mixing(level + 1).T
-        d_mean = d_intercept + d_transition @ self.mean
+        d_mean = d.intercept + d.transition @ self.mean
         return _solve_mean(self._steps.powers[0], d_mean.T).T, d_columns
 
-    def adjoint(
-        self, mean_bar: Array, columns_bar: Array, moves: bool
-    ) -> tuple[Array, Array, Array]:
+    def adjoint(self, mean_bar: Array, columns_bar: Array, moves: bool) -> tuple[Array, ...]:
         """The adjoints of the transition (if it `moves`), the intercept and the source."""
         power_bar = np.zeros(self._steps.powers.shape[1:])
         for level in reversed(range(len(self._kept) - 1)):
@@ -208,23 +194,16 @@ class SchurDoubling:
         self.mean, self.columns = basis @ rotated.mean, basis @ rotated.columns
         self.weights = rotated.weights
 
-    def tangent(
-        self, d_transition: Array, d_intercept: Array, d_source: Array
-    ) -> tuple[Array, Array]:
+    def tangent(self, d: Block) -> tuple[Array, Array]:
         basis, inverse = self._basis, self._inverse
-        d_mean, d_columns = self._rotated.tangent(
-            inverse @ d_transition @ basis, d_intercept @ inverse.T, inverse @ d_source
-        )
+        d = Block(inverse @ d.transition @ basis, d.intercept @ inverse.T, inverse @ d.source)
+        d_mean, d_columns = self._rotated.tangent(d)
         return d_mean @ basis.T, basis @ d_columns
 
-    def adjoint(
-        self, mean_bar: Array, columns_bar: Array, moves: bool
-    ) -> tuple[Array, Array, Array]:
+    def adjoint(self, mean_bar: Array, columns_bar: Array, moves: bool) -> tuple[Array, ...]:
         basis, inverse = self._basis, self._inverse
-        transition_bar, intercept_bar, source_bar = self._rotated.adjoint(
-            mean_bar @ basis, basis.T @ columns_bar, moves
-        )
-        return inverse.T @ transition_bar @ basis.T, intercept_bar @ inverse, inverse.T @ source_bar
+        bar = Block(*self._rotated.adjoint(mean_bar @ basis, basis.T @ columns_bar, moves))
+        return inverse.T @ bar.transition @ basis.T, bar.intercept @ inverse, inverse.T @ bar.source
 
 
 def stationary_start(method: int, block: Block, differentiable: bool) -> Doubling | SchurDoubling:

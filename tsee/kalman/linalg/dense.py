@@ -118,10 +118,8 @@ def multiply_add(out: Array, left: Array, right: Array) -> None:
             store(out, i + 2, j, count, third)
             store(out, i + 3, j, count, fourth)
         for i in range(blocked, height):
-            single = load(out, i, j, count)
-            for k in range(right.shape[0]):
-                single = fused(repeat(left[i, k]), load(right, k, j, count), single)
-            store(out, i, j, count, single)
+            sums = combine_rows(load(out, i, j, count), left[i, : right.shape[0]], right, j)
+            store(out, i, j, count, sums)
 
 
 @routine

@@ -32,13 +32,9 @@ def factorization(backend: str) -> Method:
     return _METHODS["ud" if backend in INFORMATION_IS_LOWER else backend]
 
 
-def _signature(arrays_type: Any) -> Any:
-    return numba.void(arrays_type, numba.int64, numba.int64)
-
-
 @cache
 def _compiled(method: Method) -> Any:
-    return callback(method, _signature(numba.typeof(allocate(2, 2))))
+    return callback(method, numba.void(numba.typeof(allocate(2, 2)), numba.int64, numba.int64))
 
 
 def address(method: Method) -> int:
@@ -56,4 +52,4 @@ def factorize(_: Any, method: Any, arrays: Any, split: Any, inverted: Any) -> An
         builder.call(builder.inttoptr(arguments[0], pointer), arguments[1:])
         return context.get_dummy_value()
 
-    return numba.void(numba.int64, *_signature(arrays).args), lower
+    return numba.void(numba.int64, arrays, numba.int64, numba.int64), lower

@@ -6,15 +6,9 @@ import numpy as np
 
 from tsee._arrays import Array
 from tsee._jit import routine, sweep
+from tsee.kalman.linalg import factorization
 from tsee.kalman.linalg.dense import add_row, copy, set_identity, weighted_dot
-from tsee.kalman.linalg.factorization import (
-    COVARIANCE_FLOOR,
-    Factorization,
-    borrow,
-    invert,
-    promote_pivot,
-    substitute,
-)
+from tsee.kalman.linalg.factorization import COVARIANCE_FLOOR, Factorization, invert, promote_pivot
 
 # How far, as a correlation, rounding may have taken a covariance from symmetric and semi-definite.
 _TOLERANCE = 1e-9
@@ -55,7 +49,7 @@ def factorize(arrays: Factorization, split: int, inverted: int) -> None:
             arrays.scratch[i, j] = weighted_dot(arrays.rows, i, j, arrays.scales, width)
             arrays.scratch[j, i] = arrays.scratch[i, j]
     _eliminate(arrays, split)
-    substitute(arrays.rows, arrays.factor, arrays.order)
+    factorization.substitute(arrays.rows, arrays.factor, arrays.order)
     invert(arrays.inverse[:inverted, :inverted], arrays.factor, arrays.order)
 
 
@@ -135,5 +129,5 @@ def factor_covariances(covs: Array, split: int = 0) -> tuple[Array, Array, int, 
     bases = np.empty(covs.shape)
     weights = np.empty(covs.shape[:2])
     size = covs.shape[1]
-    arrays = borrow(size, size, split)
+    arrays = factorization.borrow(size, size, split)
     return bases, weights, *factor_each(covs, split, arrays, bases, weights)

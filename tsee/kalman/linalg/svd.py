@@ -22,12 +22,9 @@ _ORTHOGONAL = 2 * EPSILON
 def _rotate(rows: Array, i: int, j: int, cosine: float, sine: float) -> None:
     for k in range(0, rows.shape[1], LANES):
         count = rows.shape[1] - k
-        upper = load(rows, i, k, count)
-        lower = load(rows, j, k, count)
-        shrunk_upper = product(repeat(cosine), upper)
-        shrunk_lower = product(repeat(cosine), lower)
-        store(rows, i, k, count, fused(repeat(-sine), lower, shrunk_upper))
-        store(rows, j, k, count, fused(repeat(sine), upper, shrunk_lower))
+        upper, lower = load(rows, i, k, count), load(rows, j, k, count)
+        store(rows, i, k, count, fused(repeat(-sine), lower, product(repeat(cosine), upper)))
+        store(rows, j, k, count, fused(repeat(sine), upper, product(repeat(cosine), lower)))
 
 
 @routine

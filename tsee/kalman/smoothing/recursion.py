@@ -6,21 +6,9 @@ import numpy as np
 
 from tsee._arrays import Array
 from tsee._jit import sweep
+from tsee.kalman.covariance.indexing import DIFFUSE_V, DIFFUSE_W, NONE, SCALED_ROW, V, W, at
 from tsee.kalman.covariance.passes import Pass
-from tsee.kalman.covariance.tape import (
-    DIFFUSE,
-    DIFFUSE_V,
-    DIFFUSE_W,
-    NONE,
-    SCALED_ROW,
-    Path,
-    System,
-    Tape,
-    V,
-    W,
-    at,
-    is_used,
-)
+from tsee.kalman.covariance.tape import DIFFUSE, Path, System, Tape, is_used
 from tsee.kalman.linalg import rows
 from tsee.kalman.linalg.sparse import add_row_of, apply_transposed
 
