@@ -161,6 +161,18 @@ def test_a_subclass_of_a_linear_model_may_have_them_too():
     assert all(isinstance(getattr(found.model, name), Untouchable) for name in NAMES)
 
 
+def test_a_trend_offset_that_the_constructor_takes_goes_on_in_an_extension():
+    class Trending(Autoregression):
+        def __init__(self, endog, trend_offset=1, **kwargs):
+            super().__init__(endog, **kwargs)
+            self.trend_offset = trend_offset
+            self._init_keys += ["trend_offset"]
+            self["obs_intercept"] = 0.1 * (trend_offset + np.arange(self.nobs))[None]
+
+    whole, first = (tsee.factored(Trending)(endog).filter([0.5, 0.0]) for endog in (Y, Y[:50]))
+    assert_close(first.extend(Y[50:]).llf_obs, whole.llf_obs[50:])
+
+
 def with_own_backend(base, kind):
     class Attribute(base):
         def __init__(self, endog):

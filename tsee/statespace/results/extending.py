@@ -35,9 +35,14 @@ def keeping_resumed_start(update: Callable[..., Any]) -> Callable[..., Any]:
     return wrapper
 
 
+def _has_trend_offset(model: Any) -> bool:
+    """Whether the constructor takes the number of the first period, as that of SARIMAX does."""
+    return isinstance(model, SARIMAX | VARMAX) or "trend_offset" in model._init_keys
+
+
 def _extension_options(model: Any) -> dict[str, Any]:
     """What `clone` needs, to make the model of the periods after these."""
-    if isinstance(model, SARIMAX | VARMAX):
+    if _has_trend_offset(model):
         return {"trend_offset": model.trend_offset + model.nobs}
     return getattr(model, "_tsee_extension_options", {})
 
@@ -140,7 +145,7 @@ class ResumingResults:
     def append(self, *args: Any, **kwargs: Any) -> Any:
         # Results that began where others ended must begin there when they are longer too.
         own = self.model.ssm.initialization
-        if isinstance(self.model, SARIMAX | VARMAX):
+        if _has_trend_offset(self.model):
             kwargs.setdefault("trend_offset", self.model.trend_offset)  # VARMAX's clone drops it
         keeps = isinstance(own, ResumedStart) and kwargs.get("initialization", own) is own
         start = (lambda _: copy.copy(own)) if keeps else None
