@@ -5,7 +5,7 @@
 and dual numbers.
 """
 
-from tsee._jit.decorators import (  # noqa: F401
+from tsee._jit.decorators import (
     allocating_kernel,
     block_step,
     callback,
@@ -15,3 +15,14 @@ from tsee._jit.decorators import (  # noqa: F401
     step,
     sweep,
 )
+
+__all__ = [
+    "allocating_kernel",
+    "block_step",
+    "callback",
+    "inner_loop",
+    "kernel",
+    "routine",
+    "step",
+    "sweep",
+]

@@ -4,7 +4,7 @@ import argparse
 import math
 import re
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from tsee import __version__
 from tsee.io.dates import FREQUENCIES
@@ -41,42 +41,70 @@ examples:
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        formatter = argparse.RawDescriptionHelpFormatter
-        super().__init__(formatter_class=formatter, allow_abbrev=False, **options)
-
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"tsee: error: {message} (see {self.prog} --help)\n")
 
 
 def build_parser() -> argparse.ArgumentParser:
     """The parser of ``tsee fit`` and ``tsee report``."""
-    text = "When was a market weak-form efficient? The test for evolving efficiency."
-    parser = _Parser(prog="tsee", description=text, epilog=f"{_SOURCES}\n{_EXAMPLES}")
+    parser = _Parser(
+        prog="tsee",
+        description="When was a market weak-form efficient? The test for evolving efficiency.",
+        epilog=f"{_SOURCES}\n{_EXAMPLES}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
     parser.add_argument("--version", action="version", version=f"tsee {__version__}")
-    commands = parser.add_subparsers(prog="tsee", dest="command", title="commands")
+    commands = parser.add_subparsers(dest="command", title="commands")
 
-    def add_command(name: str, sources: str, purpose: str) -> argparse.ArgumentParser:
-        usage, title = f"%(prog)s [options] {sources}", f"{purpose.capitalize()}."
-        add = commands.add_parser
-        return add(name, help=purpose, usage=usage, description=title, epilog=_SOURCES)
+    def add_command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            usage=f"%(prog)s [options] {'SOURCE' if name == 'fit' else '[SOURCE ...]'}",
+            prog=f"tsee {name}",
+            epilog=_SOURCES,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
 
-    text = "write a report on one market, or a comparison of several"
-    report = add_command("report", "[SOURCE ...]", text)
-    add = report.add_argument
-    text = "one or more sources, or folders of price files (default: the NASDAQ example)"
-    add("sources", nargs="*", metavar="SOURCE", help=text)
-    text = "the folder to write (default: %(default)s)"
-    add("-o", "--output", default="tsee-report", metavar="DIR", help=text)
-    add("--scheduler", metavar="ADDRESS", help="run a comparison on this Dask cluster")
-    text = "compare the slope before and after this date, and mark it; may be repeated"
-    form = "DATE[=LABEL]"
-    add("--event", action="append", type=_event, default=[], dest="events", metavar=form, help=text)
-    text = "the largest mean slope that counts as efficient (default: 0.05)"
-    add("--margin", type=_fraction("a slope"), default=0.05, metavar="X", help=text)
+    report = add_command("report", "write a report on one market, or a comparison of several")
+    report.add_argument(
+        "sources",
+        nargs="*",
+        metavar="SOURCE",
+        help="one or more sources, or folders of price files (default: the NASDAQ example)",
+    )
+    report.add_argument(
+        "-o",
+        "--output",
+        default="tsee-report",
+        metavar="DIR",
+        help="the folder to write (default: %(default)s)",
+    )
+    report.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run a comparison on this Dask cluster"
+    )
+    report.add_argument(
+        "--event",
+        action="append",
+        type=_event,
+        default=[],
+        dest="events",
+        metavar="DATE[=LABEL]",
+        help="compare the slope before and after this date, and mark it; may be repeated",
+    )
+    report.add_argument(
+        "--margin",
+        type=_fraction("a slope"),
+        default=0.05,
+        metavar="X",
+        help="the largest mean slope that counts as efficient (default: 0.05)",
+    )
     _add_shared(report, reps=499)
 
-    fit = add_command("fit", "SOURCE", "fit one market and print the estimates")
+    fit = add_command("fit", "fit one market and print the estimates")
     fit.add_argument("sources", nargs=1, metavar="SOURCE", help="see below")
     fit.add_argument("--json", action="store_true", help="print JSON, as in a report's result.json")
     _add_shared(fit, reps=0)
@@ -123,10 +151,19 @@ def _add_shared(parser: argparse.ArgumentParser, reps: int) -> None:
     add("--start", metavar="DATE", help="the first date to use: 2005, 2005-03 or 2005-03-14")
     add("--end", metavar="DATE", help="the last date to use")
     add("--frequency", choices=FREQUENCIES, help="of the returns (default: as in the source)")
-    text = "the file holds returns, not prices"
-    add("--returns", action="store_true", dest="holds_returns", help=text)
-    text = "the column or ticker to read; may be repeated"
-    add("--column", action="append", dest="columns", metavar="NAME", help=text)
+    add(
+        "--returns",
+        action="store_true",
+        dest="holds_returns",
+        help="the file holds returns, not prices",
+    )
+    add(
+        "--column",
+        action="append",
+        dest="columns",
+        metavar="NAME",
+        help="the column or ticker to read; may be repeated",
+    )
     add("--table", metavar="NAME", help="one of a file's tables or sheets, by number or title")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     add = data.add_mutually_exclusive_group().add_argument
@@ -135,22 +172,44 @@ def _add_shared(parser: argparse.ArgumentParser, reps: int) -> None:
 
     add = parser.add_argument_group("model").add_argument
     add("--lags", type=_at_least(0), default=1, metavar="N", help="lagged returns (default: 1)")
-    text = "the model of the variance (default: garch)"
-    add("--volatility", choices=choices("volatility"), default="garch", help=text)
-    text = "the errors' distribution; the tests always use the normal fit (default: normal)"
-    add("--dist", choices=choices("distribution"), default="normal", help=text)
-    text = "what of the variance the risk premium follows (default: var)"
-    add("--in-mean", choices=choices("premium"), default=True, help=text)
+    add(
+        "--volatility",
+        choices=choices("volatility"),
+        default="garch",
+        help="the model of the variance (default: garch)",
+    )
+    add(
+        "--dist",
+        choices=choices("distribution"),
+        default="normal",
+        help="the errors' distribution; the tests always use the normal fit (default: normal)",
+    )
+    add(
+        "--in-mean",
+        choices=choices("premium"),
+        default=True,
+        help="what of the variance the risk premium follows (default: var)",
+    )
     add("--no-in-mean", action="store_false", dest="in_mean", help="leave out the risk premium")
     for role, purpose in _REGRESSORS.items():
         flag = "--" + role.replace("_", "-")
         add(flag, action="append", metavar="REGRESSORS", help=f"{purpose}; may be repeated")
-    text = f"the Kalman filter: {', '.join(BACKENDS)} (default: ud)"
-    add("--backend", choices=BACKENDS, default="ud", metavar="NAME", help=text)
+    add(
+        "--backend",
+        choices=BACKENDS,
+        default="ud",
+        metavar="NAME",
+        help=f"the Kalman filter: {', '.join(BACKENDS)} (default: ud)",
+    )
 
     add = parser.add_argument_group("tests").add_argument
-    text = f"bootstrap replicates (default: {reps or '0, which skips the bootstrap tests'})"
-    add("--reps", type=_at_least(1 if reps else 0), default=reps, metavar="N", help=text)
+    add(
+        "--reps",
+        type=_at_least(1 if reps else 0),
+        default=reps,
+        metavar="N",
+        help=f"bootstrap replicates (default: {reps or '0, which skips the bootstrap tests'})",
+    )
     add("--seed", type=_at_least(0), default=0, metavar="N", help="of the bootstrap (default: 0)")
     level = _fraction("a level")
     add("--alpha", type=level, default=0.05, metavar="P", help="the level (default: 0.05)")

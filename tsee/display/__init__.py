@@ -5,6 +5,20 @@ escaping   a user's text made safe for a terminal, for LaTeX and for a spreadshe
 figures    the style that all figures share. It is not imported here, since it loads matplotlib.
 """
 
-# ruff: noqa: F401
 from tsee.display.escaping import csv_cell, latex_cell, latex_text, one_line, subscript, superscript
 from tsee.display.tables import Table, html_table, index_labels, level, text_table, wrap
+
+__all__ = [
+    "Table",
+    "csv_cell",
+    "html_table",
+    "index_labels",
+    "latex_cell",
+    "latex_text",
+    "level",
+    "one_line",
+    "subscript",
+    "superscript",
+    "text_table",
+    "wrap",
+]

@@ -62,6 +62,12 @@ def periods(inefficient: Mask, beta: Array, index: pd.Index) -> pd.DataFrame:
     """Return one row for each run of periods with the same value of `inefficient`."""
     firsts = np.flatnonzero(np.r_[True, inefficient[1:] != inefficient[:-1]])
     lengths = np.diff(firsts, append=len(index))
-    table = pd.DataFrame({"start": index[firsts], "end": index[firsts + lengths - 1]})
-    mean_beta = np.add.reduceat(beta, firsts) / lengths
-    return table.assign(nobs=lengths, efficient=~inefficient[firsts], mean_beta=mean_beta)
+    return pd.DataFrame(
+        {
+            "start": index[firsts],
+            "end": index[firsts + lengths - 1],
+            "nobs": lengths,
+            "efficient": ~inefficient[firsts],
+            "mean_beta": np.add.reduceat(beta, firsts) / lengths,
+        }
+    )

@@ -127,13 +127,7 @@ def replicate(
         pool.shutdown(cancel_futures=True)
         bar.close()
     draws = np.concatenate(batches)
-    failed = np.isnan(draws.reshape(reps, -1)).any(axis=1).sum()
-    advice = "The model may not suit these returns; look for outliers and long runs of zeros."
-    if failed == reps:
-        raise RuntimeError(f"All {reps} bootstrap refits failed. {advice}")
-    if failed > TOLERATED_FAILURES * reps:
-        message = f"{failed} of {reps} bootstrap refits failed and are left out. {advice}"
-        warn_the_caller(message, ConvergenceWarning)
+    _check_failures(int(np.isnan(draws.reshape(reps, -1)).any(axis=1).sum()), reps)
     return draws
 
 
@@ -153,3 +147,12 @@ def _signs(seed: int, rows: range, nobs: int) -> np.ndarray:
     words = np.array([np.random.PCG64([row, seed]).random_raw(nobs // 64 + 1) for row in rows])
     bits = np.unpackbits(words.astype("<u8").view(np.uint8), axis=1, count=nobs)
     return 1 - 2 * bits.view(np.int8)
+
+
+def _check_failures(failed: int, reps: int) -> None:
+    advice = "The model may not suit these returns; look for outliers and long runs of zeros."
+    if failed == reps:
+        raise RuntimeError(f"All {reps} bootstrap refits failed. {advice}")
+    if failed > TOLERATED_FAILURES * reps:
+        message = f"{failed} of {reps} bootstrap refits failed and are left out. {advice}"
+        warn_the_caller(message, ConvergenceWarning)

@@ -56,7 +56,7 @@ def compare_periods(
     before = None
     for j, (first, stop) in enumerate(pairwise(edges)):
         y, z = regression.y[first:stop], regression.z[first:stop]
-        _check_nobs(z, *names[j : j + 2])
+        _check_nobs(z, names[j : j + 2])
         slopes = _robust_fit(y, z)
         slope, se = slopes.mean.sum(), np.sqrt(slopes.cov.sum())
         half_width = stats.t.isf(alpha / 2, slopes.df) * se
@@ -92,11 +92,13 @@ def _robust_fit(y: Array, z: Array) -> _Slopes:
     return _Slopes(mean, influence @ influence.T, len(y) - len(mean))
 
 
-def _check_nobs(z: Array, since: str, until: str = "") -> None:
+def _check_nobs(z: Array, bounds: list[str]) -> None:
     usable = int(np.count_nonzero(z, axis=0).min())
     needed = max(_MIN_NOBS, _MIN_NOBS_PER_LAG * z.shape[1])
     if usable < needed:
-        sides = [f"{side} {name}" for side, name in (("from", since), ("before", until)) if name]
+        sides = [
+            f"{side} {name}" for side, name in zip(("from", "before"), bounds, strict=False) if name
+        ]
         raise DataError(
             f"The period {' and '.join(sides) or 'of the whole sample'} has {usable} usable "
             f"returns, and a slope needs at least {needed}. Drop that date, or move it."

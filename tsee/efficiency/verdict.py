@@ -85,8 +85,11 @@ class Verdict:
 
     def _table(self) -> Table:
         shown = self.stretches.head(_MAX_PRINTED)
-        ends = {edge: index_labels(shown[edge]) for edge in ("start", "end")}
-        cells = shown.astype(str).assign(**ends, slope=shown["slope"].map("{:.3f}".format))
+        cells = shown.astype(str).assign(
+            start=index_labels(shown["start"]),
+            end=index_labels(shown["end"]),
+            slope=shown["slope"].map("{:.3f}".format),
+        )
         caption = "Stretches that hold inefficiency"
         if len(shown) < len(self.stretches):
             caption += f": the first {len(shown)} of {len(self.stretches)}"
@@ -116,11 +119,14 @@ def compute_verdict(regression: Regression, alpha: float, reps: int, seed: int) 
     rejected = pvalue <= alpha
 
     found = shortest_disjoint([lag.scan for lag in lags], critical) if rejected else []
-    starts = np.array([rows.start for rows, _ in found], np.int64)
-    stops = np.array([rows.stop for rows, _ in found], np.int64)
-    stretches = pd.DataFrame({"start": labels[starts], "end": labels[stops - 1]})
-    stretches["nobs"] = stops - starts
-    stretches["slope"] = np.array([regression.fit(rows)[j] for rows, j in found], float)
+    stretches = pd.DataFrame(
+        {
+            "start": labels[[rows.start for rows, _ in found]],
+            "end": labels[[rows.stop - 1 for rows, _ in found]],
+            "nobs": np.array([rows.stop - rows.start for rows, _ in found], np.int64),
+            "slope": np.array([regression.fit(rows)[j] for rows, j in found], float),
+        }
+    )
     if len(lags) > 1:
         stretches["lag"] = np.array([j + 1 for _, j in found], np.int64)
     changed = rejected and change_pvalue <= alpha

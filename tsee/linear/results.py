@@ -155,7 +155,7 @@ class LinearResults(FactoredResults):
         fig, figsize : optional
             A figure to draw in, or the size of a new one.
         """
-        from tsee.display import figures
+        from tsee.linear.figures import plot_states
 
         if kind not in ("smoothed", "filtered", "predicted") or not 0 < alpha < 1:
             raise ValueError(
@@ -166,23 +166,11 @@ class LinearResults(FactoredResults):
             raise ValueError(f"These results hold no {kind} states. Use fit() or smooth(params).")
         diffuse = {"smoothed": 0, "filtered": self.nobs_diffuse - 1, "predicted": self.nobs_diffuse}
         periods = slice(max(diffuse[kind], 0), self.nobs)
-        means = getattr(self, f"{kind}_state")[:, periods]
+        mean = getattr(self, f"{kind}_state").T[periods]
         errors = np.sqrt(getattr(self, f"{kind}_state_cov").diagonal()[periods])
-        index, names = self.model._index[periods], self.model.state_names
-        fig = figures.new_figure(0.8 + 1.6 * len(names), fig, figsize)
-        axes = fig.subplots(len(names), sharex=True, squeeze=False)[:, 0]
-        x, margins = figures.positions(index), norm.isf(alpha / 2) * errors.T
-        for ax, mean, margin, name in zip(axes, means, margins, names, strict=True):
-            band = mean - margin, mean + margin
-            ax.fill_between(x, *band, color=figures.BLUE, alpha=0.2, linewidth=0)
-            ax.plot(x, mean, color=figures.BLUE, linewidth=1.2)
-            ax.set_ylabel(figures.literal(name))
-            figures.tidy(ax)
-        figures.time_axis(axes[-1], index)
         title = f"{kind.capitalize()} states with {100 * (1 - alpha):g}% bands"
-        axes[0].set_title(title, loc="left")
-        fig.align_ylabels()
-        return fig
+        index, names = self.model._index[periods], self.model.state_names
+        return plot_states(index, mean, norm.isf(alpha / 2) * errors, names, title, fig, figsize)
 
 
 class LinearResultsWrapper(MLEResultsWrapper):

@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 _TESTS = ("Automatic variance ratio", "Automatic portmanteau", "Chow-Denning", "Runs")
 _MIN_NOBS = 30  # three times the longest horizon and the most lags
 _ROUNDING = 1e-12  # returns whose range is this share of their size differ only by rounding
-_LOWEST_DRAWN = 1e-3  # smaller p-values, drawn to scale, would squeeze the range that matters
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,35 +57,13 @@ class RollingTests:
 
         Each window is tested alone, so about a share `alpha` are marked in an efficient market.
         """
-        from tsee.display import figures as style
+        from tsee.efficiency.classical.figures import plot_rolling_tests
 
         check_alpha(alpha)
         if title is None:
             title = f"Windows of {self.window} returns"
             title += "" if self.name is None else f": {self.name}"
-        fig = style.new_figure(0.8 + 1.3 * self.pvalue.shape[1], fig, figsize)
-        axes = fig.subplots(self.pvalue.shape[1], sharex=True)
-        x = style.positions(self.pvalue.index)
-        floor = min(_LOWEST_DRAWN, alpha / 10)
-        for ax, (name, column) in zip(axes, self.pvalue.items(), strict=True):
-            shown = np.maximum(column.to_numpy(), floor)
-            low = shown <= alpha
-            ax.plot(x, shown, color=style.BLUE, linewidth=1, marker="." if len(x) == 1 else "")
-            ax.plot(x[low], shown[low], "o", color=style.RED, markersize=2.5)
-            ax.axhline(alpha, color=style.INK, linewidth=0.8, linestyle="--")
-            ax.set_yscale("log")
-            ax.set_ylim(floor / 1.5, 1.5)
-            ax.set_yticks([floor, alpha, 1], [f"≤ {floor:g}", f"{alpha:g}", "1"])
-            ax.minorticks_off()
-            ax.set_ylabel("p-value", fontsize=9)
-            ax.set_title(name, loc="left", fontsize=9.5)
-            count = f"{low.sum()} of {len(x)} reject"
-            ax.set_title(count, loc="right", fontsize=8.5, color=style.GREY)
-            style.tidy(ax)
-        style.time_axis(axes[-1], self.pvalue.index)
-        axes[-1].set_xlabel("End of the window")
-        fig.suptitle(style.literal(title), fontsize=11)
-        return fig
+        return plot_rolling_tests(self.pvalue, alpha, title, fig, figsize)
 
 
 def classical_tests(
@@ -133,8 +110,9 @@ def classical_tests(
         where = index_labels(series.index[np.isinf(values)])[0]
         raise DataError(f"The return at {where} is infinite. Correct it, or set it to NaN.")
     if _is_constant(values):
-        message = f"The returns are constant (all {values[0]:g}), so there is nothing to test."
-        raise DataError(message)
+        raise DataError(
+            f"The returns are constant (all {values[0]:g}), so there is nothing to test."
+        )
     warn_of_prices(values)
     names = pd.Index(_TESTS, name="test")
     if window is None:
@@ -159,9 +137,14 @@ def _run(returns: Array, reps: int, seed: int) -> Array:
     if _is_constant(returns):
         return np.full((len(_TESTS), 2), np.nan)
     returns = returns / np.abs(returns).max()
-    ratio = statistics.automatic_variance_ratio(returns, reps, seed)
-    others = statistics.automatic_portmanteau, statistics.chow_denning, statistics.runs
-    return np.array([ratio, *(test(returns) for test in others)])
+    return np.array(
+        [
+            statistics.automatic_variance_ratio(returns, reps, seed),
+            statistics.automatic_portmanteau(returns),
+            statistics.chow_denning(returns),
+            statistics.runs(returns),
+        ]
+    )
 
 
 def _is_constant(returns: Array) -> bool:

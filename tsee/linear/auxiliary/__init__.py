@@ -1,1 +1,1 @@
-"""Identification by the auxiliary performance index (`index.py`)."""
+"""Identification by the auxiliary performance index (`index.py`), and its figure."""

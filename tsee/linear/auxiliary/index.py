@@ -249,7 +249,7 @@ class AuxiliaryResults:
         fig, figsize : optional
             A figure to draw in, or the size of a new one.
         """
-        from tsee.display.figures import BLUE, GREY, RED, literal, new_figure, tidy
+        from tsee.linear.auxiliary.figures import plot_criterion
 
         param = self._free[0] if param is None else param
         if param not in self.params:
@@ -271,17 +271,4 @@ class AuxiliaryResults:
             index, gradient = process.index_and_gradient()
             points.append((value, index, gradient[position]))
         grid, indexes, gradients = np.transpose(points)
-        fig = new_figure(4.8, fig, figsize)
-        upper, lower = fig.subplots(2, sharex=True)
-        legend = f"Estimate {estimate:.4g}"
-        for ax, curve, label in (upper, indexes, "Index"), (lower, gradients, "Gradient"):
-            ax.plot(grid, curve, color=BLUE)
-            ax.axvline(estimate, color=RED, linestyle="--", linewidth=1, label=legend)
-            ax.set_ylabel(label)
-            tidy(ax)
-        lower.axhline(0, color=GREY, linewidth=0.8)
-        lower.set_xlabel(literal(param))
-        upper.set_title("Auxiliary performance index", loc="left")
-        upper.legend(frameon=False)
-        fig.align_ylabels()
-        return fig
+        return plot_criterion(grid, indexes, gradients, param, estimate, fig, figsize)

@@ -61,7 +61,7 @@ class KullbackLeiblerResults:
         fig : Figure, optional
             An empty figure to draw on, in place of a new one.
         """
-        from tsee.display import figures as style
+        from tsee.linear.kullback_leibler.figures import plot_convergence
 
         gain, obs_variance, state = (
             pd.DataFrame(path.reshape(len(path), -1) if isinstance(path, np.ndarray) else path)
@@ -69,27 +69,8 @@ class KullbackLeiblerResults:
         )
         if self.gain.ndim == 3:
             gain.columns = _gain_columns(state.columns, obs_variance.columns)
-        panels = {
-            "Gain": gain.mask(gain == 0),  # the zero at a missing value says nothing of convergence
-            "Running variance of the observations": obs_variance,
-            "Running variance of the estimate": state.expanding().var(),
-        }
-        colours = style.BLUE, style.ORANGE, style.GREEN, style.RED, style.GREY, style.INK
-        fig = style.new_figure(6, fig)
-        axes = fig.subplots(len(panels), sharex=True)
-        for ax, (title, paths) in zip(axes, panels.items(), strict=True):
-            ax.set_prop_cycle(color=colours)
-            lines = ax.plot(style.positions(paths.index), paths.to_numpy(), linewidth=1.1)
-            ax.set_title(title, loc="left", fontsize=10)
-            if 1 < len(lines) <= len(colours):
-                labels = [style.literal(", ".join(map(str, np.atleast_1d(key)))) for key in paths]
-                ax.legend(lines, labels, frameon=False, fontsize=8, ncols=3)
-            style.tidy(ax)
-        if (target := self._state_variance) is not None:
-            line = axes[-1].axhline(target, color=style.INK, linewidth=0.8, linestyle="--")
-            axes[-1].legend([line], ["Variance of the state"], frameon=False, fontsize=9)
-        style.time_axis(axes[-1], gain.index)
-        return fig
+        estimate_variance = state.expanding().var()
+        return plot_convergence(gain, obs_variance, estimate_variance, self._state_variance, fig)
 
 
 class KullbackLeiblerFilter:
@@ -326,5 +307,6 @@ def _checked_factor(name: str, cov: Array) -> Array:
     try:
         return cholesky(cov, lower=True)
     except np.linalg.LinAlgError:
-        message = f"{name} must be positive definite, or the Gaussian has no density."
-        raise DataError(message) from None
+        raise DataError(
+            f"{name} must be positive definite, or the Gaussian has no density."
+        ) from None
