@@ -1,6 +1,7 @@
 """What the reader takes for dates, tickers and numbers, and what it rejects."""
 
-from datetime import timedelta, timezone
+from datetime import time, timedelta, timezone
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -169,6 +170,32 @@ def test_a_column_of_times_is_read_as_in_a_file(written):
     frame.loc[5, "at"] = "10:75"
     with pytest.raises(DataError, match="position 5 has no date"):
         read_table(frame, "y")
+
+
+def dated_by(times, day="2021-03-01", zone=None):
+    frame = pd.DataFrame({"date": pd.Timestamp(day, tz=zone), "at": times, "price": 1.0})
+    return read_table(frame, "y").index
+
+
+@pytest.mark.parametrize(
+    ("times", "seconds"),
+    [
+        (["0:01:5", "0:01:7.25", "0:01:15"], [65, 67.25, 75]),
+        (["0:0:0", "0:5:0", "0:7"], [0, 300, 420]),
+        (["24:00", "24:30", "25:00:00.5", "100:00:00"], [86_400, 88_200, 90_000.5, 360_000]),
+        (["23:59:59", "23:59:60", "1 day, 0:00:01"], [86_399, 86_400, 86_401]),
+        ([time(0, 1), time(0, 1, 5, 250_000)], [60, 65.25]),
+        ([time(hour, tzinfo=ZoneInfo("Asia/Tokyo")) for hour in (1, 2)], [3600, 7200]),
+    ],
+)
+def test_forms_of_times_in_a_column(times, seconds):
+    assert list((dated_by(times) - pd.Timestamp("2021-03-01")).total_seconds()) == seconds
+
+
+@pytest.mark.parametrize("bad", [None, np.nan, "", "25:75", "10:00:60", "10:59:61", "25:00 PM"])
+def test_a_missing_or_impossible_time_is_rejected(bad):
+    with pytest.raises(DataError, match="position 1 has no date"):
+        dated_by(["9:00", bad])
 
 
 @pytest.mark.parametrize(

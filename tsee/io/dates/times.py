@@ -5,8 +5,9 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from tsee.io.text.cells import Cells, Field, integers
+from tsee.io.text.cells import Cells, Field, integers, shape_of
 
 HHMMSS = 6  # the digits of a time without colons
 ONE_DAY = np.timedelta64(1, "D")
@@ -22,6 +23,10 @@ TIME = re.compile(
     re.VERBOSE,
 )
 COMPACT_TIME = re.compile(r"(?<=9{8})[T _]?(?P<hour>99)(?P<minute>99)(?P<second>99)?Z?(?= *$)")
+
+# These match a frame's text. 10:75 is a typo and no duration, but 23:59:60 is a leap second.
+_TIME_LIKE = re.compile(r"\d\d?:\d\d?:[\d.]+")
+_DURATION = re.compile(r"(-?\d+ days?,?)?[-+ ]*\d+:(59:60|[0-5]?\d(:0?[0-5]?\d?)?)(\.\d+)? *")
 
 
 class TimeFormat(NamedTuple):
@@ -89,3 +94,27 @@ def parse_times(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     # Spreadsheets drop leading zeros, so the longest cell tells the format.
     unpacked = unpack_times(packed * 100 ** ((HHMMSS - longest) // 2))
     return np.where(packed < 0, elapsed, unpacked), offsets
+
+
+def holds_times(values: Any) -> bool:
+    """Whether a frame's column, or a level of its index, holds times of day or durations."""
+    if values.dtype.kind == "m" or pd.api.types.infer_dtype(values, skipna=True) == "time":
+        return True
+    first = next(iter(values), None)
+    text = first if isinstance(first, str) else ""
+    return bool(time_format(shape_of(text)) or _TIME_LIKE.fullmatch(text))
+
+
+def at_times(days: pd.Index, times: Any) -> pd.Index:
+    """A frame's dates with its column of times added; NaT where a time is missing or impossible."""
+    if times.dtype.kind == "m":
+        return (days + pd.to_timedelta(np.asarray(times))).rename(days.name)
+    cells = Cells(list(map(str, times)), np.arange(len(times)))
+    elapsed, _ = parse_times(cells)
+    # The rest may be durations, such as 25:30 in a session that runs past midnight.
+    rest = [i for i in np.flatnonzero(np.isnat(elapsed)) if _DURATION.fullmatch(cells.texts[i])]
+    texts = [text if text.count(":") == 2 else f"{text}:00" for text in cells.texts[rest]]
+    elapsed[rest] = pd.to_timedelta(texts, errors="coerce")
+    if not (elapsed > elapsed.astype("m8[us]")).any():  # keep nanoseconds only if there are some
+        elapsed = elapsed.astype("m8[us]")
+    return days + elapsed

@@ -9,9 +9,8 @@ import pandas as pd
 
 from tsee._errors import DataError
 from tsee.io.dates.index import check_known, holds_years, is_dated, names_dates, read_labels
-from tsee.io.dates.times import parse_times, time_format
+from tsee.io.dates.times import at_times, holds_times
 from tsee.io.frames.containers import is_number
-from tsee.io.text.cells import Cells, shape_of
 
 # Stricter than the file reader's vocabulary, since a frame's other columns are all taken as data.
 _TICKER_NAME = re.compile(
@@ -76,24 +75,9 @@ def _read_index(index: pd.Index, what: str) -> tuple[pd.Index, list[pd.Index]]:
     finest = max(dated, key=lambda i: read[i].nunique())
     labels, others = read[finest], levels[:finest] + levels[finest + 1 :]
     for level in others:
-        if _holds_times(level):
-            return _at_times(labels, level), [other for other in others if other is not level]
+        if holds_times(level):
+            return at_times(labels, level), [other for other in others if other is not level]
     return labels, others
-
-
-def _holds_times(values: Any) -> bool:
-    if values.dtype.kind == "m" or pd.api.types.infer_dtype(values, skipna=True) == "time":
-        return True
-    first = next(iter(values), None)
-    return isinstance(first, str) and time_format(shape_of(first)) is not None
-
-
-def _at_times(days: pd.Index, times: Any) -> pd.Index:
-    if times.dtype.kind != "m":
-        times = parse_times(Cells(list(map(str, times)), np.arange(len(times))))[0]
-        if not (times > times.astype("m8[us]")).any():  # keep nanoseconds only if there are some
-            times = times.astype("m8[us]")
-    return (days + pd.to_timedelta(np.asarray(times))).rename(days.name)
 
 
 def _read_date_columns(
@@ -123,8 +107,8 @@ def _read_date_columns(
     if is_dated(labels):
         return labels, list(found)
     for position, (_, column) in enumerate(frame.items()):
-        if position not in found and _holds_times(column):
-            return _at_times(first, column), [*found, position]
+        if position not in found and holds_times(column):
+            return at_times(first, column), [*found, position]
     return first, list(found)
 
 
