@@ -198,6 +198,31 @@ def test_a_missing_or_impossible_time_is_rejected(bad):
         dated_by(["9:00", bad])
 
 
+@pytest.mark.parametrize("day", ["2021-03-14", "2021-11-07"])
+@pytest.mark.parametrize("form", ["text", "objects", "offsets", "durations"])
+def test_times_beside_dates_with_a_zone_when_the_clocks_change(day, form):
+    bars = pd.date_range(day, periods=20, freq="30min", tz="America/New_York")
+    times = {
+        "text": bars.strftime("%H:%M"),
+        "objects": bars.time,
+        "offsets": bars.tz_convert("UTC").strftime("%H:%M%z"),
+        "durations": bars - bars[0],
+    }
+    assert list(dated_by(times[form], day, bars.tz)) == list(bars)
+
+
+def test_times_that_the_change_of_clocks_leaves_open_are_rejected():
+    with pytest.raises(DataError, match="position 1 has no date"):
+        dated_by(["01:30", "02:30"], "2021-03-14", "America/New_York")
+    with pytest.raises(DataError, match="duplicate dates"):
+        dated_by(["02:00", "01:00", "01:00", "00:00"], "2021-11-07", "America/New_York")
+
+
+def test_offsets_in_a_column_of_times_order_a_repeated_hour():
+    index = dated_by(["01:45-04:00", "01:15-05:00"], "2021-11-07")
+    assert list(index.strftime("%H:%M %Z")) == ["05:45 UTC", "06:15 UTC"]
+
+
 @pytest.mark.parametrize(
     ("data", "cause"),
     [

@@ -10,7 +10,7 @@ import pandas as pd
 from tsee._errors import DataError, warn_of_data
 from tsee.io.dates.non_gregorian import gregorian_days
 from tsee.io.dates.parsing import AmbiguousOrderError, parse_dates
-from tsee.io.dates.times import ONE_DAY, unpack_times
+from tsee.io.dates.times import ONE_DAY, local_or_utc, unpack_times
 from tsee.io.text.cells import Cells
 from tsee.io.text.messages import errors_about, format_label, warn_about
 
@@ -132,14 +132,7 @@ def _from_objects(labels: pd.Index, what: str) -> pd.DatetimeIndex:
     if len({stamp.tz is None for stamp in stamps if stamp is not pd.NaT}) > 1:
         raise DataError(f"{what}: some dates have a time zone and some have none. Use one kind.")
     local = pd.DatetimeIndex([stamp.tz_localize(None) for stamp in stamps])
-    return _local_or_utc(local, pd.to_datetime(stamps, utc=True))
-
-
-def _local_or_utc(local: pd.DatetimeIndex, utc: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Keep the local time, and so the day, unless it runs through an hour twice."""
-    in_time = local[utc.argsort()]
-    increases = in_time.is_monotonic_increasing and local.nunique() == utc.nunique()
-    return local if increases or local.hasnans else utc
+    return local_or_utc(local, pd.to_datetime(stamps, utc=True))
 
 
 def _from_numbers(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
@@ -241,7 +234,7 @@ def _parse(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
         raise DataError(f"{what}: {labels[unread][0]!r} is among the dates. Remove that row.")
     warn_about(what, map(_without_options, dates.record.warnings))
     local = pd.DatetimeIndex(dates.stamps)
-    return _local_or_utc(local, (local - dates.offsets.astype("m8[m]")).tz_localize("UTC"))
+    return local_or_utc(local, (local - dates.offsets.astype("m8[m]")).tz_localize("UTC"))
 
 
 def _without_options(message: str) -> str:

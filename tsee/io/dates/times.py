@@ -27,6 +27,7 @@ COMPACT_TIME = re.compile(r"(?<=9{8})[T _]?(?P<hour>99)(?P<minute>99)(?P<second>
 # These match a frame's text. 10:75 is a typo and no duration, but 23:59:60 is a leap second.
 _TIME_LIKE = re.compile(r"\d\d?:\d\d?:[\d.]+")
 _DURATION = re.compile(r"(-?\d+ days?,?)?[-+ ]*\d+:(59:60|[0-5]?\d(:0?[0-5]?\d?)?)(\.\d+)? *")
+_UTC_OFFSET = re.compile(r"(Z|UTC?|GMT|[-+]\d\d:?(\d\d)?)\s*$")
 
 
 class TimeFormat(NamedTuple):
@@ -110,11 +111,31 @@ def at_times(days: pd.Index, times: Any) -> pd.Index:
     if times.dtype.kind == "m":
         return (days + pd.to_timedelta(np.asarray(times))).rename(days.name)
     cells = Cells(list(map(str, times)), np.arange(len(times)))
-    elapsed, _ = parse_times(cells)
+    elapsed, offsets = parse_times(cells)
     # The rest may be durations, such as 25:30 in a session that runs past midnight.
     rest = [i for i in np.flatnonzero(np.isnat(elapsed)) if _DURATION.fullmatch(cells.texts[i])]
     texts = [text if text.count(":") == 2 else f"{text}:00" for text in cells.texts[rest]]
     elapsed[rest] = pd.to_timedelta(texts, errors="coerce")
     if not (elapsed > elapsed.astype("m8[us]")).any():  # keep nanoseconds only if there are some
         elapsed = elapsed.astype("m8[us]")
-    return days + elapsed
+    zone = getattr(days, "tz", None)
+    local = (days.tz_localize(None) if zone else days) + elapsed
+    if not _UTC_OFFSET.search(cells.texts[0]):
+        return _localize(local, zone) if zone else local
+    utc = (local - offsets.astype("m8[m]")).tz_localize("UTC")
+    return utc.tz_convert(zone) if zone else local_or_utc(local, utc)
+
+
+def _localize(local: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+    """Put local times in their zone. Only rows in order can tell a repeated hour's two passes."""
+    is_first = np.append(True, local[1:] > np.maximum.accumulate(local.to_numpy())[:-1])
+    stamps = local.tz_localize(zone, ambiguous=is_first, nonexistent="NaT")
+    in_order = stamps.is_monotonic_increasing and stamps.is_unique
+    return stamps if in_order else local.tz_localize(zone, ambiguous=True, nonexistent="NaT")
+
+
+def local_or_utc(local: pd.DatetimeIndex, utc: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Keep the local time, and so the day, unless it runs through an hour twice."""
+    in_time = local[utc.argsort()]
+    increases = in_time.is_monotonic_increasing and local.nunique() == utc.nunique()
+    return local if increases or local.hasnans else utc
