@@ -218,6 +218,12 @@ def test_times_that_the_change_of_clocks_leaves_open_are_rejected():
         dated_by(["02:00", "01:00", "01:00", "00:00"], "2021-11-07", "America/New_York")
 
 
+def test_times_that_the_dates_hold_already_are_not_added_again():
+    bars = pd.date_range("2021-03-01 09:00", periods=3, freq="h")
+    frame = pd.DataFrame({"date": bars, "at": bars.time, "price": 1.0})
+    assert list(read_table(frame, "y").index) == list(bars)
+
+
 def test_offsets_in_a_column_of_times_order_a_repeated_hour():
     index = dated_by(["01:45-04:00", "01:15-05:00"], "2021-11-07")
     assert list(index.strftime("%H:%M %Z")) == ["05:45 UTC", "06:15 UTC"]

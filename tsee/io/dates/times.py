@@ -106,7 +106,7 @@ def holds_times(values: Any) -> bool:
     return bool(time_format(shape_of(text)) or _TIME_LIKE.fullmatch(text))
 
 
-def at_times(days: pd.Index, times: Any) -> pd.Index:
+def at_times(days: Any, times: Any) -> pd.Index:
     """A frame's dates with its column of times added; NaT where a time is missing or impossible."""
     if times.dtype.kind == "m":
         return (days + pd.to_timedelta(np.asarray(times))).rename(days.name)
@@ -118,8 +118,12 @@ def at_times(days: pd.Index, times: Any) -> pd.Index:
     elapsed[rest] = pd.to_timedelta(texts, errors="coerce")
     if not (elapsed > elapsed.astype("m8[us]")).any():  # keep nanoseconds only if there are some
         elapsed = elapsed.astype("m8[us]")
-    zone = getattr(days, "tz", None)
-    local = (days.tz_localize(None) if zone else days) + elapsed
+    if isinstance(days, pd.PeriodIndex):
+        return days + elapsed
+    zone, local = days.tz, days.tz_localize(None)
+    if elapsed.any() and (local - local.normalize() == elapsed).all():
+        return days  # which hold these times already
+    local += elapsed
     if not _UTC_OFFSET.search(cells.texts[0]):
         return _localize(local, zone) if zone else local
     utc = (local - offsets.astype("m8[m]")).tz_localize("UTC")
