@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -69,9 +70,8 @@ def read_prices(
     DataError
         If the file is ambiguous, damaged or too large, or one date has two prices.
     """
-    return load_prices(
-        _as_path(path), column=column, dayfirst=dayfirst, decimal=decimal, table=table
-    )
+    path = _as_path(path)
+    return load_prices(path, column=column, dayfirst=dayfirst, decimal=decimal, table=table)
 
 
 def load_prices(
@@ -165,19 +165,15 @@ def load_all_returns(
     start: DateLike = None,
     end: DateLike = None,
     frequency: str | None = None,
-    holds_returns: bool = False,
     columns: Sequence[str | int] | None = None,
-    dayfirst: bool | None = None,
-    decimal: str | None = None,
-    table: str | int | None = None,
+    **options: Any,
 ) -> dict[str, pd.Series | DataError]:
     """`load_returns` for every market in a source, or for those in ``columns``, by name.
 
     A market that cannot be used gives its error as the value. A fault of the whole source raises.
     """
     check_frequency(frequency)
-    options = Options(dayfirst, decimal, table, holds_returns)
-    opened = _Source(source, Window.between(start, end), options)
+    opened = _Source(source, Window.between(start, end), Options(**options))
     results: dict[str, pd.Series | DataError] = {}
     for name, entry in opened.entries(columns).items():
         try:
@@ -227,8 +223,7 @@ class _Source:
             self._file = PriceFile(path, options)
 
     def entry(self, column: str | int | None) -> Entry | pd.Series:
-        """The one series that is meant."""
-        return self._download(column) if self._live else self._file.entry(column)
+        return self._download(column) if self._live else self._file.entries(column, single=True)[0]
 
     def entries(self, columns: Sequence[str | int] | None) -> dict[str, Entry | pd.Series]:
         """The series that are meant, under names that differ."""
@@ -238,7 +233,9 @@ class _Source:
             found = [self._download(column) for column in wanted]
             labels = list(map(str, wanted))
         else:
-            found = [entry for column in wanted for entry in self._file.entries(column)]
+            found = [
+                entry for column in wanted for entry in self._file.entries(column, single=False)
+            ]
             labels = [entry.label for entry in found]
         names = pd.Index([self._name or entry.name for entry in found])
         shared = names.duplicated(keep=False)
@@ -262,7 +259,7 @@ class _Source:
             series = one_per_date(self._window.cut(series, self._live))
         warnings = [] if self._live else suspect_values(series, self._holds_returns)
         if adjustment:
-            series = adjustment.apply(series) if adjust else adjustment.flag_splits(series)
+            series = adjustment.apply(series, adjust)
         series.name = self._name or series.name
         series.attrs["source"] = self._text
         return Record(self._choices, warnings).add_to(series)

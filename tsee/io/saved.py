@@ -41,10 +41,8 @@ def save(results: Any, kind: str, target: Any, remove_data: bool) -> None:
             target.write(text.encode())
         return
     path = Path(target).expanduser().resolve()
-    if not path.parent.is_dir():
-        raise FileNotFoundError(
-            f"Cannot save to {target}: the folder {path.parent} does not exist."
-        )
+    if not (folder := path.parent).is_dir():
+        raise FileNotFoundError(f"Cannot save to {target}: the folder {folder} does not exist.")
     write_atomically(path, text)
 
 

@@ -1,6 +1,7 @@
 """The dates asked for, and whether a series covers them."""
 
 import re
+from contextlib import suppress
 from datetime import date
 from typing import NamedTuple
 
@@ -77,8 +78,6 @@ def _period(value: DateLike, option: str) -> pd.Period:
     text = str(value).strip()
     # Only the year first: 01/02/2020 means different days to different people.
     if re.fullmatch(r"\d{4}(\d{4}|[-/]\d\d?([-/]\d\d?([ T][\d:.]+)?)?)?", text):
-        try:
+        with suppress(ValueError):
             return pd.Period(text.replace("/", "-"))
-        except ValueError:
-            pass
     raise DataError(f"{option}={value!r} is not a date. Write it as YYYY-MM-DD, YYYY-MM or YYYY.")

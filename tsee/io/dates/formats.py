@@ -167,12 +167,10 @@ def _numeric(text: str, runs: list[slice], sizes: str) -> dict[str, Fields]:
     between = text[runs[0].start : runs[-1].stop] if runs else ""
     if "," in between or ":" in between:
         return {}
-    if sizes in ("4ss", "3ss"):
+    if sizes in ("4ss", "3ss") or (sizes == "sss" and re.search("[年년]", between)):
         return dict.fromkeys(ORDERS, Fields(*runs))
     if sizes in ("4s", "s4") and re.search("[-/Mm年년]", between):
         return dict.fromkeys(ORDERS, Fields(*(runs if sizes == "4s" else runs[::-1])))
-    if sizes == "sss" and re.search("[年년]", between):
-        return dict.fromkeys(ORDERS, Fields(*runs))
     if sizes not in ("ss4", "sss"):
         return {}
     first, second, third = runs

@@ -6,14 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tsee._errors import DataError, warn_of_data
-from tsee.io.dates.index import (
-    MONTHLY_STEP,
-    WEEKLY_STEP,
-    as_timestamps,
-    infer_frequency,
-    is_dated,
-    median_step,
-)
+from tsee.io.dates import index
 from tsee.io.text.messages import format_label
 
 _RECENT = 260  # the dates that set the pattern: a trading year
@@ -32,10 +25,7 @@ _MONTH_ANCHORS = (pd.offsets.MonthEnd, pd.offsets.BMonthEnd, pd.offsets.BMonthBe
 
 def with_frequency(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Return `dates` with the frequency that statsmodels would infer, if they are regular."""
-    if dates.freq is not None or len(dates) < 3:
-        return dates
-    frequency = infer_frequency(dates)
-    if frequency is None:
+    if dates.freq is not None or len(dates) < 3 or not (frequency := index.infer_frequency(dates)):
         return dates
     regular = pd.date_range(dates[0], dates[-1], freq=frequency, name=dates.name, unit=dates.unit)
     # pandas calls any eight hourly bars a day business hours, though its own start at nine.
@@ -83,11 +73,11 @@ def following_dates(dates: Any, steps: int) -> Any:
         return pd.DatetimeIndex(future, freq=dates.freq)
     # Local time, so that a change to summer time does not shift the hour.
     local = recent.tz_localize(None)
-    spacing = median_step(recent) if len(recent) > 1 else _DAY
+    spacing = index.median_step(recent) if len(recent) > 1 else _DAY
     if spacing < _INTRADAY:
         future = _following_bars(recent, spacing.floor(dates.unit), steps)
     else:
-        if spacing < WEEKLY_STEP:
+        if spacing < index.WEEKLY_STEP:
             future = _following_days(local.normalize(), steps) + (local[-1] - local[-1].normalize())
         else:
             offset = _long_spacing(local, spacing)
@@ -108,7 +98,7 @@ def _following_days(days: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex:
 
 
 def _long_spacing(local: pd.DatetimeIndex, spacing: pd.Timedelta) -> Any:
-    if spacing < MONTHLY_STEP:
+    if spacing < index.MONTHLY_STEP:
         return spacing.round("D")
     months = round(spacing.days / _DAYS_IN_MONTH)
     for anchor in _MONTH_ANCHORS:
@@ -193,7 +183,7 @@ def check_later(new: pd.Index, known: Any, what: str = "The new data") -> Any:
 
 def as_dates_like(known: Any, new: Any, what: str) -> Any:
     """Return the labels `new` as periods, or in a time zone, as the dates `known` are."""
-    if not is_dated(new):
+    if not index.is_dated(new):
         raise DataError(
             f"{what} are not dated, and the model's data are. Index them by date, or pass an array "
             "to have them dated by the model's calendar."
@@ -204,7 +194,7 @@ def as_dates_like(known: Any, new: Any, what: str) -> Any:
         if new.freq != known.freq or not new.is_unique:
             raise DataError(f"{what} do not have the model's frequency, {known.freqstr}.")
         return new
-    new = as_timestamps(new)
+    new = index.as_timestamps(new)
     if (new.tz is None) != (known.tz is None):
         raise DataError(
             f"The model's dates have time zone {known.tz} and the new ones have {new.tz}. "

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ _VALID_SHARE = 0.95  # with more valid dates than this, the other numbers are ty
 # What a whole number lacks to be YYYYMMDDHHMMSS, by its count of digits: (factor, addend).
 _PACKED = {6: (10**8, 10**6), 8: (10**6, 0), 12: (100, 0), 14: (1, 0)}
 _UNIX_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-_UNIX_SECONDS = 3 * 10**8, 42 * 10**8  # a series in Unix time ends between 1979 and 2103
+_UNIX_START, _UNIX_END = 3 * 10**8, 42 * 10**8  # a series in Unix time ends between 1979 and 2103
 # Stricter than the file reader's vocabulary: a file must have dates, and a frame need not.
 _DATE_NAME = re.compile(
     r"(.*[\W_])?(date|time|datetime|timestamp)s?([\W_].*)?"
@@ -37,7 +38,6 @@ _CONVERT = "Convert them with pandas.to_datetime, giving the format."
 
 
 def is_dated(index: Any) -> bool:
-    """Return whether `index`, once read, holds dates."""
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 
@@ -151,8 +151,9 @@ def _from_numbers(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
     if dates is None and numbers.max() < 10**6 and len(np.unique(numbers // 100)) > 2:
         is_recent = numbers // 10**4 <= pd.Timestamp.now().year % 100 + 1
         dates = _unpacked(numbers + np.where(is_recent, 20, 19) * 10**6, what)
-    if dates is None:
-        dates = _from_unix(numbers)
+    for unit, per_second in _UNIX_UNITS.items():
+        if dates is None and _UNIX_START <= int(numbers.max()) // per_second < _UNIX_END:
+            dates = pd.DatetimeIndex(numbers.astype(f"M8[{unit}]"))
     if dates is None or not labels.hasnans:
         return dates
     return dates.take(np.where(labels.isna(), -1, labels.notna().cumsum() - 1), fill_value=pd.NaT)
@@ -177,13 +178,6 @@ def _unpacked(numbers: np.ndarray, what: str) -> pd.DatetimeIndex | None:
     return None
 
 
-def _from_unix(numbers: np.ndarray) -> pd.DatetimeIndex | None:
-    for unit, per_second in _UNIX_UNITS.items():
-        if _UNIX_SECONDS[0] <= int(numbers.max()) // per_second < _UNIX_SECONDS[1]:
-            return pd.DatetimeIndex(numbers.astype(f"M8[{unit}]"))
-    return None
-
-
 def _from_text(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
     if labels.isna().all():
         return None
@@ -198,10 +192,8 @@ def _from_text(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
         return pd.to_datetime(texts.map(_first_month, na_action="ignore"), errors="coerce")
     # pandas takes 1871.1 for January, and a dot after a year can also start a fraction of it.
     if re.match(r"\d{4}(-\d\d|$)", known[0]):
-        try:
+        with suppress(ValueError):
             return pd.to_datetime(texts, format="ISO8601")
-        except ValueError:
-            pass
     return _parse(labels, what)
 
 

@@ -31,26 +31,17 @@ _SWAP_BACKWARD_STEPS, _SWAP_ORDER_GAIN = 2, 10
 _SWAP_WEEKENDS, _SWAP_WEEKEND_GAIN = 10, 20
 _SWAP_WEEKEND_GROWTH = 1.5  # a repair of the order may add this much noise where weekends trade
 
+_Days = dict[str, np.ndarray]  # a column's days, by the order in which its fields are read
+
 
 class AmbiguousOrderError(DataError):
     """The dates are valid and in sequence with either the day or the month first."""
 
 
 class Dates(NamedTuple):
-    """A converted column."""
-
     stamps: np.ndarray  # datetime64[us] in local time; NaT where a cell is no date
     offsets: np.ndarray  # minutes ahead of UTC, where the cells say
     record: Record
-
-
-class _Candidate(NamedTuple):
-    """The days if the fields come in one order; NaT where that gives no date."""
-
-    order: str
-    days: np.ndarray
-    calendar: Calendar
-    presumed: bool  # the years have two digits, so they alone do not tell the calendar
 
 
 class _Group(NamedTuple):
@@ -59,7 +50,6 @@ class _Group(NamedTuple):
     form: formats.DateFormat
     rows: np.ndarray
     characters: np.ndarray
-    serial: Serial | None  # that of the format, unless the cells turn out to have fields
 
 
 def parse_dates(
@@ -74,15 +64,17 @@ def parse_dates(
     dated = np.zeros(len(cells), bool)
     time = np.zeros(len(cells), "m8[us]")
     offsets = np.zeros(len(cells), np.int16)
-    for form, rows, characters, serial in groups:
+    for form, rows, characters in groups:
         dated[rows] = True
-        if serial:
-            stamps = _from_serial(characters, serial)
+        if form.serial:
+            stamps = _from_serial(characters, form.serial)
             time[rows] = stamps - stamps.astype("M8[D]")
         else:
             time[rows], offsets[rows] = form.time.read(characters)
-    order, days, calendar, presumed = _infer_order(cells, groups, dated, dayfirst, header, record)
-    serials = [group.serial for group in groups if group.serial]
+    tried = {o: _read_in_order(groups, len(cells), o, header) for o in _orders(groups, dayfirst)}
+    order = _infer_order(cells, {o: tried[o][0] for o in tried}, dated, dayfirst, record)
+    days, calendar, presumed = tried[order]
+    serials = [group.form.serial for group in groups if group.form.serial]
     if any(group.form.is_ambiguous for group in groups):
         record.choices["date order"] = order
     elif serials:
@@ -117,7 +109,12 @@ def _groups(cells: Cells) -> list[_Group]:
         unix = formats.unix_time(shape, longest) if longest else None
         if form := unix or formats.date_format(shape):
             characters = cells.characters(rows)
-            groups.append(_Group(form, rows, characters, _serial_of(form, characters)))
+            # Twelve digits are Unix milliseconds unless most of them read as a date and a time.
+            if form.serial and form.fields:
+                month = integers(characters, form.fields[YEAR_FIRST].month)
+                if ((month >= 1) & (month <= 12)).mean() >= 0.5:
+                    form = form._replace(serial=None)
+            groups.append(_Group(form, rows, characters))
     return [group for group in groups if not _is_code(group)]
 
 
@@ -151,14 +148,6 @@ def backward_steps(stamps: np.ndarray) -> int:
     return int(min((steps < 0).sum(), (steps > 0).sum()))
 
 
-def _serial_of(form: formats.DateFormat, characters: np.ndarray) -> Serial | None:
-    """Twelve digits are Unix milliseconds unless most of them read as a date and a time."""
-    if not (form.serial and form.fields):
-        return form.serial
-    month = integers(characters, form.fields[YEAR_FIRST].month)
-    return form.serial if ((month < 1) | (month > 12)).mean() > 0.5 else None
-
-
 def _from_serial(characters: np.ndarray, serial: Serial) -> np.ndarray:
     units = floats(characters[:, serial.digits])
     # A fraction of a day is rarely written finer than a second, or Unix time than a millisecond.
@@ -167,12 +156,15 @@ def _from_serial(characters: np.ndarray, serial: Serial) -> np.ndarray:
     return np.datetime64(serial.origin, "us") + elapsed.astype("m8[us]")
 
 
-def _read_in_order(groups: list[_Group], size: int, order: str, header: str) -> _Candidate:
+def _read_in_order(
+    groups: list[_Group], size: int, order: str, header: str
+) -> tuple[np.ndarray, Calendar, bool]:
+    """The days (NaT for no date), their calendar, and whether two-digit years only suggest it."""
     year, month, day = np.zeros((3, size), np.int32)
     digits = np.zeros(size, np.int8)  # of the year
     digits_only = np.zeros(size, bool)
-    for form, rows, characters, serial in groups:
-        if not serial and (fields := form.fields.get(order)):
+    for form, rows, characters in groups:
+        if not form.serial and (fields := form.fields.get(order)):
             year[rows], month[rows], day[rows] = (integers(characters, part) for part in fields)
             digits[rows], digits_only[rows] = fields.year_digits, form.digits_only
     written, short = digits > 0, (digits > 0) & (digits <= 2)
@@ -181,21 +173,21 @@ def _read_in_order(groups: list[_Group], size: int, order: str, header: str) -> 
     if digits.max(initial=0) > 2 and (order != YEAR_MONTH or (year % 100 > 12).any()):
         calendar = non_gregorian.calendar_of(year[written & (month >= 1) & (month <= 12)])
     if calendar is not GREGORIAN:
-        return _Candidate(order, calendar.days(year, month, day), calendar, presumed=False)
+        return calendar.days(year, month, day), calendar, False
     month[(digits == 3) | (digits_only & ~short & ((year < _FIRST_YEAR) | (year > _LAST_YEAR)))] = 0
     as_written = year.copy()
     year[short] = _add_century(year[short])
     days = gregorian_days(year, month, day)
-    for _, rows, characters, serial in groups:
-        if serial:
-            days[rows] = _from_serial(characters, serial)
+    for form, rows, characters in groups:
+        if form.serial:
+            days[rows] = _from_serial(characters, form.serial)
     if short.any() and (short == written).all():
         calendar, century = non_gregorian.calendar_of_short(
             as_written[short], month[short], day[short], days[short], header
         )
         if calendar is not GREGORIAN:
             days = calendar.days(as_written + century * short, month, day)
-    return _Candidate(order, days, calendar, presumed=calendar is not GREGORIAN)
+    return days, calendar, calendar is not GREGORIAN
 
 
 def _correct_origin(days: np.ndarray, serial: Serial, record: Record) -> np.ndarray:
@@ -226,22 +218,20 @@ def _add_century(years: np.ndarray) -> np.ndarray:
     return years + (this_year + 1 - years) // 100 * 100
 
 
-def _infer_order(
-    cells: Cells,
-    groups: list[_Group],
-    dated: np.ndarray,
-    dayfirst: bool | None,
-    header: str,
-    record: Record,
-) -> _Candidate:
-    """The one order of fields that the column supports."""
+def _orders(groups: list[_Group], dayfirst: bool | None) -> list[str]:
+    """The orders of fields that the shapes and the option allow."""
     ambiguous = [group.form for group in groups if group.form.is_ambiguous]
     orders = _ALLOWED[dayfirst] if ambiguous else (YEAR_FIRST,)
     if dayfirst and all(form.digits_only for form in ambiguous):
         orders = (YEAR_MONTH, DAY_FIRST, YEAR_FIRST)  # 20170103 is not what the option is about
     possible = {order for form in ambiguous for order in form.fields} or {YEAR_FIRST}
-    tried = {o: _read_in_order(groups, len(cells), o, header) for o in orders if o in possible}
-    by_order = {order: candidate.days for order, candidate in tried.items()}
+    return [order for order in orders if order in possible]
+
+
+def _infer_order(
+    cells: Cells, by_order: _Days, dated: np.ndarray, dayfirst: bool | None, record: Record
+) -> str:
+    """The one order of fields that the column supports."""
     valid = {o: days[dated] for o, days in by_order.items() if not np.isnat(days[dated]).any()}
     if not valid:
         raise _no_order_fits(cells, by_order, dated, dayfirst)
@@ -253,12 +243,10 @@ def _infer_order(
             f"the order of day and month is ambiguous: {cells.cite(row)} could be {one[row]} or "
             f"{other[row]}, and no other date settles it. {_OPTION}"
         )
-    return tried[best[0]]
+    return best[0]
 
 
-def _most_plausible(
-    valid: dict[str, np.ndarray], dayfirst: bool | None, record: Record
-) -> list[str]:
+def _most_plausible(valid: _Days, dayfirst: bool | None, record: Record) -> list[str]:
     """The orders that the sequence of the dates does not rule out."""
     disorder = {order: backward_steps(days) for order, days in valid.items()}
     orders = [o for o in valid if disorder[o] <= _DISORDER_RATIO * min(disorder.values())]
@@ -290,7 +278,7 @@ def _is_monthly(days: np.ndarray) -> bool:
 
 
 def _no_order_fits(
-    cells: Cells, by_order: dict[str, np.ndarray], dated: np.ndarray, dayfirst: bool | None
+    cells: Cells, by_order: _Days, dated: np.ndarray, dayfirst: bool | None
 ) -> DataError:
     failures = {order: dated & np.isnat(days) for order, days in by_order.items()}
     order = min(failures, key=lambda order: failures[order].sum())
@@ -340,7 +328,7 @@ def _undo_swap(days: np.ndarray, record: Record) -> np.ndarray:
 def _check_plausible(cells: Cells, groups: list[_Group], days: np.ndarray) -> None:
     """Reject a column that converts without an error but probably means something else."""
     ambiguous, converted, dayless, serial = np.zeros((4, len(cells)), bool)
-    for form, rows, *_ in groups:
+    for form, rows, _ in groups:
         (ambiguous if form.is_ambiguous else converted)[rows] = True
         dayless[rows] = form.may_lack_year
         serial[rows] = form.serial is not None and form.serial.unit == formats.DAY

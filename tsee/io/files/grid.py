@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, zip_longest
 
@@ -16,29 +17,18 @@ HEAD_ROWS = 250  # those that decide the layout: the longest preamble, and month
 _CHUNK_ROWS = 200
 _BLANKS = [""] * _CHUNK_ROWS
 
-#: Gives the cells of a column, from one row up to another.
-Texts = Callable[[int, int, int], list[str]]
 
-
+@dataclass(eq=False)
 class Grid:
-    """Rows of text, padded to one width.
+    """Rows of text, padded to one width."""
 
-    Attributes
-    ----------
-    lines, widths : ndarray
-        For each row, its line in the file and its number of cells before padding; 0 if it is blank.
-    separator : str or None
-        What separated the cells; None for a worksheet.
-    """
+    texts: Callable[[int, int, int], list[str]]  # a column's cells, from one row up to another
+    lines: np.ndarray  # each row's line in the file
+    widths: np.ndarray  # each row's number of cells before padding; 0 if it is blank
+    separator: str | None = None  # None for a worksheet
 
-    def __init__(
-        self, texts: Texts, lines: np.ndarray, widths: np.ndarray, separator: str | None = None
-    ) -> None:
-        self.texts = texts
-        self.lines = lines
-        self.widths = widths
-        self.width = int(widths.max(initial=1))
-        self.separator = separator
+    def __post_init__(self) -> None:
+        self.width = int(self.widths.max(initial=1))
 
     @classmethod
     def of_rows(cls, rows: Iterable[list[str]], separator: str | None = None) -> "Grid":
@@ -51,7 +41,8 @@ class Grid:
             width = max(width, *map(len, chunk))
             limits.check_shape(len(widths) + len(chunk), width)
             columns = [DELIMITER.join(cells) for cells in zip_longest(*chunk, fillvalue="")]
-            if any(_is_full(column) for column in columns):
+            # A column with no empty cell shows that no row is blank.
+            if any(2 * DELIMITER not in f"{DELIMITER}{column}{DELIMITER}" for column in columns):
                 widths.extend(map(len, chunk))
             else:
                 widths.extend(len(row) if any(row) else 0 for row in chunk)
@@ -103,9 +94,4 @@ class Grid:
                 return columns[index][start:stop]
             return self.texts(index, start, stop)
 
-        return Grid(texts, self.lines, self.widths, self.separator)
-
-
-def _is_full(column: str) -> bool:
-    """Whether no cell of a chunk's column is empty."""
-    return 2 * DELIMITER not in f"{DELIMITER}{column}{DELIMITER}"
+        return replace(self, texts=texts)

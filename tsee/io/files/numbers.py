@@ -1,7 +1,7 @@
 """Numbers as people write them: either decimal mark, thousands marks, currency signs."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -46,8 +46,6 @@ class NumberFormat(NamedTuple):
 
 
 class Numbers(NamedTuple):
-    """A converted column."""
-
     values: np.ndarray  # NaN where there is no number
     unreadable: np.ndarray  # true where a cell is neither a number nor marked as missing
     currencies: np.ndarray  # a code for each cell's currency sign; 0 for none
@@ -108,16 +106,11 @@ def _convert(characters: np.ndarray, shape: str, body: slice, mark: str) -> np.n
         return floats(kept)
 
 
-def decimal_marks(columns: Iterable[Cells]) -> set[str]:
-    """The decimal marks that some of these columns of numbers show for certain."""
-    return {mark for cells in columns for mark in _evidence(cells)[0]}
-
-
 def _decimal_mark(
     cells: Cells, file_marks: Callable[[], set[str]], separator: str | None, record: Record
 ) -> str | None:
     """Go by the column, then the rest of the file, then convention. None if it does not matter."""
-    certain, ambiguous = _evidence(cells)
+    certain, ambiguous = decimal_evidence(cells)
     if len(certain) == 2:
         raise DataError(
             f"the column mixes decimal marks: {certain['.']} has a point and {certain[',']} a "
@@ -141,7 +134,7 @@ def _decimal_mark(
     return "."
 
 
-def _evidence(cells: Cells) -> tuple[dict[str, str], dict[str, str]]:
+def decimal_evidence(cells: Cells) -> tuple[dict[str, str], dict[str, str]]:
     """By mark: a cell in which it must be the decimal mark, and one in which it may be."""
     certain: dict[str, str] = {}
     ambiguous: dict[str, str] = {}

@@ -28,43 +28,30 @@ class PriceFile:
         if options.dayfirst not in (None, True, False):
             raise DataError(f"dayfirst must be True or False, not {options.dayfirst!r}.")
         self._path = path
-        self._holds_returns = options.holds_returns
         with self._named_errors():
             data = read_bytes(path.expanduser())
             self._digest = hashlib.sha256(data).hexdigest()
-            self._catalogue = Catalogue(Contents(data, options), options.holds_returns, stem(path))
+            self._catalogue = Catalogue(Contents(data, options), stem(path))
 
-    def entries(self, wanted: str | int | None = None) -> list[Entry]:
-        """Every market in the file, or those that ``wanted`` names."""
+    def entries(self, wanted: str | int | None, single: bool) -> list[Entry]:
         with self._named_errors():
-            return self._catalogue.entries(wanted)
-
-    def entry(self, wanted: str | int | None = None) -> Entry:
-        """The one series that is meant."""
-        with self._named_errors():
-            entries = self._catalogue.entries(wanted)
-            if len(entries) > 1:
-                raise DataError(
-                    f"there are {len(entries):,} series that could be meant: "
-                    f"{self._catalogue.list_names(entries)}. Choose one with {COLUMN_OPTION}."
-                )
-        return entries[0]
+            return self._catalogue.entries(wanted, single)
 
     def read(self, entry: Entry) -> tuple[pd.Series, Adjustment | None]:
         """Convert an entry: oldest first, without missing rows. A date may still repeat."""
         table, rows = entry.part.table, entry.part.rows
-        record = Record({"column": entry.label, **table.choices}, [*entry.part.warnings])
+        record = Record({"column": entry.label})
+        record.update(table.record)
         record.update(entry.record)
         with self._named_errors():
             series = table.series(entry.column, rows, record)
-            series = without_codes(series, self._holds_returns, table.missing_codes, record)
+            series = without_codes(series, table.options.holds_returns, table.missing_codes, record)
             if series.empty:
                 raise DataError(
                     f"column {quote(entry.label)} holds nothing but codes for no value. Choose "
                     f"another with {COLUMN_OPTION}."
                 )
-            quoted = not self._holds_returns
-            adjustment = find_adjustment(table, entry.column, rows, series) if quoted else None
+            adjustment = find_adjustment(table, entry.column, rows, series)
         record.choices["sha256"] = self._digest
         series.name = entry.name
         return record.add_to(series), adjustment

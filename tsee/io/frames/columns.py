@@ -1,7 +1,6 @@
 """Tell a frame's dates and tickers from its numbers, in its index or in its columns."""
 
 import re
-from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,14 @@ from tsee._errors import DataError
 from tsee.io.dates.index import check_known, holds_years, is_dated, names_dates, read_labels
 from tsee.io.dates.times import at_times, holds_times
 from tsee.io.frames.containers import is_number
+from tsee.io.text.words import word_set
 
 # Stricter than the file reader's vocabulary, since a frame's other columns are all taken as data.
 _TICKER_NAME = re.compile(
     r"ticker|tic|symbol|permno|permco|gvkey|n?cusip|isin|sedol|secid|stkcd|ric"
     r"|(ts_|unique_)?(id|code)"
 )
-_OTHER_KEY_NAME = re.compile(r"name|firm|company|stock|asset|market|country|series|variable")
+_OTHER_KEYS = word_set("name firm company stock asset market country series variable")
 # So many numbers, with so many different ones among them, are not all valid dates by chance.
 _DATE_ROWS, _DISTINCT_DATES = 20, 10
 _DAYS_IN_YEAR = 366  # beside years, a level with larger numbers holds identifiers
@@ -31,32 +31,22 @@ def find_dates(data: Any, what: str, *, regressors: bool = False) -> tuple[Any, 
     labels, keys = _read_index(data.index, what)
     if isinstance(data, pd.DataFrame) and data.shape[1] > 1:
         labels, taken = _read_date_columns(data, labels, what, regressors)
-        for position, name, column in _candidates(data, _TICKER_NAME.fullmatch):
-            if position not in taken and _holds_tickers(name, column, labels, regressors):
+        for position, (name, dtype) in enumerate(data.dtypes.items()):
+            may_be_key = position not in taken and (dtype.kind != "f" or _names_tickers(name))
+            if may_be_key and _holds_tickers(name, data.iloc[:, position], labels, regressors):
                 taken.append(position)
-                keys.append(pd.Index(column))
+                keys.append(pd.Index(data.iloc[:, position]))
         if 0 < len(taken) < data.shape[1]:
             data = data.iloc[:, np.delete(np.arange(data.shape[1]), taken)]
     check_known(labels, what)
     keys = [key for key in keys if key.nunique(dropna=False) > 1]
     # A firm keeps its number when its ticker or its name changes.
-    tickers = max(
-        keys, key=lambda key: (key.dtype.kind in "iuf", _is_identifier(key)), default=None
-    )
+    tickers = max(keys, key=lambda k: (k.dtype.kind in "iuf", _names_tickers(k.name)), default=None)
     return data if labels is data.index else data.set_axis(labels), tickers
 
 
-def _candidates(
-    frame: pd.DataFrame, name_fits: Callable[[str], Any]
-) -> Iterator[tuple[int, Any, pd.Series]]:
-    """Yield each column with its position and name, except floats whose name does not fit."""
-    for position, (name, dtype) in enumerate(zip(frame.columns, frame.dtypes, strict=True)):
-        if dtype.kind != "f" or name_fits(str(name).lower()):
-            yield position, name, frame.iloc[:, position]
-
-
-def _is_identifier(key: pd.Index) -> bool:
-    return bool(_TICKER_NAME.fullmatch(str(key.name).lower()))
+def _names_tickers(name: Any) -> bool:
+    return bool(_TICKER_NAME.fullmatch(str(name).lower()))
 
 
 def _read_index(index: pd.Index, what: str) -> tuple[pd.Index, list[pd.Index]]:
@@ -64,7 +54,7 @@ def _read_index(index: pd.Index, what: str) -> tuple[pd.Index, list[pd.Index]]:
     if not isinstance(index, pd.MultiIndex):
         return read_labels(index, what), []
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
-    read = [level if _is_identifier(level) else read_labels(level, what) for level in levels]
+    read = [one if _names_tickers(one.name) else read_labels(one, what) for one in levels]
     dated = [i for i, level in enumerate(read) if is_dated(level)]
     if not dated:
         parts = all(part.dtype.kind in "iu" and part.max() <= _DAYS_IN_YEAR for part in levels[1:])
@@ -85,12 +75,11 @@ def _read_date_columns(
 ) -> tuple[pd.Index, list[int]]:
     """Return the labels of the rows, and the positions of the columns that only repeat them."""
     found = {}
-    for position, name, column in _candidates(
-        frame, lambda n: names_dates(n) or not is_dated(labels)
-    ):
-        dates = _as_dates(name, column, what)
-        if dates is not None and (not is_dated(labels) or dates.equals(labels)):
-            found[position] = dates
+    for position, (name, dtype) in enumerate(frame.dtypes.items()):
+        if dtype.kind != "f" or names_dates(name) or not is_dated(labels):
+            dates = _as_dates(name, frame.iloc[:, position], what)
+            if dates is not None and (not is_dated(labels) or dates.equals(labels)):
+                found[position] = dates
     if not found:
         for position, name in enumerate(frame.columns):
             years = pd.Index(frame.iloc[:, position]) if str(name).lower() == "year" else None
@@ -113,7 +102,7 @@ def _read_date_columns(
 
 
 def _as_dates(name: Any, column: pd.Series, what: str) -> pd.Index | None:
-    if column.empty or _TICKER_NAME.fullmatch(str(name).lower()):
+    if column.empty or _names_tickers(name):
         return None
     if not names_dates(name) and column.dtype.kind != "M" and is_number(column.iloc[0]):
         # A volume may pass for Unix time, so with no name to go by only YYYYMMDD counts.
@@ -126,24 +115,21 @@ def _as_dates(name: Any, column: pd.Series, what: str) -> pd.Index | None:
 
 def _holds_tickers(name: Any, column: pd.Series, labels: pd.Index, regressors: bool) -> bool:
     """Other text, such as a weekday or a stray word among prices, stays and is an error later."""
-    name = str(name).lower()
     if pd.api.types.is_numeric_dtype(column.dtype):
-        if regressors or not _TICKER_NAME.fullmatch(name) or (column.dropna() % 1 != 0).any():
+        if regressors or not _names_tickers(name) or (column.dropna() % 1 != 0).any():
             return False
         # A market may be called ID or RIC, but its prices do not come in one run for each value.
         runs = int((column != column.shift()).sum())
         return _distinguishes_rows(column, labels) or runs == column.nunique() <= len(column) / 2
-    if _TICKER_NAME.fullmatch(name):
+    if _names_tickers(name):
         return True
     words = list(column.dropna().unique())
     is_text = len(words) > 0 and all(isinstance(word, str) for word in words)
     if not is_text or pd.to_numeric(pd.Series(words), errors="coerce").notna().any():
         return False
-    return _distinguishes_rows(column, labels) or bool(_OTHER_KEY_NAME.fullmatch(name))
+    return _distinguishes_rows(column, labels) or str(name).lower() in _OTHER_KEYS
 
 
 def _distinguishes_rows(column: pd.Series, labels: pd.Index) -> bool:
     """Whether rows with the same label differ in this column."""
-    if labels.is_unique:
-        return False
-    return bool(column.groupby(labels.factorize()[0]).nunique().max() > 1)
+    return not labels.is_unique and column.groupby(labels.factorize()[0]).nunique().max() > 1

@@ -42,7 +42,6 @@ class Observations:
 
     @property
     def dated(self) -> bool:
-        """Whether `index` holds dates."""
         return is_dated(self.index)
 
     @property
@@ -52,7 +51,6 @@ class Observations:
 
     @property
     def name(self) -> Hashable:
-        """The name of the first column, if it has one."""
         return self.names[0] if self.names else None
 
     def column_names(self, stem: str = "x") -> tuple[str, ...]:
@@ -79,14 +77,8 @@ def read_table(
 ) -> Observations:
     """Read any container of numbers, or raise a `DataError` that begins with `what`.
 
-    Parameters
-    ----------
-    regressors : bool
-        Keep a column of years, or of numeric codes, as numbers.
-    unique : bool
-        Reject any repeated date. Otherwise a few only get a warning.
-    ordered : bool
-        Check the order and the repeats of the dates. Otherwise the caller sorts them.
+    Among `regressors`, a column of years or of numeric codes stays a column. Unless `unique`, a few
+    repeated dates only get a warning. Unless `ordered`, the caller sorts and checks the dates.
     """
     data, has_index = unwrap(data)
     if not isinstance(data, PANDAS):
@@ -114,9 +106,8 @@ def read_table(
     flat = values.ndim == 1
     names = (dated.name,) if flat else tuple(dated.columns)
     given = data.index if has_index else None
-    return Observations(
-        values[:, None] if flat else values, dated.index, names, flat, given, data.attrs
-    )
+    columns = values[:, None] if flat else values
+    return Observations(columns, dated.index, names, flat, given, data.attrs)
 
 
 def read_series(data: Any, what: str) -> Observations:
@@ -146,7 +137,8 @@ def check_aligned(table: Observations, endog: Observations, what: str = "exog") 
             f"{what} has {len(table)} rows for {len(endog)} observations. Give one row for each."
         )
     if table.indexed and endog.indexed and not _same_rows(table, endog):
-        row = next((i for i in range(len(table)) if _differ(table.index[i], endog.index[i])), 0)
+        pairs = enumerate(zip(table.index, endog.index, strict=True))
+        row = next((i for i, (a, b) in pairs if type(a) is not type(b) or a != b), 0)
         raise DataError(
             f"The indices for endog and {what} are not aligned: the two differ in their index at "
             f"row {row}, with {format_label(endog.index[row])} and "
@@ -163,10 +155,6 @@ def _as_rows(data: Any, what: str, rows: int | None, columns: int | None = None)
         rows == values.ndim == 1 if columns is None else values.size == columns > 1
     )
     return values.reshape(1, -1) if is_row else values
-
-
-def _differ(one: Any, other: Any) -> bool:
-    return type(one) is not type(other) or bool(one != other)
 
 
 def _same_rows(one: Observations, other: Observations) -> bool:

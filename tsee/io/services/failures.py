@@ -4,7 +4,7 @@ import re
 import time
 from collections.abc import Callable, Mapping
 from email.utils import mktime_tz, parsedate_tz
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from tsee._errors import DataError
 from tsee.io.text.words import collapse_spaces
@@ -26,18 +26,18 @@ class StatusError(ServiceError):
     wait = 0.0
 
 
-def with_retries(request: Callable[[], T]) -> T:
+def with_retries(request: Callable[..., T], *arguments: Any) -> T:
     """Make a request, and repeat it a few times if the service is at fault."""
     for pause in PAUSES:
         try:
-            return request()
+            return request(*arguments)
         except StatusError as error:
             if error.wait > LONGEST_PAUSE:
                 raise
             time.sleep(max(pause, error.wait))
         except ServiceError:
             time.sleep(pause)
-    return request()
+    return request(*arguments)
 
 
 def from_exception(service: str, error: Exception) -> ServiceError:

@@ -73,8 +73,8 @@ def fetch(symbol: str, window: Window, column: str | None) -> pd.Series:
 
 def _boards(session: "Session", symbol: str) -> list[_Board]:
     """The primary board, and then the others of its market."""
-    rows = _block(_get(session, f"securities/{symbol}", {"iss.only": "boards"}), "boards")
-    if not rows:
+    reply = failures.with_retries(_get, session, f"securities/{symbol}", {"iss.only": "boards"})
+    if not (rows := _block(reply, "boards")):
         raise failures.unknown_symbol(NAME, symbol, "moex.com")
     boards = []
     for row in sorted(rows, key=lambda row: not row["is_primary"]):
@@ -119,7 +119,7 @@ def _all_pages(session: "Session", path: str, window: Window) -> Rows:
     rows: Rows = []
     page: Rows = []
     for _ in range(_MAX_PAGES):
-        reply = _get(session, path, {**query, "start": str(len(rows))})
+        reply = failures.with_retries(_get, session, path, {**query, "start": str(len(rows))})
         previous, page = page, _block(reply, "history")
         if page and page == previous:
             raise failures.bad_reply(NAME, "the same page twice")
@@ -139,10 +139,6 @@ def _block(reply: Any, name: str) -> Rows:
 
 
 def _get(session: "Session", path: str, query: dict[str, str]) -> Any:
-    return failures.with_retries(lambda: _get_once(session, path, query))
-
-
-def _get_once(session: "Session", path: str, query: dict[str, str]) -> Any:
     import requests
     from urllib3.exceptions import HTTPError, ReadTimeoutError
 

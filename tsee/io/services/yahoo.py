@@ -26,7 +26,7 @@ _ERROR_LENGTH = 1000  # characters; such a reply is short, and a history need no
 
 def fetch(symbol: str, window: Window, column: str | None) -> pd.Series:
     """The whole history, whatever the window: it is one request, and then serves any other."""
-    history = failures.with_retries(lambda: _history(symbol))
+    history = failures.with_retries(_history, symbol)
     for label in [column] if column else COLUMNS:
         if label in history and history[label].notna().any():
             prices = history[label].dropna().astype(float)
@@ -47,7 +47,7 @@ def _history(symbol: str) -> pd.DataFrame:
     import yfinance
 
     try:
-        with _errors_raised(), _replies_checked():
+        with _SETTINGS_LOCK, _errors_raised(yfinance):
             # Not download(), which swallows every error.
             return yfinance.Ticker(symbol).history(
                 period="max", auto_adjust=False, actions=False, timeout=failures.TIMEOUT
@@ -57,14 +57,17 @@ def _history(symbol: str) -> pd.DataFrame:
         yfinance.data.YfData.cache_get.cache_clear()
         if isinstance(error, failures.ServiceError):
             raise
-        raise _translate(error, symbol) from error
+        raise _translate(error, symbol, yfinance.exceptions) from error
 
 
 @contextmanager
-def _replies_checked() -> Iterator[None]:
-    """yfinance ignores a reply's status, and takes any error in JSON for a fault of the symbol."""
-    import yfinance
+def _errors_raised(yfinance: Any) -> Iterator[None]:
+    """Make yfinance raise its errors, which it would only log, and check its replies.
 
+    It ignores a reply's status, and takes any error in JSON for a fault of the symbol.
+    """
+    debug, logger = yfinance.config.debug, logging.getLogger("yfinance")
+    saved = debug.hide_exceptions, logger.disabled
     client = yfinance.data.YfData()
     get, thread = client.get, threading.get_ident()
 
@@ -75,10 +78,12 @@ def _replies_checked() -> Iterator[None]:
         return response
 
     client.get = checked_get
+    debug.hide_exceptions, logger.disabled = False, True
     try:
         yield
     finally:
         del client.get
+        debug.hide_exceptions, logger.disabled = saved
 
 
 def _check_reply(response: Any) -> None:
@@ -92,25 +97,7 @@ def _check_reply(response: Any) -> None:
         raise failures.bad_reply(NAME, text)
 
 
-@contextmanager
-def _errors_raised() -> Iterator[None]:
-    """By default yfinance logs an error and returns an empty frame, which hides the cause."""
-    import yfinance
-
-    logger = logging.getLogger("yfinance")
-    with _SETTINGS_LOCK:
-        saved = yfinance.config.debug.hide_exceptions, logger.disabled
-        yfinance.config.debug.hide_exceptions = False
-        logger.disabled = True
-        try:
-            yield
-        finally:
-            yfinance.config.debug.hide_exceptions, logger.disabled = saved
-
-
-def _translate(error: Exception, symbol: str) -> Exception:
-    from yfinance import exceptions
-
+def _translate(error: Exception, symbol: str, exceptions: Any) -> Exception:
     if isinstance(error, exceptions.YFRateLimitError):
         return failures.rate_limited(NAME)
     reason = getattr(error, "yahoo_reason", None) or ""

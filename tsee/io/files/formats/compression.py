@@ -6,7 +6,6 @@ import io
 import lzma
 import zipfile
 import zlib
-from collections.abc import Callable
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -15,11 +14,7 @@ from tsee.io.files import limits
 
 ZIP = b"PK\x03\x04"
 
-_COMPRESSED: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
+_COMPRESSED = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xls"}
 _SUFFIXES |= {".gz", ".bz2", ".xz", ".zip", ".dta", ".parquet"}
 _NOT_DATA = (".", "~$", "readme", "license", "licence")
@@ -57,9 +52,9 @@ def read_bytes(path: Path) -> bytes:
 def unpack(data: bytes) -> dict[str, bytes]:
     """The documents in ``data``: an archive's members by name, or one with an empty name."""
     try:
-        for magic, opener in _COMPRESSED.items():
+        for magic, module in _COMPRESSED.items():
             if data.startswith(magic):
-                with opener(io.BytesIO(data)) as stream:
+                with module.open(io.BytesIO(data)) as stream:
                     return {"": _read_limited(stream, "bytes when unpacked")}
         return _members(data) if data.startswith(ZIP) else {"": data}
     except DataError:

@@ -7,13 +7,11 @@ import unicodedata
 from tsee._errors import DataError
 from tsee.io.files.labels.vocabulary import count_known
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_BYTE_ORDER_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
+}
 _CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1254", "cp1253", "koi8-r", "cp866", "mac-roman")
 _CODE_PAGES_EAST = ("gbk", "cp932", "cp949", "cp950", "cp874", "cp1256")
 _OTHER_FORMATS = {
@@ -57,8 +55,8 @@ def to_utf8(data: bytes) -> tuple[bytes, str]:
 
 
 def _detect(data: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
+    for encoding, marks in _BYTE_ORDER_MARKS.items():
+        if data.startswith(marks):
             return encoding
     sample = data[:_SAMPLE]
     even, odd = sample[::2].count(0), sample[1::2].count(0)

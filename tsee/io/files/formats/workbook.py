@@ -19,6 +19,7 @@ from tsee.io.text.cells import EXACT
 from tsee.io.text.words import collapse_spaces
 
 _XLS = b"\xd0\xcf\x11\xe0"
+_DAMAGED = "the workbook is damaged or has a password"
 _LONGEST_CELL = 32_767  # Excel's own limit
 _STRAY = 100  # empty columns between a table and a cell that is no part of it
 
@@ -32,7 +33,7 @@ def is_workbook(data: bytes) -> bool:
 
 def read_sheets(data: bytes) -> list[tuple[str, bool, Callable[[], Grid]]]:
     """Each worksheet's name, whether it is hidden, and a function that gives its cells."""
-    with _reading():
+    with parser_errors(_DAMAGED):
         sheets = _xlsx_sheets(data) if data.startswith(ZIP) else _xls_sheets(data)
         return [(name, hidden, cache(partial(_grid, rows))) for name, hidden, rows in sheets]
 
@@ -41,7 +42,10 @@ def read_sheets(data: bytes) -> list[tuple[str, bool, Callable[[], Grid]]]:
 def parser_errors(cause: str) -> Iterator[None]:
     """Turn any error into a `DataError`, since a damaged file can make a parser raise anything."""
     try:
-        yield
+        with warnings.catch_warnings():
+            # Its warnings about styles and extensions do not touch the values.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            yield
     except (DataError, ImportError, MemoryError):
         raise
     except Exception as error:
@@ -49,16 +53,8 @@ def parser_errors(cause: str) -> Iterator[None]:
         raise DataError(f"{cause} ({reason:.100}). Save it again, or as CSV.") from error
 
 
-@contextmanager
-def _reading() -> Iterator[None]:
-    with parser_errors("the workbook is damaged or has a password"), warnings.catch_warnings():
-        # Its warnings about styles and extensions do not touch the values.
-        warnings.filterwarnings("ignore", module="openpyxl")
-        yield
-
-
 def _grid(rows: Rows) -> Grid:
-    with _reading():
+    with parser_errors(_DAMAGED):
         rows = iter(rows)
         head = list(islice(rows, HEAD_ROWS))
         width = _table_width(head)

@@ -63,7 +63,6 @@ _DESCRIPTIONS = {
 _VARIANTS = re.compile(
     r"(d|w|m)retnd|adjprcnd|(dly|mth)?ret[xi]|dlretx?|[ve]wret[dx]|sprtrn|changeratio|不考虑.*"
 )
-_PERMANENT = re.compile(r"permno|stkcd|indexcd")
 
 _TERMS = _by_term(
     {
@@ -108,7 +107,7 @@ def is_variant(label: str) -> bool:
 
 def is_permanent(label: str) -> bool:
     """Whether a column is a permanent identifier. A ticker may change, or pass to another."""
-    return _PERMANENT.fullmatch(code_of(label)) is not None
+    return code_of(label) in ("permno", "stkcd", "indexcd")
 
 
 def is_shiller_header(labels: list[str]) -> bool:

@@ -41,16 +41,12 @@ class Adjustment(NamedTuple):
     log_value: pd.Series | None  # on the dates of the prices; None if the table does not give it
     source: str  # the labels of the columns that give it, or else of those that would
 
-    def apply(self, prices: pd.Series) -> pd.Series:
-        """The total return index in place of the prices."""
-        if self.log_value is None:
-            return self.flag_splits(prices)
-        value = np.exp(self.log_value.loc[prices.index]).rename(prices.name)
-        value.attrs = prices.attrs
-        return Record({"adjusted": f"for splits and payouts, by {self.source}"}).add_to(value)
-
-    def flag_splits(self, prices: pd.Series) -> pd.Series:
-        """The prices, with a warning of the dates on which they mislead."""
+    def apply(self, prices: pd.Series, adjust: bool) -> pd.Series:
+        """With `adjust`, the index if it is known. Else the prices, with a warning of splits."""
+        if adjust and self.log_value is not None:
+            value = np.exp(self.log_value.loc[prices.index]).rename(prices.name)
+            value.attrs = prices.attrs
+            return Record({"adjusted": f"for splits and payouts, by {self.source}"}).add_to(value)
         steps = np.log(prices).diff()
         if self.log_value is None:
             limit = np.clip(_SPLIT_MEDIANS * steps.abs().median(), *_SPLIT_SIZES)
@@ -59,10 +55,8 @@ class Adjustment(NamedTuple):
             steps -= self.log_value.loc[prices.index].diff()
             limit, evidence = _LARGE_PAYOUT, f"{self.source} shows"
             advice = "load_returns and the command allow for it, unless the column is named."
-        steps = steps[steps.abs() > limit]
-        dates = format_list(
-            [f"{format_label(day)} (price × {np.exp(step):.3g})" for day, step in steps.items()]
-        )
+        jumps = np.exp(steps[steps.abs() > limit]).items()
+        dates = format_list([f"{format_label(day)} (price × {ratio:.3g})" for day, ratio in jumps])
         message = f"The prices are not adjusted: {evidence} a split or a large payout on {dates}."
         return Record(warnings=[f"{message} {advice}"] if dates else []).add_to(prices)
 
@@ -73,7 +67,8 @@ def find_adjustment(
     """The adjustment for the `prices` in a column, if they are a database's prices as quoted."""
     labels = table.layout.labels
     code = code_of(labels[column])
-    if code not in _RETURNS or not table.layout.dates or (prices <= 0).any():
+    is_quoted = code in _RETURNS and not table.options.holds_returns
+    if not is_quoted or not table.layout.dates or (prices <= 0).any():
         return None
     columns = {code_of(labels[i]): i for i in table.layout.values}
     value = quoted = np.log(_first_per_date(prices))

@@ -11,14 +11,8 @@ import numpy as np
 
 from tsee._errors import DataError
 from tsee.io.files.labels.vocabulary import Role, meaning
-from tsee.io.files.series.columns import (
-    choose_columns,
-    data_columns,
-    find_columns,
-    name_columns,
-    ticker_above,
-)
-from tsee.io.files.tables.contents import Contents, FileSection
+from tsee.io.files.series.columns import choose_columns, data_columns, find_columns
+from tsee.io.files.tables.contents import Contents
 from tsee.io.files.tables.table import PriceTable
 from tsee.io.provenance import Record
 from tsee.io.text.cells import quote
@@ -35,7 +29,6 @@ class Part:
 
     name: str  # empty if it is the only part
     table: PriceTable
-    warnings: list[str]
     ticker: str = ""
     rows: np.ndarray | None = None
 
@@ -68,22 +61,17 @@ class _NoChoiceError(DataError):
 class Catalogue:
     """Finds the entries that a name stands for, and a name that stands for each entry."""
 
-    def __init__(self, contents: Contents, holds_returns: bool, file_name: str) -> None:
+    def __init__(self, contents: Contents, file_name: str) -> None:
         self._contents = contents
-        self._holds_returns = holds_returns
         self._file_name = file_name
         # A panel asks the same of one table for each of thousands of tickers.
         self._choose = cache(choose_columns)
         self._find = cache(find_columns)
-        self._parts_of = cache(self._section_parts)
-        self._parts = [
-            part
-            for name, table in contents.tables
-            for part in _parts(name, table, contents.warnings)
-        ]
+        self._parts_of = cache(lambda section: _parts(section.name, contents.table_in(section)))
+        self._parts = [part for name, table in contents.tables for part in _parts(name, table)]
 
-    def entries(self, wanted: str | int | None) -> list[Entry]:
-        """Every market in the file, or those that ``wanted`` names."""
+    def entries(self, wanted: str | int | None, single: bool) -> list[Entry]:
+        """Every market in the file, or those that ``wanted`` names; if `single`, only one."""
         try:
             found = self._defaults(self._parts) if wanted is None else self._matches(wanted)
         except _NoChoiceError as error:
@@ -91,12 +79,17 @@ class Catalogue:
         if not found:
             raise DataError(
                 f"there is no column {quote(str(wanted))}. Choose from "
-                f"{self.list_names(self._candidates())} with {COLUMN_OPTION}."
+                f"{self._list_names(self._candidates())} with {COLUMN_OPTION}."
                 f"{self._contents.hidden_sheets()}"
+            )
+        if single and len(found) > 1:
+            raise DataError(
+                f"there are {len(found):,} series that could be meant: {self._list_names(found)}. "
+                f"Choose one with {COLUMN_OPTION}."
             )
         return found
 
-    def list_names(self, entries: list[Entry]) -> str:
+    def _list_names(self, entries: list[Entry]) -> str:
         """List entries for a message, each by a name that gives it alone."""
         return format_list(entries, lambda entry: repr(self._name_for(entry)), _LISTED)
 
@@ -104,8 +97,8 @@ class Catalogue:
         """Say that no column of a part was chosen, and suggest those that could be."""
         columns = data_columns(part.table)
         numeric = list(filter(part.table.is_numeric, columns))
-        names = self.list_names([Entry("", part, i, False) for i in numeric or columns])
-        kind = "returns" if self._holds_returns else "closing prices"
+        names = self._list_names([Entry("", part, i, False) for i in numeric or columns])
+        kind = "returns" if part.table.options.holds_returns else "closing prices"
         advice = f"Choose one with {COLUMN_OPTION}"
         if Role.RETURN in map(part.table.layout.role, numeric):
             advice += ", and pass holds_returns=True (--returns) if it holds returns"
@@ -128,7 +121,7 @@ class Catalogue:
         return entries
 
     def _chosen(self, part: Part) -> list[Entry]:
-        columns, record = self._choose(part.table, self._holds_returns)
+        columns, record = self._choose(part.table)
         if not columns:
             raise _NoChoiceError(part)
         return self._entries(part, columns, True, deepcopy(record))
@@ -138,9 +131,9 @@ class Catalogue:
     ) -> list[Entry]:
         layout = part.table.layout
         if len(columns) > 1:
-            names = [f"{part.name} {name}".strip() for name in name_columns(layout, columns)]
+            names = [f"{part.name} {name}".strip() for name in layout.names(columns)]
         else:
-            name = part.name or ticker_above(layout, columns[0])
+            name = part.name or layout.ticker_above(columns[0])
             names = [name or part.table.panel.sole_ticker(columns[0], record) or self._file_name]
         pairs = zip(names, columns, strict=True)
         return [Entry(name, part, column, by_default, record) for name, column in pairs]
@@ -158,11 +151,8 @@ class Catalogue:
 
     def _in_named_parts(self, parts: Iterable[Part], text: str) -> list[Entry]:
         """The entries of the parts that `text` names, alone or followed by a column."""
-        found = []
-        for part in parts:
-            if (rest := _after(part.name, text)) is not None:
-                found += self._within(part, rest)
-        return found
+        named = [(part, rest) for part in parts if (rest := _after(part.name, text)) is not None]
+        return [entry for part, rest in named for entry in self._within(part, rest)]
 
     def _within(self, part: Part, column: str) -> list[Entry]:
         return self._column_matches(part, column) if column else self._chosen(part)
@@ -189,9 +179,6 @@ class Catalogue:
                 found = self._in_named_parts(parts, text)
                 return found or [entry for part in parts for entry in self._within(part, rest)]
         return []
-
-    def _section_parts(self, section: FileSection) -> list[Part]:
-        return _parts(section.name, self._contents.table_in(section), [])
 
     def _column_matches(self, part: Part, wanted: str | int) -> list[Entry]:
         layout = part.table.layout
@@ -239,11 +226,10 @@ class Catalogue:
         return names[-1]
 
 
-def _parts(name: str, table: PriceTable, warnings: list[str]) -> list[Part]:
-    return [
-        Part(f"{name} {ticker}".strip(), table, warnings, ticker, rows)
-        for ticker, rows in table.panel.rows.items()
-    ] or [Part(name, table, warnings)]
+def _parts(name: str, table: PriceTable) -> list[Part]:
+    markets = table.panel.rows.items()
+    parts = [Part(f"{name} {ticker}".strip(), table, ticker, rows) for ticker, rows in markets]
+    return parts or [Part(name, table)]
 
 
 def _after(name: str, text: str) -> str | None:

@@ -8,7 +8,6 @@ from tsee._errors import DataError
 from tsee.io.files.labels.glossary import is_code, is_shiller_header, is_variant
 from tsee.io.files.labels.vocabulary import Meaning, Role, meaning
 from tsee.io.files.series.turnover import turnover_columns
-from tsee.io.files.tables.layout import Layout
 from tsee.io.files.tables.table import PriceTable
 from tsee.io.provenance import Record
 from tsee.io.text.cells import quote
@@ -17,6 +16,7 @@ from tsee.io.text.words import collapse_spaces, words
 
 _COUNTER_ROWS = 20  # enough to see whether a column counts the rows
 _COUNTER = re.compile("[0-9]{1,9}")  # a longer number is a Unix time
+_TICKER_LIKE = re.compile("(?!LAST$|PRC$)[A-Z]{1,4}")
 _BAR_LABELS = 2  # of open, high and low; one alone may be a ticker, such as LOW
 _MANY_MARKETS = 20  # among more unknown labels than this, LOW and MAX may both be tickers
 _BAR_STARTS = 3  # positions to try: a period and a time may stand before the open
@@ -27,11 +27,12 @@ _FACTOR_STEP, _STEADY_SHARE = 0.01, 0.8
 _SAME_PRICE = 1e-9  # a smaller relative difference is rounding
 
 
-def choose_columns(table: PriceTable, holds_returns: bool) -> tuple[list[int], Record]:
+def choose_columns(table: PriceTable) -> tuple[list[int], Record]:
     """One column for each market in the table; none if no column is clearly the one to read."""
     labels, columns, record = table.layout.labels, data_columns(table), Record()
     if not any(labels[i] for i in columns):
         return _unlabelled(table, [i for i in columns if table.is_numeric(i)], record), record
+    holds_returns = table.options.holds_returns
     chosen = _returns(table, columns) if holds_returns else _prices(table, columns, record)
     return [i for i in chosen if not is_variant(labels[i])] or chosen, record
 
@@ -61,30 +62,11 @@ def find_columns(table: PriceTable, wanted: str | int) -> list[int]:
     return [i for i in layout.values if str(i + 1) == text]
 
 
-def name_columns(layout: Layout, columns: list[int]) -> list[str]:
-    """Different names for several columns: the lowest header row that tells them apart."""
-    stacked = [[" ".join(layout.stack(i)) for i in columns]]
-    for labels in [[row[i] for i in columns] for row in reversed(layout.header)] + stacked:
-        names = [collapse_spaces(label) for label in labels]
-        if all(names) and len(set(names)) == len(names):
-            return names
-    return [f"{layout.labels[i]} (column {i + 1})".strip() for i in columns]
-
-
-def ticker_above(layout: Layout, column: int) -> str | None:
-    """The name in a header row such as ``Ticker, AAPL, AAPL``."""
-    for row in layout.header:
-        if row is not layout.labels and column and meaning(row[0]).role is Role.TICKER:
-            return row[column] or None
-    return None
-
-
 def _is_row_number(table: PriceTable, column: int) -> bool:
     """pandas and R write a counter to the left of the data."""
     layout = table.layout
-    if column >= min(layout.dates, default=min(1, len(layout.values) - 1)):
-        return False
-    if layout.role(column).is_price:
+    end = min(layout.dates, default=min(1, len(layout.values) - 1))
+    if column >= end or layout.role(column).is_price:
         return False
     texts = [row[column] for row in table.grid.head[layout.start :][:_COUNTER_ROWS] if row[column]]
     if not all(map(_COUNTER.fullmatch, texts)):
@@ -125,12 +107,8 @@ def _meanings(table: PriceTable, columns: list[int]) -> dict[int, Meaning]:
     labels = table.layout.labels
     meanings = {i: meaning(labels[i]) for i in columns}
     roles = [role for role, _ in meanings.values()]
-    ambiguous = [
-        i
-        for i in columns
-        if meanings[i] == (Role.PRICE, ())
-        or (re.fullmatch("[A-Z]{1,4}", labels[i]) and labels[i] not in ("LAST", "PRC"))
-    ]
+    tickers = {i for i in columns if _TICKER_LIKE.fullmatch(labels[i])}
+    ambiguous = [i for i in columns if i in tickers or meanings[i] == (Role.PRICE, ())]
     has_bar = roles.count(Role.BAR) >= _BAR_LABELS and roles.count(Role.UNKNOWN) <= _MANY_MARKETS
     if ambiguous and not has_bar:
         unknown = [i for i in columns if meanings[i].role is Role.UNKNOWN]

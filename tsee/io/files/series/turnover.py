@@ -45,10 +45,8 @@ def _logs(table: PriceTable, column: int) -> np.ndarray:
 
 def _steps(table: PriceTable, column: int) -> np.ndarray:
     """The changes of the logarithm from row to row; in a panel, within each market."""
-    logs = _logs(table, column)
-    return np.concatenate(
-        [np.diff(logs[rows]) for rows in table.panel.rows.values()] or [np.diff(logs)]
-    )
+    logs, markets = _logs(table, column), table.panel.rows.values() or [slice(None)]
+    return np.concatenate([np.diff(logs[rows]) for rows in markets])
 
 
 def _median_size(values: np.ndarray) -> float:

@@ -5,17 +5,14 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from tsee._errors import DataError
-from tsee.io.files.formats.compression import unpack
-from tsee.io.files.formats.delimited import SEPARATORS, split_text
-from tsee.io.files.formats.encoding import to_utf8
-from tsee.io.files.formats.stata_parquet import frame_format, read_frame
-from tsee.io.files.formats.workbook import is_workbook, read_sheets
+from tsee.io.files.formats import compression, delimited, encoding, stata_parquet, workbook
 from tsee.io.files.grid import Grid
 from tsee.io.files.tables.layout import explain_no_table, find_layout
 from tsee.io.files.tables.missing_codes import declared_codes
 from tsee.io.files.tables.periods import with_written_dates
 from tsee.io.files.tables.stacked import split_tables
 from tsee.io.files.tables.table import Options, PriceTable
+from tsee.io.provenance import Record
 from tsee.io.text.cells import quote
 from tsee.io.text.messages import errors_about, format_list
 from tsee.io.text.words import collapse_spaces
@@ -56,39 +53,33 @@ class FileSection:
         layout = find_layout(grid, dates_needed=dates != "absent")
         if layout is None:
             return None
-        return PriceTable(grid, layout, options, choices, declared_codes(self.sheet.load()))
+        return PriceTable(grid, layout, options, Record(choices), declared_codes(self.sheet.load()))
 
 
 class Contents:
     """The sections of a file, and the tables that are read unless another is named.
 
-    Attributes
-    ----------
-    tables : list of (str, PriceTable)
-        Each with its name, which is empty if it is the only one.
-    warnings : list of str
-        About the tables that were skipped.
+    Each of the `tables` comes with its name, which is empty if it is the only one.
     """
 
     def __init__(self, data: bytes, options: Options) -> None:
         self._options = options
         sheets = sorted(_sheets(data), key=lambda sheet: sheet.hidden)
         self.sections = [section for sheet in sheets for section in _sections(sheet)]
-        self.warnings: list[str] = []
         if options.table is not None:
             self.tables = [("", self.table_in(self._section(options.table)))]
             return
         found, dates = self._first_tables([s for s in self.sections if not s.sheet.hidden])
         self.tables = [(s.sheet.name if len(found) > 1 else "", t) for s, t in found.items()]
-        for section in found:
-            self._warn_of_other_tables(section)
+        warnings = [warning for section in found for warning in self._other_tables(section)]
         if dates != "written" and (hidden := self.hidden_sheets()):
-            self.warnings.append(hidden.strip())
+            warnings.append(hidden.strip())
+        for table in found.values():
+            table.record.warnings += warnings
 
     def table_in(self, section: FileSection) -> PriceTable:
         """The table of a section that was asked for."""
-        found, _ = self._first_tables([section])
-        return found[section]
+        return self._first_tables([section])[0][section]
 
     def hidden_sheets(self) -> str:
         """A sentence to add to a message, if there are any."""
@@ -115,12 +106,12 @@ class Contents:
         longest = max((section.load() for section in sections), key=len, default=Grid.of_rows([]))
         raise DataError(f"{explain_no_table(longest)}{self.hidden_sheets()}")
 
-    def _warn_of_other_tables(self, read: FileSection) -> None:
+    def _other_tables(self, read: FileSection) -> Iterator[str]:
         others = [s for s in self.sections if s.sheet is read.sheet and s is not read]
         if others:
             place = quote(read.sheet.name) if read.sheet.name else "The file"
             title = f", {read.title!r}," if read.title else ""
-            self.warnings.append(
+            yield (
                 f"{place} holds {len(others) + 1} tables, and the first{title} was read. Choose "
                 f"one by its number or title with {TABLE_OPTION}: {self._listed(others)}."
             )
@@ -167,18 +158,20 @@ def _loaded(grid: Grid) -> Callable[[], Grid]:
 
 
 def _sheets(data: bytes) -> Iterator[_Sheet]:
-    documents = unpack(data)
+    documents = compression.unpack(data)
     for member, document in documents.items():
         origin = {"archive member": member} if member else {}
         with errors_about(member):
-            if is_workbook(document):
-                for sheet, hidden, load in read_sheets(document):
+            if workbook.is_workbook(document):
+                for sheet, hidden, load in workbook.read_sheets(document):
                     name = f"{member} {sheet}" if len(documents) > 1 else sheet
                     yield _Sheet(name, origin | {"sheet": sheet}, load, hidden)
-            elif kind := frame_format(document):
-                yield _Sheet(member, origin | {"format": kind}, _loaded(read_frame(document, kind)))
+            elif kind := stata_parquet.frame_format(document):
+                grid = stata_parquet.read_frame(document, kind)
+                yield _Sheet(member, origin | {"format": kind}, _loaded(grid))
             else:
-                text, encoding = to_utf8(document)
-                grid = split_text(text)
-                form = {"encoding": encoding, "separator": SEPARATORS[grid.separator or "\n"]}
+                text, codec = encoding.to_utf8(document)
+                grid = delimited.split_text(text)
+                separator = delimited.SEPARATORS[grid.separator or "\n"]
+                form = {"encoding": codec, "separator": separator}
                 yield _Sheet(member, origin | form, _loaded(grid))

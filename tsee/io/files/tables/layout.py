@@ -55,6 +55,20 @@ class Layout:
     def describe(self, column: int) -> str:
         return collapse_spaces(self.labels[column]) or f"number {column + 1}"
 
+    def names(self, columns: list[int]) -> list[str]:
+        """Different names for several columns: the lowest header row that tells them apart."""
+        stacked = [[" ".join(self.stack(i)) for i in columns]]
+        for labels in [[row[i] for i in columns] for row in reversed(self.header)] + stacked:
+            names = [collapse_spaces(label) for label in labels]
+            if all(names) and len(set(names)) == len(names):
+                return names
+        return [f"{self.labels[i]} (column {i + 1})".strip() for i in columns]
+
+    def ticker_above(self, column: int) -> str:
+        """The name in a header row such as ``Ticker, AAPL, AAPL``, if there is one."""
+        rows = (row for row in self.header if column and row is not self.labels)
+        return next((row[column] for row in rows if meaning(row[0]).role is Role.TICKER), "")
+
 
 def find_layout(grid: Grid, dates_needed: bool) -> Layout | None:
     """Work out the layout from the first rows. None means that they hold no table."""
@@ -118,10 +132,9 @@ def _main_date_column(grid: Grid, shapes: Rows, numbers: list[set[int]]) -> int 
         return written
     # A column that is labelled as dates comes before a counter that could be serial numbers.
     above = grid.head[: next((row for row, found in enumerate(numbers) if found), 0)]
-    columns = sorted(
-        range(grid.width),
-        key=lambda i: all(meaning(r[i]).role is not Role.DATE for r in above[-_HEADER_ROWS:]),
-    )
+    labels = (pair for row in above[-_HEADER_ROWS:] for pair in enumerate(row))
+    named = {i for i, label in labels if meaning(label).role is Role.DATE}
+    columns = sorted(range(grid.width), key=lambda i: i not in named)
     return next((i for i in columns if _holds_numeric_dates(grid, shapes, i)), written)
 
 
@@ -203,9 +216,7 @@ def _align(row: list[str], width: int, date_column: int | None) -> list[str]:
     if date_column and not row[date_column] and meaning(row[date_column - 1]).role is not Role.DATE:
         return row  # it is the dates, in the last column, that have no label
     # A lone word may be a title, or the label of the dates in a language that is not known.
-    if width > 2 or over_dates is not Role.UNKNOWN:
-        return ["", *row[:-1]]
-    return row
+    return ["", *row[:-1]] if width > 2 or over_dates is not Role.UNKNOWN else row
 
 
 def _spread_merged_cells(header: Rows) -> Rows:
@@ -227,9 +238,8 @@ def _label_row(header: Rows, body: Rows, date_column: int | None) -> int | None:
     numeric = [i for i in others if any(number_format(row[i]) for row in body)] or others
 
     def known(row: list[str]) -> int:
-        meanings = [meaning(label) for label in row]
         # A code counts twice, since CSMAR's workbooks gloss each in a second row.
-        return sum(role is not Role.UNKNOWN for role, _ in meanings) + sum(map(is_code, row))
+        return sum((meaning(label).role is not Role.UNKNOWN) + is_code(label) for label in row)
 
     def spans(row: list[str]) -> bool:
         names_dates = date_column is not None and meaning(row[date_column]).role is Role.DATE
@@ -316,7 +326,6 @@ def _time_column(rows: Rows, labels: list[str], dates: int) -> int | None:
 
 
 def explain_no_table(grid: Grid) -> str:
-    """Say what a grid lacks."""
     rows = [row for row in grid.head if any(row)]
     shapes = [shape_of(cell) for row in rows for cell in row]
     if not any(map(number_format, shapes)):

@@ -31,10 +31,8 @@ class Panel:
         labels, first_row = layout.labels, grid.head[layout.start]
         columns = layout.values if layout.dates else []
         named = [i for i in columns if layout.role(i) is Role.TICKER]
-        self.columns = sorted(
-            named,
-            key=lambda i: (not is_permanent(labels[i]), "name" in words(in_english(labels[i]))),
-        )
+        names = {i for i in named if "name" in words(in_english(labels[i]))}
+        self.columns = sorted(named, key=lambda i: (not is_permanent(labels[i]), i in names))
         self._texts = [i for i in columns if first_row[i][:1].isalpha() and i not in named]
 
     @cached_property
@@ -50,9 +48,8 @@ class Panel:
                 break
             tickers = pd.Series(self._tickers(column))
             left = pd.concat([stamps, tickers], axis=1).duplicated().sum()
-            explains = 2 * left < repeats and (
-                column in self.columns or repeats / len(stamps) > _REPEATED_SHARE
-            )
+            is_credible = column in self.columns or repeats / len(stamps) > _REPEATED_SHARE
+            explains = 2 * left < repeats and is_credible
             count = tickers.nunique()
             if (permanent and count > 1) or (explains and 2 * count <= len(tickers)):
                 groups = tickers.groupby(tickers.to_numpy(object), sort=False).indices

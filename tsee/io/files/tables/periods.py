@@ -106,11 +106,8 @@ def _from_sequence(grid: Grid) -> tuple[Grid, str] | None:
         for name, read, steps in _PARSERS:
             if _is_sequence(head, read, steps):
                 texts = grid.texts(column, 0, len(grid))
-                months = map(read, _trimmed(texts))
-                written = [
-                    "{}-{:02}".format(*month) if month else text
-                    for month, text in zip(months, texts, strict=True)
-                ]
+                months = zip(map(read, _trimmed(texts)), texts, strict=True)
+                written = ["{}-{:02}".format(*month) if month else text for month, text in months]
                 return grid.replacing({column: written}), name
     return None
 

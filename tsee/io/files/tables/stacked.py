@@ -1,8 +1,8 @@
 """Cut a grid into the tables that stand one under another, as in Kenneth French's files."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +21,14 @@ _TICKER_WORDS = 2  # as in "Ticker symbol"; a longer text is a title
 _CHANGED_ROWS = 2  # of three that are compared; one alone may have been revised
 
 
-class _Block(NamedTuple):
+@dataclass
+class _Block:
     """Rows of data under a heading, which is the rows of text since the previous block."""
 
     start: int
     end: int
     heading: list[list[str]]
+    rows: dict[str, int]  # by the text of their dates
 
     @property
     def labels(self) -> list[str]:
@@ -42,22 +44,16 @@ def split_tables(grid: Grid) -> list[tuple[str, Grid]]:
     blanks = first + np.flatnonzero(grid.widths[first : filled[-1]] == 0)
     if not blanks.size or not _data_rows(grid, key, blanks[0]).any():
         return [("", grid)]
-    blocks = list(_blocks(grid, key, first))
-    tables = blocks[:1]
-    rows = _rows_by_key(grid, key, blocks[0])
-    for block in blocks[1:]:
-        new_rows = _rows_by_key(grid, key, block)
-        if _continues(grid, key, tables[-1], rows, block, new_rows):
-            tables[-1] = tables[-1]._replace(end=block.end)
-            rows |= new_rows
+    tables: list[_Block] = []
+    for block in _blocks(grid, key, first):
+        if tables and _continues(grid, key, tables[-1], block):
+            tables[-1].end = block.end
+            tables[-1].rows |= block.rows
         else:
             tables.append(block)
-            rows = new_rows
-    cuts = [0, *(table.end for table in tables[:-1]), len(grid)]
-    return [
-        (_title(table, grid.separator), grid.part(start, end))
-        for table, (start, end) in zip(tables, pairwise(cuts), strict=True)
-    ]
+    cuts = pairwise([0, *(table.end for table in tables[:-1]), len(grid)])
+    titles = (_title(table, grid.separator) for table in tables)
+    return [(title, grid.part(*cut)) for title, cut in zip(titles, cuts, strict=True)]
 
 
 def _first_date(grid: Grid) -> tuple[int, int]:
@@ -88,44 +84,31 @@ def _blocks(grid: Grid, key: int, first: int) -> Iterator[_Block]:
     blanks, skipped = np.diff(blank[data]), np.diff(data) - 1
     breaks = 1 + np.flatnonzero((blanks > 0) & (skipped > blanks))
     end = 0
-    for rows in np.split(data, breaks) if data.size else ():
+    for rows in np.split(data, breaks):
         heading = grid.rows(max(end, rows[0] - _HEADING_ROWS), rows[0])
         end = rows[-1] + 1
-        yield _Block(rows[0], end, [row for row in heading if any(row)])
+        dates = enumerate(map(str.strip, grid.texts(key, rows[0], end)), rows[0])
+        by_date = {text: row for row, text in dates if text}
+        yield _Block(rows[0], end, [row for row in heading if any(row)], by_date)
 
 
-def _rows_by_key(grid: Grid, key: int, block: _Block) -> dict[str, int]:
-    texts = map(str.strip, grid.texts(key, block.start, block.end))
-    return {text: row for row, text in enumerate(texts, block.start) if text}
-
-
-def _continues(
-    grid: Grid,
-    key: int,
-    table: _Block,
-    rows: dict[str, int],
-    block: _Block,
-    new_rows: dict[str, int],
-) -> bool:
+def _continues(grid: Grid, key: int, table: _Block, block: _Block) -> bool:
     """Whether a block is more of a table: later dates, the same rows again, or another ticker."""
     before, after = _row(grid, table.start), _row(grid, block.start)
     if not any(number_format(shape_of(cell)) for i, cell in enumerate(after) if i != key):
         return True  # a note that begins with a date
     if (len(before[key]) == len(_YEAR)) != (len(after[key]) == len(_YEAR)):
         return False  # years under months, or the reverse
-    labels = [
-        (old, new)
-        for i, (old, new) in enumerate(zip(table.labels, block.labels, strict=False))
-        if old and new and i != key
-    ]
+    pairs = enumerate(zip(table.labels, block.labels, strict=False))
+    labels = [(old, new) for i, (old, new) in pairs if old and new and i != key]
     if labels and not any(old.casefold() == new.casefold() for old, new in labels):
         return False
-    shared = [text for text in new_rows if text in rows]
-    if 2 * len(shared) <= min(len(rows), len(new_rows)):
+    shared = [text for text in block.rows if text in table.rows]
+    if 2 * len(shared) <= min(len(table.rows), len(block.rows)):
         return True
     differences = 0
     for text in (shared[0], shared[len(shared) // 2], shared[-1]):
-        before, after = _row(grid, rows[text]), _row(grid, new_rows[text])
+        before, after = _row(grid, table.rows[text]), _row(grid, block.rows[text])
         changed = [i for i in range(grid.width) if before[i] != after[i]]
         if any(_names_market(table, i, after[i]) for i in changed):
             return True

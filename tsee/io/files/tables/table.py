@@ -1,5 +1,6 @@
 """A grid with its layout: converts each column once, and makes series from them."""
 
+from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from tsee._errors import DataError
 from tsee.io.dates.parsing import Dates, backward_steps, parse_dates
 from tsee.io.files.grid import Grid
 from tsee.io.files.labels.vocabulary import Role, meaning
-from tsee.io.files.numbers import Numbers, decimal_marks, number_format, parse_numbers
+from tsee.io.files.numbers import Numbers, decimal_evidence, number_format, parse_numbers
 from tsee.io.files.tables import crsp
 from tsee.io.files.tables.layout import Layout
 from tsee.io.files.tables.long_format import Panel
@@ -32,31 +33,26 @@ class Options(NamedTuple):
     holds_returns: bool = False
 
 
+@dataclass(eq=False)
 class PriceTable:
     """The rows of data in one text file or worksheet.
 
     `cells`, `counts`, `numbers` and `dates` take a column's position, and cache what they return.
     """
 
-    def __init__(
-        self,
-        grid: Grid,
-        layout: Layout,
-        options: Options,
-        choices: dict[str, str],
-        missing_codes: frozenset[float],
-    ) -> None:
-        self.grid = grid
-        self.layout = layout
-        self.choices = choices
-        self.missing_codes = missing_codes
-        self._options = options
+    grid: Grid
+    layout: Layout
+    options: Options
+    record: Record  # how the table was found, and which others were skipped
+    missing_codes: frozenset[float]
+
+    def __post_init__(self) -> None:
         self.cells = lru_cache(1)(self._cells)
         self.counts = cache(self._counts)
         self.numbers = lru_cache(_CACHED_COLUMNS)(self._numbers)
         self.dates = cache(self._dates)
         self._undated_warnings = cache(self._check_undated_rows)
-        self.panel = Panel(grid, layout, self.dates)
+        self.panel = Panel(self.grid, self.layout, self.dates)
 
     def _cells(self, column: int) -> Cells:
         return self.grid.column(column, self.layout.start)
@@ -73,22 +69,20 @@ class PriceTable:
         return numbers > others
 
     def _dates(self, column: int) -> Dates:
-        times = self.layout.dates[column]
-        return parse_dates(
-            self._cells(column),
-            self._options.dayfirst,
-            None if times is None else self._cells(times),
-            " ".join(cell for row in self.grid.head[: self.layout.start + 1] for cell in row),
-        )
+        time_column = self.layout.dates[column]
+        times = None if time_column is None else self._cells(time_column)
+        header = " ".join(cell for row in self.grid.head[: self.layout.start + 1] for cell in row)
+        return parse_dates(self._cells(column), self.options.dayfirst, times, header)
 
     def _numbers(self, column: int) -> Numbers:
-        cells, decimal = self.cells(column), self._options.decimal
+        cells, decimal = self.cells(column), self.options.decimal
         numbers = parse_numbers(cells, decimal, lambda: self._file_marks, self.grid.separator)
         return crsp.with_codes_missing(self.layout.labels[column], cells, numbers)
 
     @cached_property
     def _file_marks(self) -> set[str]:
-        return decimal_marks(map(self.cells, filter(self.is_numeric, self.layout.values)))
+        numeric = filter(self.is_numeric, self.layout.values)
+        return {mark for column in numeric for mark in decimal_evidence(self.cells(column))[0]}
 
     @cached_property
     def _unread_dates(self) -> list[str]:
@@ -127,7 +121,7 @@ class PriceTable:
         numbers = self.numbers(column)
         name = quote(self.layout.describe(column))
         if (bad := rows[numbers.unreadable[rows]]).size:
-            cells, decimal = self.cells(column), self._options.decimal
+            cells, decimal = self.cells(column), self.options.decimal
             other_mark = decimal and number_format(shape_of(cells.texts[bad[0]]))
             kind = f"a number with decimal={decimal!r}" if other_mark else "a number"
             raise DataError(
