@@ -192,7 +192,9 @@ def test_forms_of_times_in_a_column(times, seconds):
     assert list((dated_by(times) - pd.Timestamp("2021-03-01")).total_seconds()) == seconds
 
 
-@pytest.mark.parametrize("bad", [None, np.nan, "", "25:75", "10:00:60", "10:59:61", "25:00 PM"])
+@pytest.mark.parametrize(
+    "bad", [None, np.nan, "", "25:75", "9:30.5", "10:00:60", "10:59:61", "25:00 PM"]
+)
 def test_a_missing_or_impossible_time_is_rejected(bad):
     with pytest.raises(DataError, match="position 1 has no date"):
         dated_by(["9:00", bad])

@@ -26,7 +26,7 @@ COMPACT_TIME = re.compile(r"(?<=9{8})[T _]?(?P<hour>99)(?P<minute>99)(?P<second>
 
 # These match a frame's text. 10:75 is a typo and no duration, but 23:59:60 is a leap second.
 _TIME_LIKE = re.compile(r"\d\d?:\d\d?:[\d.]+")
-_DURATION = re.compile(r"(-?\d+ days?,?)?[-+ ]*\d+:(59:60|[0-5]?\d(:0?[0-5]?\d?)?)(\.\d+)? *")
+_DURATION = re.compile(r"(-?\d+ days?,?)?[-+ ]*\d+:[0-5]?\d(:((?<=59:)60|0?[0-5]?\d?)(\.\d+)?)? *")
 _UTC_OFFSET = re.compile(r"(Z|UTC?|GMT|[-+]\d\d:?(\d\d)?)\s*$")
 
 
