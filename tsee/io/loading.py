@@ -233,9 +233,7 @@ class _Source:
             found = [self._download(column) for column in wanted]
             labels = list(map(str, wanted))
         else:
-            found = [
-                entry for column in wanted for entry in self._file.entries(column, single=False)
-            ]
+            found = [entry for column in wanted for entry in self._file.entries(column)]
             labels = [entry.label for entry in found]
         names = pd.Index([self._name or entry.name for entry in found])
         shared = names.duplicated(keep=False)

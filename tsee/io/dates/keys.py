@@ -17,7 +17,6 @@ _DAY_OR_MONTH = re.compile(r"(\d\d?)[./-](\d\d?)[./-]\d\d(\d\d)?\b")
 
 
 def is_position(key: Any) -> bool:
-    """Return whether `key` is a whole number."""
     return isinstance(key, int | np.integer) and not isinstance(key, bool)
 
 

@@ -15,8 +15,6 @@ _NO_DAY = np.datetime64("NaT", "D")
 
 
 class Calendar(NamedTuple):
-    """A way to count years."""
-
     name: str
     offset: int  # the Gregorian year in which one of its years begins, less that year
     earliest: int  # the first year in which a market's prices are to be expected

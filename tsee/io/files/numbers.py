@@ -93,17 +93,14 @@ def parse_numbers(
             unreadable[rows] = not is_missing(shape)
             continue
         mark = "." if form.exact else decimal or "."
-        values[rows] = form.factor * _convert(cells.characters(rows), shape, form.body, mark)
+        # Drop the thousands marks, and write the decimal mark as a point.
+        places = [i for i in range(form.body.start, form.body.stop) if shape[i] in "9eE+-" + mark]
+        kept = cells.characters(rows)[:, places]
+        kept[kept == ord(",")] = ord(".")
+        with np.errstate(over="ignore"):
+            values[rows] = form.factor * floats(kept)
         currencies[rows] = codes.setdefault(form.currency, len(codes))
     return Numbers(values, unreadable | np.isinf(values), currencies, record)
-
-
-def _convert(characters: np.ndarray, shape: str, body: slice, mark: str) -> np.ndarray:
-    """Drop the thousands marks, and write the decimal mark as a point."""
-    kept = characters[:, [i for i in range(body.start, body.stop) if shape[i] in "9eE+-" + mark]]
-    kept[kept == ord(",")] = ord(".")
-    with np.errstate(over="ignore"):
-        return floats(kept)
 
 
 def _decimal_mark(

@@ -33,7 +33,7 @@ class PriceFile:
             self._digest = hashlib.sha256(data).hexdigest()
             self._catalogue = Catalogue(Contents(data, options), stem(path))
 
-    def entries(self, wanted: str | int | None, single: bool) -> list[Entry]:
+    def entries(self, wanted: str | int | None, single: bool = False) -> list[Entry]:
         with self._named_errors():
             return self._catalogue.entries(wanted, single)
 

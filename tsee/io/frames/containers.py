@@ -59,8 +59,7 @@ def _column(column: Any) -> pd.Series:
 def _unmasked(values: np.ndarray) -> np.ndarray:
     if not np.ma.is_masked(values):
         return np.asarray(values)
-    is_number = values.dtype.kind in "biuf"
-    return np.ma.filled(values.astype(float if is_number else object), np.nan)
+    return np.ma.filled(values.astype(float if is_real_dtype(values.dtype) else object), np.nan)
 
 
 def read_numbers(data: Any, what: str) -> Array:

@@ -47,7 +47,7 @@ def _history(symbol: str) -> pd.DataFrame:
     import yfinance
 
     try:
-        with _SETTINGS_LOCK, _errors_raised(yfinance):
+        with _SETTINGS_LOCK, _errors_raised():
             # Not download(), which swallows every error.
             return yfinance.Ticker(symbol).history(
                 period="max", auto_adjust=False, actions=False, timeout=failures.TIMEOUT
@@ -57,15 +57,17 @@ def _history(symbol: str) -> pd.DataFrame:
         yfinance.data.YfData.cache_get.cache_clear()
         if isinstance(error, failures.ServiceError):
             raise
-        raise _translate(error, symbol, yfinance.exceptions) from error
+        raise _translate(error, symbol) from error
 
 
 @contextmanager
-def _errors_raised(yfinance: Any) -> Iterator[None]:
+def _errors_raised() -> Iterator[None]:
     """Make yfinance raise its errors, which it would only log, and check its replies.
 
     It ignores a reply's status, and takes any error in JSON for a fault of the symbol.
     """
+    import yfinance
+
     debug, logger = yfinance.config.debug, logging.getLogger("yfinance")
     saved = debug.hide_exceptions, logger.disabled
     client = yfinance.data.YfData()
@@ -97,7 +99,9 @@ def _check_reply(response: Any) -> None:
         raise failures.bad_reply(NAME, text)
 
 
-def _translate(error: Exception, symbol: str, exceptions: Any) -> Exception:
+def _translate(error: Exception, symbol: str) -> Exception:
+    from yfinance import exceptions
+
     if isinstance(error, exceptions.YFRateLimitError):
         return failures.rate_limited(NAME)
     reason = getattr(error, "yahoo_reason", None) or ""

@@ -43,7 +43,7 @@ def parser_errors(cause: str) -> Iterator[None]:
     """Turn any error into a `DataError`, since a damaged file can make a parser raise anything."""
     try:
         with warnings.catch_warnings():
-            # Its warnings about styles and extensions do not touch the values.
+            # openpyxl's warnings about styles and extensions do not touch the values.
             warnings.filterwarnings("ignore", module="openpyxl")
             yield
     except (DataError, ImportError, MemoryError):

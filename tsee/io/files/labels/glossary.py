@@ -5,39 +5,33 @@ Research databases use codes, and Chinese, Japanese, Korean and Thai run their w
 
 import re
 
-
-def _by_term(terms_by_english: dict[str, str]) -> dict[str, str]:
-    return {term: english for english, terms in terms_by_english.items() for term in terms.split()}
-
-
 # CRSP in both its formats, Compustat, CSMAR, and the exchanges of Dhaka and India.
-_CODES = _by_term(
-    {
-        "date": """caldt dlycaldt mthcaldt datadate yyyymm yyyymmdd yyyy yyyyq trddt trdmnt trdynt
-            idxtrd01""",
-        "record date": """nameendt dclrdt dlpdt nextdt paydt rcrddt shrenddt altprcdt dlyprevdt
-            mthprcdt mthprevdt capchgdt opndt clsdt""",
-        "code": "permno stkcd indexcd markettype",
-        "name": "permco cusip ncusip hdrcusip comnam issuernm tsymbol gvkey conm stknme idxtrd09",
-        "adjusted": "adjprcwd adjprcnd",
-        "close": """prc dlyprc mthprc prccd prccm clsprc wclsprc mclsprc yclsprc clsindex idxtrd05
-            closep""",
-        "last": "dlyclose ltp",
-        "open": "openprc dlyopen prcod opnprc wopnprc mopnprc opnindex idxtrd02 openp",
-        "high": "askhi dlyhigh prchd prchm hiprc hiindex idxtrd03",
-        "low": "bidlo dlylow prcld prclm loprc loindex idxtrd04",
-        "return": """ret retx dlret dlretx dlyret dlyretx dlyreti mthret mthretx vwretd vwretx
-            ewretd ewretx sprtrn trt1m dretwd dretnd wretwd wretnd mretwd mretnd retindex idxtrd08
-            changeratio""",
-        "previous": "ycp dlyprevprc mthprevprc precloseprice altprc dlprc",
-        "volume": "dlyvol mthvol dlyprcvol cshtrd cshtrm dnshrtrd dnvaltrd idxtrd06 idxtrd07",
-        "count": "shrout numtrd cshoc dsmvosd dsmvtll totcnt usdcnt totval usdval",
-        "factor": "cfacpr cfacshr facpr facshr dlycumfacpr dlyfacprc ajexdi ajexm trfd trfm",
-        "flag": """shrcd exchcd siccd hexcd hsiccd hsicmg hsicig naics distcd dlstcd shrflg acperm
-            accomp nwperm issuno mmcnt nsdinx nmsind trtscd iid trdsta daywk""",
-        "dividend": "divamt dlamt",
-    }
-)
+_CODES_BY_MEANING = {
+    "date": """caldt dlycaldt mthcaldt datadate yyyymm yyyymmdd yyyy yyyyq trddt trdmnt trdynt
+        idxtrd01""",
+    "record date": """nameendt dclrdt dlpdt nextdt paydt rcrddt shrenddt altprcdt dlyprevdt
+        mthprcdt mthprevdt capchgdt opndt clsdt""",
+    "code": "permno stkcd indexcd markettype",
+    "name": "permco cusip ncusip hdrcusip comnam issuernm tsymbol gvkey conm stknme idxtrd09",
+    "adjusted": "adjprcwd adjprcnd",
+    "close": """prc dlyprc mthprc prccd prccm clsprc wclsprc mclsprc yclsprc clsindex idxtrd05
+        closep""",
+    "last": "dlyclose ltp",
+    "open": "openprc dlyopen prcod opnprc wopnprc mopnprc opnindex idxtrd02 openp",
+    "high": "askhi dlyhigh prchd prchm hiprc hiindex idxtrd03",
+    "low": "bidlo dlylow prcld prclm loprc loindex idxtrd04",
+    "return": """ret retx dlret dlretx dlyret dlyretx dlyreti mthret mthretx vwretd vwretx
+        ewretd ewretx sprtrn trt1m dretwd dretnd wretwd wretnd mretwd mretnd retindex idxtrd08
+        changeratio""",
+    "previous": "ycp dlyprevprc mthprevprc precloseprice altprc dlprc",
+    "volume": "dlyvol mthvol dlyprcvol cshtrd cshtrm dnshrtrd dnvaltrd idxtrd06 idxtrd07",
+    "count": "shrout numtrd cshoc dsmvosd dsmvtll totcnt usdcnt totval usdval",
+    "factor": "cfacpr cfacshr facpr facshr dlycumfacpr dlyfacprc ajexdi ajexm trfd trfm",
+    "flag": """shrcd exchcd siccd hexcd hsiccd hsicmg hsicig naics distcd dlstcd shrflg acperm
+        accomp nwperm issuno mmcnt nsdinx nmsind trtscd iid trdsta daywk""",
+    "dividend": "divamt dlamt",
+}
+_CODES = {code: english for english, codes in _CODES_BY_MEANING.items() for code in codes.split()}
 # WRDS writes these in place of the codes when it saves a workbook.
 _DESCRIPTIONS = {
     "price or bid/ask average": "prc",
@@ -64,28 +58,27 @@ _VARIANTS = re.compile(
     r"(d|w|m)retnd|adjprcnd|(dly|mth)?ret[xi]|dlretx?|[ve]wret[dx]|sprtrn|changeratio|不考虑.*"
 )
 
-_TERMS = _by_term(
-    {
-        "date": "日期 年月日 年月 月份 日付 날짜 일자 시점 년/월/일 วันที่",
-        "time": "时间 時間 時刻",
-        "code": "代码 代碼 代號 コード 코드",
-        "name": "名称 名稱 简称 簡稱 종목명 지수명",
-        "adjusted": "前复权 后复权 复权 可比价格 調整後 還原 수정",
-        "unadjusted": "不复权 未复权 未調整",
-        "close": "收盘 收盤 收市 終値 종가 ปิด",
-        "settlement": "结算 結算",
-        "last": "最新价 현재가 체결가",
-        "open": "开盘 開盤 始値 시가 เปิด",
-        "high": "最高 高値 고가 สูงสุด",
-        "low": "最低 安値 저가 ต่ำสุด",
-        "return": "收益率 回报率 報酬率 涨跌幅 漲跌幅 등락률 수익률",
-        "previous": "前收盘 前收 昨收盘 昨收 前结算 前日 전일",
-        "change": "涨跌 漲跌 대비 เปลี่ยนแปลง",
-        "volume": """成交量 成交额 成交金额 成交金額 成交股數 成交筆數 持仓量 换手率 市值 股本
-            出来高 거래량 거래대금 시가총액 상장주식수 ปริมาณ มูลค่า""",
-        "factor": "复权因子",
-    }
-)
+_TERMS_BY_MEANING = {
+    "date": "日期 年月日 年月 月份 日付 날짜 일자 시점 년/월/일 วันที่",
+    "time": "时间 時間 時刻",
+    "code": "代码 代碼 代號 コード 코드",
+    "name": "名称 名稱 简称 簡稱 종목명 지수명",
+    "adjusted": "前复权 后复权 复权 可比价格 調整後 還原 수정",
+    "unadjusted": "不复权 未复权 未調整",
+    "close": "收盘 收盤 收市 終値 종가 ปิด",
+    "settlement": "结算 結算",
+    "last": "最新价 현재가 체결가",
+    "open": "开盘 開盤 始値 시가 เปิด",
+    "high": "最高 高値 고가 สูงสุด",
+    "low": "最低 安値 저가 ต่ำสุด",
+    "return": "收益率 回报率 報酬率 涨跌幅 漲跌幅 등락률 수익률",
+    "previous": "前收盘 前收 昨收盘 昨收 前结算 前日 전일",
+    "change": "涨跌 漲跌 대비 เปลี่ยนแปลง",
+    "volume": """成交量 成交额 成交金额 成交金額 成交股數 成交筆數 持仓量 换手率 市值 股本
+        出来高 거래량 거래대금 시가총액 상장주식수 ปริมาณ มูลค่า""",
+    "factor": "复权因子",
+}
+_TERMS = {term: english for english, terms in _TERMS_BY_MEANING.items() for term in terms.split()}
 _TERM = re.compile("|".join(sorted(_TERMS, key=len, reverse=True)))
 _UNIT = re.compile(r"[(（][^()（）]{0,4}(?:[元點点원円]|บาท)[)）]")
 

@@ -111,7 +111,6 @@ _LABEL_WORDS = 5  # more, after Yahoo's "Close", are the tooltip that was copied
 
 @lru_cache(maxsize=4096)
 def meaning(label: str) -> Meaning:
-    """Classify a column label."""
     parts = words(in_english(label[:_LONGEST_LABEL]))
     if len(parts) > _LABEL_WORDS and parts[:2] in (["close", "close"], ["adj", "close"]):
         parts = parts[:2]

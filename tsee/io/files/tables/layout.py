@@ -32,8 +32,6 @@ _OVER_A_MONTH = np.timedelta64(32, "D")
 
 @dataclass
 class Layout:
-    """Where things are in a grid."""
-
     start: int  # the first row of data
     header: Rows  # every row of the header
     labels: list[str]  # the header row that says what the columns hold; blank if there is none
@@ -42,8 +40,7 @@ class Layout:
 
     def date_column(self, column: int) -> int | None:
         """The dates of a column of values. Tables may stand side by side, each with its own."""
-        on_the_left = [index for index in self.dates if index < column]
-        return max(on_the_left) if on_the_left else min(self.dates, default=None)
+        return max((i for i in self.dates if i < column), default=min(self.dates, default=None))
 
     def role(self, column: int) -> Role:
         return meaning(self.labels[column]).role
