@@ -222,8 +222,9 @@ def test_times_that_the_change_of_clocks_leaves_open_are_rejected():
 
 def test_times_that_the_dates_hold_already_are_not_added_again():
     bars = pd.date_range("2021-03-01 09:00", periods=3, freq="h")
-    frame = pd.DataFrame({"date": bars, "at": bars.time, "price": 1.0})
-    assert list(read_table(frame, "y").index) == list(bars)
+    for times in (bars.time, bars - bars.normalize()):
+        frame = pd.DataFrame({"date": bars, "at": times, "price": 1.0})
+        assert list(read_table(frame, "y").index) == list(bars)
 
 
 def test_offsets_in_a_column_of_times_order_a_repeated_hour():

@@ -108,8 +108,24 @@ def holds_times(values: Any) -> bool:
 
 def at_times(days: Any, times: Any) -> pd.Index:
     """A frame's dates with its column of times added; NaT where a time is missing or impossible."""
-    if times.dtype.kind == "m":
-        return (days + pd.to_timedelta(np.asarray(times))).rename(days.name)
+    is_duration = times.dtype.kind == "m"
+    elapsed, offsets = (times.to_numpy(), None) if is_duration else _read(times)
+    if isinstance(days, pd.PeriodIndex):
+        return days + elapsed
+    zone, local = days.tz, days.tz_localize(None)
+    if elapsed.any() and (local - local.normalize() == elapsed).all():
+        return days  # which hold these times already
+    if is_duration:
+        return days + elapsed
+    local += elapsed
+    if offsets is None:
+        return _localize(local, zone) if zone else local
+    utc = (local - offsets.astype("m8[m]")).tz_localize("UTC")
+    return utc.tz_convert(zone) if zone else local_or_utc(local, utc)
+
+
+def _read(times: Any) -> tuple[np.ndarray, np.ndarray | None]:
+    """`parse_times` for a frame's column. The offsets are None unless the times give them."""
     cells = Cells(list(map(str, times)), np.arange(len(times)))
     elapsed, offsets = parse_times(cells)
     # The rest may be durations, such as 25:30 in a session that runs past midnight.
@@ -118,16 +134,7 @@ def at_times(days: Any, times: Any) -> pd.Index:
     elapsed[rest] = pd.to_timedelta(texts, errors="coerce")
     if not (elapsed > elapsed.astype("m8[us]")).any():  # keep nanoseconds only if there are some
         elapsed = elapsed.astype("m8[us]")
-    if isinstance(days, pd.PeriodIndex):
-        return days + elapsed
-    zone, local = days.tz, days.tz_localize(None)
-    if elapsed.any() and (local - local.normalize() == elapsed).all():
-        return days  # which hold these times already
-    local += elapsed
-    if not _UTC_OFFSET.search(cells.texts[0]):
-        return _localize(local, zone) if zone else local
-    utc = (local - offsets.astype("m8[m]")).tz_localize("UTC")
-    return utc.tz_convert(zone) if zone else local_or_utc(local, utc)
+    return elapsed, offsets if _UTC_OFFSET.search(cells.texts[0]) else None
 
 
 def _localize(local: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
