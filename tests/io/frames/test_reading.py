@@ -1,6 +1,7 @@
 """What the reader takes for dates, tickers and numbers, and what it rejects."""
 
-from datetime import timedelta, timezone
+from datetime import time, timedelta, timezone
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -169,6 +170,66 @@ def test_a_column_of_times_is_read_as_in_a_file(written):
     frame.loc[5, "at"] = "10:75"
     with pytest.raises(DataError, match="position 5 has no date"):
         read_table(frame, "y")
+
+
+def dated_by(times, day="2021-03-01", zone=None):
+    frame = pd.DataFrame({"date": pd.Timestamp(day, tz=zone), "at": times, "price": 1.0})
+    return read_table(frame, "y").index
+
+
+@pytest.mark.parametrize(
+    ("times", "seconds"),
+    [
+        (["0:01:5", "0:01:7.25", "0:01:15"], [65, 67.25, 75]),
+        (["0:0:0", "0:5:0", "0:7"], [0, 300, 420]),
+        (["24:00", "24:30", "25:00:00.5", "100:00:00"], [86_400, 88_200, 90_000.5, 360_000]),
+        (["23:59:59", "23:59:60", "1 day, 0:00:01"], [86_399, 86_400, 86_401]),
+        ([time(0, 1), time(0, 1, 5, 250_000)], [60, 65.25]),
+        ([time(hour, tzinfo=ZoneInfo("Asia/Tokyo")) for hour in (1, 2)], [3600, 7200]),
+    ],
+)
+def test_forms_of_times_in_a_column(times, seconds):
+    assert list((dated_by(times) - pd.Timestamp("2021-03-01")).total_seconds()) == seconds
+
+
+@pytest.mark.parametrize(
+    "bad", [None, np.nan, "", "25:75", "9:30.5", "10:00:60", "10:59:61", "25:00 PM"]
+)
+def test_a_missing_or_impossible_time_is_rejected(bad):
+    with pytest.raises(DataError, match="position 1 has no date"):
+        dated_by(["9:00", bad])
+
+
+@pytest.mark.parametrize("day", ["2021-03-14", "2021-11-07"])
+@pytest.mark.parametrize("form", ["text", "objects", "offsets", "durations"])
+def test_times_beside_dates_with_a_zone_when_the_clocks_change(day, form):
+    bars = pd.date_range(day, periods=20, freq="30min", tz="America/New_York")
+    times = {
+        "text": bars.strftime("%H:%M"),
+        "objects": bars.time,
+        "offsets": bars.tz_convert("UTC").strftime("%H:%M%z"),
+        "durations": bars - bars[0],
+    }
+    assert list(dated_by(times[form], day, bars.tz)) == list(bars)
+
+
+def test_times_that_the_change_of_clocks_leaves_open_are_rejected():
+    with pytest.raises(DataError, match="position 1 has no date"):
+        dated_by(["01:30", "02:30"], "2021-03-14", "America/New_York")
+    with pytest.raises(DataError, match="duplicate dates"):
+        dated_by(["02:00", "01:00", "01:00", "00:00"], "2021-11-07", "America/New_York")
+
+
+def test_times_that_the_dates_hold_already_are_not_added_again():
+    bars = pd.date_range("2021-03-01 09:00", periods=3, freq="h")
+    for times in (bars.time, bars - bars.normalize()):
+        frame = pd.DataFrame({"date": bars, "at": times, "price": 1.0})
+        assert list(read_table(frame, "y").index) == list(bars)
+
+
+def test_offsets_in_a_column_of_times_order_a_repeated_hour():
+    index = dated_by(["01:45-04:00", "01:15-05:00"], "2021-11-07")
+    assert list(index.strftime("%H:%M %Z")) == ["05:45 UTC", "06:15 UTC"]
 
 
 @pytest.mark.parametrize(

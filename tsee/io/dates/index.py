@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from tsee._errors import DataError, warn_of_data
 from tsee.io.dates.non_gregorian import gregorian_days
 from tsee.io.dates.parsing import AmbiguousOrderError, parse_dates
-from tsee.io.dates.times import ONE_DAY, unpack_times
+from tsee.io.dates.times import ONE_DAY, local_or_utc, unpack_times
 from tsee.io.text.cells import Cells
 from tsee.io.text.messages import errors_about, format_label, warn_about
 
@@ -25,7 +26,7 @@ _VALID_SHARE = 0.95  # with more valid dates than this, the other numbers are ty
 # What a whole number lacks to be YYYYMMDDHHMMSS, by its count of digits: (factor, addend).
 _PACKED = {6: (10**8, 10**6), 8: (10**6, 0), 12: (100, 0), 14: (1, 0)}
 _UNIX_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-_UNIX_SECONDS = 3 * 10**8, 42 * 10**8  # a series in Unix time ends between 1979 and 2103
+_UNIX_START, _UNIX_END = 3 * 10**8, 42 * 10**8  # a series in Unix time ends between 1979 and 2103
 # Stricter than the file reader's vocabulary: a file must have dates, and a frame need not.
 _DATE_NAME = re.compile(
     r"(.*[\W_])?(date|time|datetime|timestamp)s?([\W_].*)?"
@@ -37,7 +38,6 @@ _CONVERT = "Convert them with pandas.to_datetime, giving the format."
 
 
 def is_dated(index: Any) -> bool:
-    """Return whether `index`, once read, holds dates."""
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 
@@ -132,14 +132,7 @@ def _from_objects(labels: pd.Index, what: str) -> pd.DatetimeIndex:
     if len({stamp.tz is None for stamp in stamps if stamp is not pd.NaT}) > 1:
         raise DataError(f"{what}: some dates have a time zone and some have none. Use one kind.")
     local = pd.DatetimeIndex([stamp.tz_localize(None) for stamp in stamps])
-    return _local_or_utc(local, pd.to_datetime(stamps, utc=True))
-
-
-def _local_or_utc(local: pd.DatetimeIndex, utc: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Keep the local time, and so the day, unless it runs through an hour twice."""
-    in_time = local[utc.argsort()]
-    increases = in_time.is_monotonic_increasing and local.nunique() == utc.nunique()
-    return local if increases or local.hasnans else utc
+    return local_or_utc(local, pd.to_datetime(stamps, utc=True))
 
 
 def _from_numbers(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
@@ -158,8 +151,9 @@ def _from_numbers(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
     if dates is None and numbers.max() < 10**6 and len(np.unique(numbers // 100)) > 2:
         is_recent = numbers // 10**4 <= pd.Timestamp.now().year % 100 + 1
         dates = _unpacked(numbers + np.where(is_recent, 20, 19) * 10**6, what)
-    if dates is None:
-        dates = _from_unix(numbers)
+    for unit, per_second in _UNIX_UNITS.items():
+        if dates is None and _UNIX_START <= int(numbers.max()) // per_second < _UNIX_END:
+            dates = pd.DatetimeIndex(numbers.astype(f"M8[{unit}]"))
     if dates is None or not labels.hasnans:
         return dates
     return dates.take(np.where(labels.isna(), -1, labels.notna().cumsum() - 1), fill_value=pd.NaT)
@@ -184,13 +178,6 @@ def _unpacked(numbers: np.ndarray, what: str) -> pd.DatetimeIndex | None:
     return None
 
 
-def _from_unix(numbers: np.ndarray) -> pd.DatetimeIndex | None:
-    for unit, per_second in _UNIX_UNITS.items():
-        if _UNIX_SECONDS[0] <= int(numbers.max()) // per_second < _UNIX_SECONDS[1]:
-            return pd.DatetimeIndex(numbers.astype(f"M8[{unit}]"))
-    return None
-
-
 def _from_text(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
     if labels.isna().all():
         return None
@@ -205,10 +192,8 @@ def _from_text(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
         return pd.to_datetime(texts.map(_first_month, na_action="ignore"), errors="coerce")
     # pandas takes 1871.1 for January, and a dot after a year can also start a fraction of it.
     if re.match(r"\d{4}(-\d\d|$)", known[0]):
-        try:
+        with suppress(ValueError):
             return pd.to_datetime(texts, format="ISO8601")
-        except ValueError:
-            pass
     return _parse(labels, what)
 
 
@@ -241,7 +226,7 @@ def _parse(labels: pd.Index, what: str) -> pd.DatetimeIndex | None:
         raise DataError(f"{what}: {labels[unread][0]!r} is among the dates. Remove that row.")
     warn_about(what, map(_without_options, dates.record.warnings))
     local = pd.DatetimeIndex(dates.stamps)
-    return _local_or_utc(local, (local - dates.offsets.astype("m8[m]")).tz_localize("UTC"))
+    return local_or_utc(local, (local - dates.offsets.astype("m8[m]")).tz_localize("UTC"))
 
 
 def _without_options(message: str) -> str:

@@ -32,8 +32,6 @@ _OVER_A_MONTH = np.timedelta64(32, "D")
 
 @dataclass
 class Layout:
-    """Where things are in a grid."""
-
     start: int  # the first row of data
     header: Rows  # every row of the header
     labels: list[str]  # the header row that says what the columns hold; blank if there is none
@@ -42,8 +40,7 @@ class Layout:
 
     def date_column(self, column: int) -> int | None:
         """The dates of a column of values. Tables may stand side by side, each with its own."""
-        on_the_left = [index for index in self.dates if index < column]
-        return max(on_the_left) if on_the_left else min(self.dates, default=None)
+        return max((i for i in self.dates if i < column), default=min(self.dates, default=None))
 
     def role(self, column: int) -> Role:
         return meaning(self.labels[column]).role
@@ -54,6 +51,20 @@ class Layout:
 
     def describe(self, column: int) -> str:
         return collapse_spaces(self.labels[column]) or f"number {column + 1}"
+
+    def names(self, columns: list[int]) -> list[str]:
+        """Different names for several columns: the lowest header row that tells them apart."""
+        stacked = [[" ".join(self.stack(i)) for i in columns]]
+        for labels in [[row[i] for i in columns] for row in reversed(self.header)] + stacked:
+            names = [collapse_spaces(label) for label in labels]
+            if all(names) and len(set(names)) == len(names):
+                return names
+        return [f"{self.labels[i]} (column {i + 1})".strip() for i in columns]
+
+    def ticker_above(self, column: int) -> str:
+        """The name in a header row such as ``Ticker, AAPL, AAPL``, if there is one."""
+        rows = (row for row in self.header if column and row is not self.labels)
+        return next((row[column] for row in rows if meaning(row[0]).role is Role.TICKER), "")
 
 
 def find_layout(grid: Grid, dates_needed: bool) -> Layout | None:
@@ -118,10 +129,9 @@ def _main_date_column(grid: Grid, shapes: Rows, numbers: list[set[int]]) -> int 
         return written
     # A column that is labelled as dates comes before a counter that could be serial numbers.
     above = grid.head[: next((row for row, found in enumerate(numbers) if found), 0)]
-    columns = sorted(
-        range(grid.width),
-        key=lambda i: all(meaning(r[i]).role is not Role.DATE for r in above[-_HEADER_ROWS:]),
-    )
+    labels = (pair for row in above[-_HEADER_ROWS:] for pair in enumerate(row))
+    named = {i for i, label in labels if meaning(label).role is Role.DATE}
+    columns = sorted(range(grid.width), key=lambda i: i not in named)
     return next((i for i in columns if _holds_numeric_dates(grid, shapes, i)), written)
 
 
@@ -203,9 +213,7 @@ def _align(row: list[str], width: int, date_column: int | None) -> list[str]:
     if date_column and not row[date_column] and meaning(row[date_column - 1]).role is not Role.DATE:
         return row  # it is the dates, in the last column, that have no label
     # A lone word may be a title, or the label of the dates in a language that is not known.
-    if width > 2 or over_dates is not Role.UNKNOWN:
-        return ["", *row[:-1]]
-    return row
+    return ["", *row[:-1]] if width > 2 or over_dates is not Role.UNKNOWN else row
 
 
 def _spread_merged_cells(header: Rows) -> Rows:
@@ -227,9 +235,8 @@ def _label_row(header: Rows, body: Rows, date_column: int | None) -> int | None:
     numeric = [i for i in others if any(number_format(row[i]) for row in body)] or others
 
     def known(row: list[str]) -> int:
-        meanings = [meaning(label) for label in row]
         # A code counts twice, since CSMAR's workbooks gloss each in a second row.
-        return sum(role is not Role.UNKNOWN for role, _ in meanings) + sum(map(is_code, row))
+        return sum((meaning(label).role is not Role.UNKNOWN) + is_code(label) for label in row)
 
     def spans(row: list[str]) -> bool:
         names_dates = date_column is not None and meaning(row[date_column]).role is Role.DATE
@@ -316,7 +323,6 @@ def _time_column(rows: Rows, labels: list[str], dates: int) -> int | None:
 
 
 def explain_no_table(grid: Grid) -> str:
-    """Say what a grid lacks."""
     rows = [row for row in grid.head if any(row)]
     shapes = [shape_of(cell) for row in rows for cell in row]
     if not any(map(number_format, shapes)):
