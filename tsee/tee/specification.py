@@ -1,25 +1,19 @@
 """A TEE's options, and the components and the parameters θ that they give."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from tsee._arrays import Array
 from tsee._errors import DataError
 from tsee.kalman.backends import check_backend
-from tsee.tee.components import component
-from tsee.tee.components.base import (
-    Component,
-    Distribution,
-    NoPremium,
-    Premium,
-    Setting,
-    Volatility,
-)
-from tsee.tee.components.regressors import Drifts, MeanEffects, VarianceEffects
+from tsee.tee.components import base, component, regressors
+from tsee.tee.components.base import Component, Distribution, Premium, Setting, Volatility
+
+_Part = TypeVar("_Part", bound=Component)
 
 
 @dataclass(frozen=True)
@@ -51,12 +45,11 @@ class TEEOptions:
     def classes(self) -> tuple[type[Volatility], type[Premium], type[Distribution]]:
         """Return the components that were chosen."""
         volatility = component("volatility", self.volatility, "volatility")
-        form = "var" if self.in_mean is True else self.in_mean
-        premium = NoPremium
-        if form is not False:
-            premium = component("premium", form, "in_mean, unless True or False,")
-        # Under a constant h, β0 absorbs the premium.
-        premium = premium if volatility.has_memory else NoPremium
+        premium = base.NoPremium
+        if self.in_mean is not False:
+            form = "var" if self.in_mean is True else self.in_mean
+            chosen = component("premium", form, "in_mean, unless True or False,")
+            premium = chosen if volatility.has_memory else premium  # β0 absorbs a constant premium
         return volatility, premium, component("distribution", self.dist, "dist")
 
     def equations(self, roles: Collection[str]) -> list[str]:
@@ -93,19 +86,17 @@ class Specification:
         self.options = options
         self.components: list[Component] = []
         volatility, premium, distribution = options.classes()
-        deviation = np.sqrt(setting.variance)
+        in_variance = regressors.variance_effects(names["exog_variance"], spreads["exog_variance"])
+        scales = np.sqrt(setting.variance) / spreads["exog"]
+        in_mean = regressors.mean_effects(names["exog"], scales, effects)
         # A drift variance of this size is barely detectable.
         drift_scales = setting.variance / (nobs * spreads["drifting"]) ** 2
-        self.volatility: Volatility = self._add(volatility, setting)
-        self.variance_effects: VarianceEffects = self._add(
-            VarianceEffects, names["exog_variance"], 1.0 / spreads["exog_variance"]
-        )
-        self.premium: Premium = self._add(premium, setting)
-        self.effects: MeanEffects = self._add(
-            MeanEffects, names["exog"], deviation / spreads["exog"], effects
-        )
-        self.drifts: Drifts = self._add(Drifts, options.lags, names["exog_drift"], drift_scales)
-        self.distribution: Distribution = self._add(distribution, setting)
+        self.volatility = self._add(volatility, setting)
+        self.variance_effects = self._add(Component, in_variance)
+        self.premium = self._add(premium, setting)
+        self.effects = self._add(Component, in_mean)
+        self.drifts = self._add(regressors.Drifts, options.lags, names["exog_drift"], drift_scales)
+        self.distribution = self._add(distribution, setting)
 
         self.parameters = [each for part in self.components for each in part.parameters]
         self.names = [parameter.name for parameter in self.parameters]
@@ -120,10 +111,10 @@ class Specification:
     def __reduce__(self) -> tuple[type, tuple]:
         return Specification, self._arguments
 
-    def _add(self, kind: Any, *arguments: Any) -> Any:
-        first = sum(len(part.parameters) for part in self.components)
-        self.components.append(kind(first, *arguments))
-        return self.components[-1]
+    def _add(self, kind: Callable[..., _Part], *arguments: Any) -> _Part:
+        part = kind(sum(len(each.parameters) for each in self.components), *arguments)
+        self.components.append(part)
+        return part
 
     def checked(self, params: Any) -> Array:
         """Return `params` as a θ, or raise if the filter cannot run on them."""
@@ -172,7 +163,6 @@ class Specification:
         return [position]
 
     def persistence(self, theta: Array) -> float:
-        """Return the share of a change in h that is expected to last another period."""
         return float(self.volatility.persistence(append_zero(theta)))
 
 

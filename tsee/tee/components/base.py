@@ -22,6 +22,8 @@ _LARGEST_SHOCK = 10.0  # standard deviations
 # A Gauss-Legendre rule for each side of zero, where |shock| has a kink.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 
+Forecaster = Callable[[float, float, float], float]  # from E h, E e² and the next shift to E h
+
 
 class Parameter(NamedTuple):
     """One entry of θ."""
@@ -66,13 +68,6 @@ class Guesses(NamedTuple):
     persistence: Array
     intercept_drift: Array  # in units of a drift variance's `scale`
     slope_drift: Array
-
-
-class Quadrature(NamedTuple):
-    """Nodes and weights for an expectation over a shock of variance one."""
-
-    nodes: Array
-    weights: Array
 
 
 class Component:
@@ -149,10 +144,8 @@ class Volatility(Choice):
         """Return the places at which lying on a bound is no sign of other local maxima."""
         return []
 
-    def forecaster(
-        self, theta: Array, shocks: Quadrature
-    ) -> Callable[[float, float, float], float]:
-        """Return a function from E h, E e² and the next shift to the next E h, to call in turn.
+    def forecaster(self, theta: Array, shocks: tuple[Array, Array]) -> Forecaster:
+        """Return the next period's E h as a function to call in turn. `shocks` is a `quadrature`.
 
         This one is exact if h is linear in its last value and in the last squared error.
         """
@@ -181,12 +174,12 @@ class Distribution(Choice):
     def draw(self, theta: Array, count: int, rng: Any) -> Array:
         """Return such shocks."""
 
-    def quadrature(self, theta: Array) -> Quadrature:
-        """Return a quadrature over such shocks, up to `_LARGEST_SHOCK`."""
+    def quadrature(self, theta: Array) -> tuple[Array, Array]:
+        """Return nodes and weights for an expectation over such shocks, up to `_LARGEST_SHOCK`."""
         sizes = 0.5 * _LARGEST_SHOCK * (_NODES + 1.0)
         nodes = np.r_[-sizes, sizes]
         weights = np.tile(_WEIGHTS, 2) * np.exp(self.step().log_kernel(theta, nodes, 1.0))
-        return Quadrature(nodes, weights / weights.sum())
+        return nodes, weights / weights.sum()
 
 
 @compiled_methods
@@ -195,7 +188,7 @@ class PowerStep(NamedTuple):
 
     delta: int
     power: float
-    centre: float = 0.0
+    centre: float
 
     def term(self, theta: Block, h: Number) -> Number:
         if self.power == 1.0:
@@ -206,15 +199,20 @@ class PowerStep(NamedTuple):
 class Premium(Choice):
     """How h enters the mean."""
 
-    power: ClassVar[float] = 1.0  # of h, in a `PowerStep`
+    power: ClassVar[float] = 1.0  # of h, in a `PowerStep`. Zero stands for the logarithm.
+
+    def describe(self) -> list[Parameter]:
+        scale = self.setting.variance ** (0.5 - self.power)
+        return [Parameter("delta", "δ", "Risk premium", scale)]
 
     def step(self) -> PremiumStep:
-        """Return the part of the filter."""
-        return PowerStep(self.place("delta"), self.power)
+        # The unit of the returns shifts log h, so it is centred as a regressor is.
+        origin = 0.0 if self.power else math.log(self.setting.usual_h)
+        return PowerStep(self.place("delta"), self.power, origin)
 
     def centre(self, theta: Array) -> float:
         """Return the constant that the step leaves out of the term, and so to the intercept."""
-        return 0.0
+        return 0.0 if self.power else theta[self.place("delta")] * math.log(self.setting.usual_h)
 
 
 class NoPremium(Premium):

@@ -4,47 +4,34 @@ from collections.abc import Sequence
 from functools import partial
 
 from tsee._arrays import Array
+from tsee.display import subscript
 from tsee.tee.components.base import Box, Component, Guesses, Parameter
 
-_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+
+def mean_effects(names: Sequence[str], scales: Array, starts: Array) -> list[Parameter]:
+    """Return the constant coefficients of `exog`."""
+    columns = zip(names, scales, starts, strict=True)
+    return [Parameter(x, x, f"Effect of {x}", scale, start) for x, scale, start in columns]
 
 
-class MeanEffects(Component):
-    """`exog`: constant coefficients in the mean."""
-
-    def __init__(self, first: int, names: Sequence[str], scales: Array, starts: Array) -> None:
-        columns = zip(names, scales, starts, strict=True)
-        parameters = [Parameter(x, x, f"Effect of {x}", *sizes) for x, *sizes in columns]
-        super().__init__(first, parameters)
-
-
-class VarianceEffects(Component):
-    """`exog_variance`: the coefficients π of the shift in the variance equation."""
-
-    def __init__(self, first: int, names: Sequence[str], scales: Array) -> None:
-        parameters = [
-            Parameter(f"variance.{name}", f"π({name})", f"Effect of {name} on h", scale)
-            for name, scale in zip(names, scales, strict=True)
-        ]
-        super().__init__(first, parameters)
+def variance_effects(names: Sequence[str], spreads: Array) -> list[Parameter]:
+    """Return the coefficients π of `exog_variance`, which shift the variance equation."""
+    columns = zip(names, 1.0 / spreads, strict=True)
+    return [Parameter(f"variance.{w}", f"π({w})", f"Effect of {w} on h", s) for w, s in columns]
 
 
 class Drifts(Component):
     """The variance of each coefficient's random walk: the intercept, the slopes, `exog_drift`."""
 
     def __init__(self, first: int, lags: int, names: Sequence[str], scales: Array) -> None:
-        self.states = [*(f"beta{i}" for i in range(lags + 1)), *names]
-        symbols = [f"σ{i}²".translate(_SUBSCRIPTS) for i in range(lags + 1)]
-        symbols += [f"σ²({name})" for name in names]
-        drifting = [f"β{i}".translate(_SUBSCRIPTS) for i in range(lags + 1)]
-        drifting += [f"the effect of {name}" for name in names]
+        rows = [(f"beta{i}", f"σ{subscript(i)}²", f"β{subscript(i)}") for i in range(lags + 1)]
+        rows += [(name, f"σ²({name})", f"the effect of {name}") for name in names]
+        self.states = [state for state, _, _ in rows]
         # Zero is a bound, near which an estimate is far from Gaussian.
         drift = partial(Parameter, lower=0.0, is_variance=True, has_test=False)
         parameters = [
             drift(f"sigma2.{state}", symbol, f"Drift variance of {what}", scale)
-            for state, symbol, what, scale in zip(
-                self.states, symbols, drifting, scales, strict=True
-            )
+            for (state, symbol, what), scale in zip(rows, scales, strict=True)
         ]
         super().__init__(first, parameters)
         self._scales = scales

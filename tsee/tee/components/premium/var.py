@@ -1,14 +1,11 @@
 """A risk premium in the variance."""
 
-from tsee.tee.components.base import Parameter, Premium
+from tsee.tee.components.base import Premium
 
 
 class VariancePremium(Premium):
     label = "in-mean"
     formula = "δ h_{t}"
-
-    def describe(self) -> list[Parameter]:
-        return [Parameter("delta", "δ", "Risk premium", scale=self.setting.variance**-0.5)]
 
 
 COMPONENT = VariancePremium

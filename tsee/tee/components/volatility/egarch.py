@@ -1,7 +1,6 @@
 """Nelson's exponential GARCH with the asymmetric term, as arch parametrises it."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +9,8 @@ from tsee._arrays import Array
 from tsee._jit.arithmetic import Number, absolute, exp, log
 from tsee._jit.methods import compiled_methods
 from tsee._jit.stack_arrays import Block
-from tsee.tee.components.base import (
-    MAX_PERSISTENCE,
-    Box,
-    Guesses,
-    Parameter,
-    Quadrature,
-    Volatility,
-)
+from tsee.tee.components import base
+from tsee.tee.components.base import MAX_PERSISTENCE, Box, Guesses, Parameter, Volatility
 from tsee.tee.filter.protocols import VolatilityStep
 
 _MEAN_SIZE = math.sqrt(2 / math.pi)  # E |shock| if Gaussian; arch uses it for every distribution
@@ -80,18 +73,17 @@ class Egarch(Volatility):
         thetas[:, b1] = guesses.persistence
         thetas[:, a0] = (1.0 - box.clip(thetas)[:, b1]) * math.log(self.setting.variance)
 
-    def forecaster(
-        self, theta: Array, shocks: Quadrature
-    ) -> Callable[[float, float, float], float]:
+    def forecaster(self, theta: Array, shocks: tuple[Array, Array]) -> base.Forecaster:
         """News from j periods before multiplies E h by E exp(b1^j news), independently."""
         step = EgarchStep(*self.places.tolist())
+        nodes, probabilities = shocks
         weight, from_news = 1.0, 0.0
 
         def expected(h: float, square: float, shift: float) -> float:
             nonlocal weight, from_news
             without_news = step.advance(theta, math.log(h) - from_news, h, 0.0, False, shift)
-            news = step.news(theta, shocks.nodes * math.sqrt(square / h))
-            from_news += math.log(shocks.weights @ np.exp(weight * news))
+            news = step.news(theta, nodes * math.sqrt(square / h))
+            from_news += math.log(probabilities @ np.exp(weight * news))
             weight *= theta[step.b1]
             return math.exp(without_news + from_news)
 

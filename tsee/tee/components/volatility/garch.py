@@ -1,6 +1,6 @@
 """Bollerslev's GARCH(1, 1). `gjr` and `constant` add and drop terms of the same recursion."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,14 +51,11 @@ class Garch(Volatility):
     shift_formula = "a_{0} exp(π′w_{t+1})"
 
     def describe(self) -> list[Parameter]:
-        variance = self.setting.variance
-        floor = _MIN_A0 * variance
+        variance, term = self.setting.variance, partial(Parameter, lower=0.0, is_variance=True)
         return [
-            Parameter(
-                "a0", "a₀", "Constant in the variance", variance, lower=floor, is_variance=True
-            ),
-            Parameter("a1", "a₁", "Weight of the last squared error", lower=0.0, is_variance=True),
-            Parameter("b1", "b₁", "Weight of the last variance", lower=0.0, is_variance=True),
+            term("a0", "a₀", "Constant in the variance", variance, lower=_MIN_A0 * variance),
+            term("a1", "a₁", "Weight of the last squared error"),
+            term("b1", "b₁", "Weight of the last variance"),
         ]
 
     def step(self) -> VolatilityStep:
