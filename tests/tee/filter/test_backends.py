@@ -8,7 +8,7 @@ from tests.support.dense import assert_close
 from tests.tee.support import PARAMS, RICH_PARAMS, market, rich_model
 from tsee import DataError, TEEModel
 from tsee.kalman.backends import BACKENDS
-from tsee.tee.filter import driver
+from tsee.tee.filter import factored
 from tsee.tee.fit import multistart
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -53,7 +53,7 @@ def test_another_backend_does_all_the_work(volatility, monkeypatch):
 
     monkeypatch.setattr(multistart, "_EXTRA_STARTS", multistart._USUAL_STARTS)
     expected = answers("ud")
-    monkeypatch.delattr(driver, "Bierman")
+    monkeypatch.delattr(factored, "Bierman")
     assert_allclose(answers("svd"), expected, rtol=1e-5, atol=1e-7)
 
 

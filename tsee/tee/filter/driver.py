@@ -1,25 +1,17 @@
 """`TEEFilter`: allocates the outputs of each pass, and calls its kernel."""
 
 import math
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from tsee._arrays import Array, Indices
 from tsee._errors import DataError
 from tsee._jit.lanes import LANES
+from tsee.kalman.backends import INFORMATION_IS_LOWER
 from tsee.tee.filter import passes, smoother
-from tsee.tee.filter.bierman import Bierman
-from tsee.tee.filter.factored import INFORMATION_IS_LOWER, make_backend
-from tsee.tee.filter.protocols import (
-    Backend,
-    Derivatives,
-    Draws,
-    PathMoments,
-    Paths,
-    Recursion,
-    Tangents,
-)
+from tsee.tee.filter.factored import make_backend
+from tsee.tee.filter.protocols import Derivatives, Draws, PathMoments, Paths, Recursion, Tangents
 
 # The derivatives and the cases in one pass, which fill three or four registers: with one, the
 # processor would wait for each division. There are few shapes, since each has to be compiled.
@@ -53,10 +45,7 @@ class TEEFilter:
         self.backend = backend
         self.nobs = len(recursion.drifting)
         self.size = len(recursion.initial.mean)
-
-    def _backend(self) -> Backend:
-        """Return a new one, since a backend's work arrays cannot be shared between threads."""
-        return Bierman() if self.backend == "ud" else make_backend(self.backend, self.size)
+        self._backend = partial(make_backend, backend, self.size)
 
     def evaluate(self, returns: Array, thetas: Array, rows: Indices | None = None) -> Array:
         """Return the log-likelihood at each of `thetas`, of one series or of its row in `rows`."""
@@ -98,7 +87,6 @@ class TEEFilter:
         return tangents
 
     def smooth(self, returns: Array, theta: Array) -> Paths:
-        """Filter and smooth."""
         nobs, size = self.nobs, self.size
         moments = [
             PathMoments(np.empty((n, size)), np.empty((n, size, size)))

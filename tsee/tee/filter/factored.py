@@ -1,4 +1,4 @@
-"""The other backends: each update of P, or of its inverse, is one factorization of `kalman`.
+"""The backends besides `ud`: each update of P, or of its inverse, is a factorization of `kalman`.
 
 A factorization takes rows A and scales s, and gives R and weights w with A diag(s) A' =
 R diag(w) R'. Its lower right block factors what is left once the leading rows are eliminated.
@@ -16,12 +16,15 @@ from tsee.kalman.linalg import mwgs
 from tsee.kalman.linalg.dispatch import address, factorization, factorize
 from tsee.kalman.linalg.factorization import Factorization, allocate, invert
 from tsee.kalman.linalg.rows import row_variances
+from tsee.tee.filter.bierman import Bierman
 from tsee.tee.filter.protocols import Backend, CovFactors
 from tsee.tee.filter.smoother import orthogonalize, pack
 
 
 def make_backend(name: str, size: int) -> Backend:
-    """Return a backend for `size` coefficients, with work arrays of its own."""
+    """Return a new backend for `size` coefficients. Threads cannot share its work arrays."""
+    if name == "ud":
+        return Bierman()
     if name not in INFORMATION_IS_LOWER:
         measurement, time = allocate(size + 1, size + 1, 1), allocate(size, 2 * size)
         return CovarianceBackend(address(factorization(name)), measurement, time)

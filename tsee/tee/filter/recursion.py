@@ -13,37 +13,19 @@ import math
 from typing import NamedTuple
 
 from tsee._arrays import Array
-from tsee._jit import block_step
-from tsee._jit.arithmetic import (
-    Number,
-    add_outer,
-    derivative,
-    gather,
-    is_dual,
-    log,
-    primal,
-    split_exponent,
-    with_value,
-)
+from tsee._jit import arithmetic, block_step
+from tsee._jit.arithmetic import Number, gather, is_dual, log, primal, with_value
 from tsee._jit.stack_arrays import Block, matrix, vector
-from tsee.tee.filter.protocols import (
-    Backend,
-    Columns,
-    CovFactors,
-    Draws,
-    Fisher,
-    Paths,
-    Recursion,
-    Tangents,
-)
+from tsee.tee.filter import protocols
+from tsee.tee.filter.protocols import Backend, CovFactors, Draws, PathMoments, Paths, Recursion
 
 
 class Accumulators(NamedTuple):
     """What a pass on dual numbers gathers besides the log-likelihood and its gradient."""
 
     information: Block  # entry j holds row j of the matrix in its derivatives
-    fisher: Fisher
-    tangents: Tangents  # without rows, unless they are wanted
+    fisher: protocols.Fisher
+    tangents: protocols.Tangents  # without rows, unless they are wanted
 
 
 @block_step
@@ -87,7 +69,7 @@ def run(
         h = volatility.variance(level)
         if paths is not None:
             paths.h[k] = h
-            _store(backend, mean, cov, paths.predicted.mean, paths.predicted.cov, k)
+            _store(backend, mean, cov, paths.predicted, k)
         if k == len(model.drifting):
             break
         for i in range(1, len(z)):
@@ -117,14 +99,14 @@ def run(
             if is_dual(zero):  # the product has no derivatives, so those of −½ log F go here
                 density += with_value(variance, 0.0) * (-0.5 * (1.0 / primal(variance)))
             total += density
-            fraction, carry = split_exponent(fraction * primal(variance))
+            fraction, carry = arithmetic.split_exponent(fraction * primal(variance))
             exponent += carry
             count += 1
             if accumulators is not None:
                 _accumulate(accumulators, k, error, variance, density, constant, noise)
         if paths is not None:
             paths.forecast[k], paths.variance[k] = forecast, variance
-            _store(backend, mean, cov, paths.filtered.mean, paths.filtered.cov, k)
+            _store(backend, mean, cov, paths.filtered, k)
 
         shift = _combine(zero, model.in_variance, k + 1, theta)
         level = volatility.advance(theta, level, h, error, observed, shift)
@@ -135,7 +117,7 @@ def run(
 
 
 @block_step
-def _combine(total: Number, columns: Columns, k: int, theta: Block) -> Number:
+def _combine(total: Number, columns: protocols.Columns, k: int, theta: Block) -> Number:
     """Return `total` plus row k of the regressors times their coefficients."""
     for j in range(columns.values.shape[1]):
         total += columns.values[k, j] * theta[columns.first + j]
@@ -181,20 +163,18 @@ def _accumulate(
     """Add an observation's information, except `Fisher.own`, and keep its tangents."""
     information, fisher, tangents = accumulators
     precision = 1.0 / primal(variance)
-    add_outer(information, error, fisher.location * precision)
-    add_outer(information, variance * precision + fisher.coupled, fisher.scale)
+    arithmetic.add_outer(information, error, fisher.location * precision)
+    arithmetic.add_outer(information, variance * precision + fisher.coupled, fisher.scale)
     for j in range(tangents.score.shape[1]):
-        tangents.score[k, j] = derivative(density + constant, j, 0)
-        tangents.noise[k, j] = derivative(noise, j, 0)
+        tangents.score[k, j] = arithmetic.derivative(density + constant, j, 0)
+        tangents.noise[k, j] = arithmetic.derivative(noise, j, 0)
 
 
 @block_step
-def _store(
-    backend: Backend, mean: Block, cov: CovFactors, means: Array, covs: Array, k: int
-) -> None:
+def _store(backend: Backend, mean: Block, cov: CovFactors, out: PathMoments, k: int) -> None:
     for i in range(len(mean)):
-        means[k, i] = mean[i]
-    backend.pack(cov, covs, k)
+        out.mean[k, i] = mean[i]
+    backend.pack(cov, out.cov, k)
 
 
 @block_step

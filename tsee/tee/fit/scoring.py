@@ -141,7 +141,9 @@ def _advance(
                 _update_bfgs(runs, c, found.gradient[c], tableau)
             if accepted:
                 _accept(runs, c, found, near)
-            gain = _set_direction(runs, c, linear, tableau)
+            _solve_qp(runs, c, linear, tableau)
+            runs.length[c] = 1.0
+            gain = 0.5 * _dot(runs.gradient[c], runs.direction[c])  # as the quadratic predicts it
             projected = runs.value[c] + _HORIZON * runs.recent_gain[c]
             if gain < (stop.final_tolerance if runs.value[c] >= incumbent else stop.tolerance):
                 runs.status[c] = Status.CONVERGED.value
@@ -176,15 +178,6 @@ def _accept(runs: Iterates, c: int, found: Derivatives, near: bool) -> None:
         if not near:
             for j in range(runs.point.shape[1]):
                 runs.curvature[c, i, j] = found.information[c, i, j]
-
-
-@step
-def _set_direction(runs: Iterates, c: int, linear: LinearConstraints, tableau: Array) -> float:
-    """Aim a whole step at the maximum of the quadratic model, and return its predicted gain."""
-    gradient, direction = runs.gradient[c], runs.direction[c]
-    _solve_qp(runs.point[c], gradient, runs.curvature[c], linear, tableau, direction)
-    runs.length[c] = 1.0
-    return 0.5 * _dot(gradient, direction)
 
 
 @step
@@ -230,28 +223,21 @@ def _update_bfgs(runs: Iterates, c: int, new_gradient: Array, work: Array) -> No
 
 
 @step
-def _solve_qp(
-    point: Array,
-    gradient: Array,
-    curvature: Array,
-    linear: LinearConstraints,
-    tableau: Array,
-    out: Array,
-) -> None:
-    """Maximise g'd − d'Bd/2 subject to A(x + d) ≥ limits, by Murty's principal pivoting.
+def _solve_qp(runs: Iterates, c: int, linear: LinearConstraints, tableau: Array) -> None:
+    """Set the direction d to maximise g'd − d'Bd/2 with A(x + d) ≥ limits, by Murty's pivoting.
 
     The tableau gives the residual B d − A'λ − g and the slacks in terms of (d, λ, 1). A pivot on
     a free entry of d solves for it; one on a constraint makes it active, or releases it.
     """
-    size = len(point)
-    last = len(tableau)
+    point, curvature, direction = runs.point[c], runs.curvature[c], runs.direction[c]
+    size, last = len(point), len(tableau)
     for i in range(size):
         for j in range(size):
             tableau[i, j] = curvature[i, j]
         typical = linear.scale[i] + abs(point[i])
         tableau[i, i] += _RIDGE * (curvature[i, i] + 1.0 / (typical * typical))
-        tableau[i, last] = -gradient[i]
-        out[i] = 0.0
+        tableau[i, last] = -runs.gradient[c, i]
+        direction[i] = 0.0
     for i in range(size, last):
         normal = linear.normals[i - size]
         for j in range(size):
@@ -270,7 +256,7 @@ def _solve_qp(
             break
         _pivot(tableau, i)
     for position in range(len(linear.free)):
-        out[linear.free[position]] = tableau[linear.free[position], last]
+        direction[linear.free[position]] = tableau[linear.free[position], last]
 
 
 @step
