@@ -60,6 +60,11 @@ def test_predictions_in_the_sample():
     assert_series_equal(res.forecast(res.forecast(4).index[-1]), res.forecast(np.int64(4)))
 
 
+def test_a_number_such_as_20020410_is_a_date():
+    res = TEEModel(Y).smooth(PARAMS)
+    assert_series_equal(res.forecast(20020410), res.forecast("2002-04-10"))
+
+
 @pytest.mark.parametrize("dynamic", [9, Y.index[200]])
 def test_a_dynamic_prediction_is_a_forecast_from_there(dynamic):
     res = TEEModel(Y).smooth(PARAMS)
@@ -107,6 +112,14 @@ def test_day_by_day_equals_the_whole_sample(freq, volatility):
     assert_series_equal(extended.bse, first.bse)
     assert extended.params_at_bound == first.params_at_bound
     assert "another sample" in str(extended.summary())
+
+
+@pytest.mark.parametrize("days", [1, 3])
+def test_an_extension_keeps_a_week_from_sunday_to_thursday(days):
+    dates = pd.bdate_range("2001-01-01", periods=301, freq="C", weekmask="Sun Mon Tue Wed Thu")
+    y = Y.set_axis(dates.delete(5))
+    extended = TEEModel(y.iloc[:290]).smooth(PARAMS).extend(y.iloc[290 : 290 + days])
+    assert extended.forecast(10 - days).index.equals(y.index[290 + days :])
 
 
 @pytest.mark.parametrize("cut", [20, 21, 22, 23, 24, 69, 72])
