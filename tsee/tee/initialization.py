@@ -81,11 +81,9 @@ def choose_start(sample: Sample, options: TEEOptions, first_fit: LeastSquares) -
 
 
 def _warn_of_level(level: float, is_centred: bool) -> None:
-    outcome = (
-        "It is measured from that mean."
-        if is_centred
-        else "The slopes will absorb it, unless you subtract it or leave out initial_state_cov."
-    )
+    outcome = "The slopes will absorb it, unless you subtract it or leave out initial_state_cov."
+    if is_centred:
+        outcome = "It is measured from that mean."
     warn_of_data(
         f"The series has the level {level:.4g}, far from zero. {outcome} "
         "For returns near zero, see tsee.log_returns."

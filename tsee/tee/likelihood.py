@@ -1,7 +1,7 @@
 """The likelihood of a TEE on a sample: a plain object, shared by the model and its results."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import NoReturn
 
@@ -12,13 +12,7 @@ from tsee._arrays import Array
 from tsee.tee.components.base import Setting
 from tsee.tee.filter.driver import TEEFilter
 from tsee.tee.filter.protocols import Columns, Derivatives, PathMoments, Paths, Recursion, Tangents
-from tsee.tee.initialization import (
-    LeastSquares,
-    choose_start,
-    column_spreads,
-    factored,
-    least_squares,
-)
+from tsee.tee.initialization import choose_start, column_spreads, factored, least_squares
 from tsee.tee.sample import Sample, TEEStart
 from tsee.tee.specification import Specification, TEEOptions, append_zero
 
@@ -54,18 +48,16 @@ class TEELikelihood:
             # h needs them even where the return is missing.
             given["exog_variance"] = pd.DataFrame(given["exog_variance"]).ffill().bfill().to_numpy()
         self.regressors = self.centred({role: x[lags : sample.stop] for role, x in given.items()})
-        self.spec = self._specify(first_fit)
 
-    def _specify(self, first_fit: LeastSquares) -> Specification:
         _, spreads, residuals, effects, total = first_fit
         # A sample that continues another may be a single day.
         variance = float(residuals.var()) or self.start.h or 1.0
         of_lags = math.sqrt(total or variance)
-        names = {role: each.names for role, each in self.sample.regressors.items()}
+        names = {role: each.names for role, each in sample.regressors.items()}
         sizes = {role: column_spreads(x[self.observed]) for role, x in self.regressors.items()}
-        sizes["drifting"] = np.array([1.0, *[of_lags] * self.lags, *spreads])
+        sizes["drifting"] = np.array([1.0, *[of_lags] * lags, *spreads])
         setting = Setting(variance, self.start.centres.h, bool(names["exog_variance"]))
-        return Specification(self.options, setting, names, sizes, effects, self.nobs)
+        self.spec = Specification(options, setting, names, sizes, effects, self.nobs)
 
     def centred(self, regressors: Mapping[str, Array]) -> dict[str, Array]:
         """Return rows of the regressors, for each role, less their centres."""
@@ -125,6 +117,14 @@ class TEELikelihood:
             self.explain_overflow(theta)
         return found
 
+    def value_and_gradient(self, theta: Array) -> tuple[float, Callable[[], Array]]:
+        """With `value` and the next, this makes the likelihood a `Criterion` of `tsee.optimize`."""
+        value, gradient, _ = self.derivatives(theta)
+        return float(value), lambda: gradient
+
+    def gradient_and_curvature(self, theta: Array) -> tuple[Array, Array]:
+        return self.derivatives(theta)[1:]
+
     def tangents(self, theta: Array) -> Tangents:
         """Return each period's derivatives."""
         found = self.filter.tangents(self.returns, theta)
@@ -181,9 +181,7 @@ class TEELikelihood:
     def state_centres(self) -> Array:
         """What centring has taken from each entry of z."""
         centres = self.start.centres
-        return np.concatenate(
-            [[0.0], [centres.returns] * self.lags, centres.regressors["exog_drift"]]
-        )
+        return np.array([0.0, *[centres.returns] * self.lags, *centres.regressors["exog_drift"]])
 
     def intercept_centre(self, theta: Array) -> float:
         """Return a such that centring has taken a − `state_centres`' β from the intercept."""

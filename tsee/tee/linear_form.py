@@ -67,15 +67,9 @@ def state_information(
     noise_cov[:, 0, 0] = likelihood.spec.distribution.step().noise(append_zero(theta), h)
     _, unit, diagonal, _ = factored(likelihood.start)
     factors = Factors(selection @ unit, diagonal)
-    matrices = Matrices(
-        np.ascontiguousarray(design[:, None]),
-        np.eye(size)[None],
-        np.zeros((1, size + 1)),
-        loading[None],
-        noise_cov,
-        np.zeros(size),
-        factors.covariance(),
-    )
+    design, transition = np.ascontiguousarray(design[:, None]), np.eye(size)[None]
+    system = design, transition, np.zeros((1, size + 1)), loading[None], noise_cov
+    matrices = Matrices(*system, np.zeros(size), factors.covariance())
 
     d = Matrices(*(np.zeros((len(theta), *matrix.shape)) for matrix in matrices))
     d.noise_cov[:, :, 0, 0] = likelihood.tangents(theta).noise.T

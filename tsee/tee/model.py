@@ -316,7 +316,7 @@ class TEEModel(CalendarModelMixin, MLEModel):
         returns = simulation.simulate(likelihood, theta, first, regressors, count, given, rng)
         if not likelihood.sample.labelled:
             return returns[:, 0] if repetitions is None else returns[:, None, :]
-        index = periods.labels(self, tables, first, nsimulations)
+        *_, index = periods.locate(self, tables, first, first + nsimulations - 1)
         if repetitions is None:
             return pd.Series(returns[:, 0], index, name=self.endog_names)
         columns = pd.MultiIndex.from_product([[self.endog_names], range(count)])

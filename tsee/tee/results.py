@@ -15,12 +15,8 @@ from statsmodels.base.wrapper import populate_wrapper
 from statsmodels.tools.rng_qrng import check_random_state
 from statsmodels.tools.tools import nan_dot
 from statsmodels.tsa.base.tsa_model import TimeSeriesModelResults
-from statsmodels.tsa.statespace.mlemodel import (
-    MLEModel,
-    MLEResults,
-    MLEResultsWrapper,
-    PredictionResultsWrapper,
-)
+from statsmodels.tsa.statespace import mlemodel
+from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults
 
 from tsee._arrays import Array
 from tsee._errors import DataError
@@ -435,7 +431,7 @@ class TEEResults(MLEResults):
         *,
         exog_drift: Any = None,
         exog_variance: Any = None,
-    ) -> PredictionResultsWrapper:
+    ) -> mlemodel.PredictionResultsWrapper:
         """Predict returns, with variances and intervals; see `MLEResults.get_prediction`.
 
         The mean includes the premium. `var_pred_mean` is the variance of the return, and
@@ -454,7 +450,7 @@ class TEEResults(MLEResults):
 
     def get_forecast(
         self, steps: Any = 1, signal_only: bool = False, **kwargs: Any
-    ) -> PredictionResultsWrapper:
+    ) -> mlemodel.PredictionResultsWrapper:
         """Return `get_prediction` for the next `steps` periods, or up to the date `steps`."""
         steps = Timeline(self._with_data().model).read_key(steps)
         if isinstance(steps, int | np.integer) and steps < 1:
@@ -667,11 +663,8 @@ class TEEResults(MLEResults):
     def forecasts_error_cov(self) -> Array:
         """Their variances, as (1, 1, nobs): h, plus the part due to not knowing β."""
         known = prediction.in_sample(self._estimate, "predicted")
-        observed = self._estimate.likelihood.observed
-        variance = np.where(
-            observed, self._estimate.paths.variance, known.signal_variance + known.h
-        )
-        return variance[None, None]
+        observed, variance = self._estimate.likelihood.observed, self._estimate.paths.variance
+        return np.where(observed, variance, known.signal_variance + known.h)[None, None]
 
     @property
     def standardized_forecasts_error(self) -> Array:
@@ -776,7 +769,7 @@ class TEEResults(MLEResults):
         return {name: value for name, value in vars(self).items() if name != "smoother_results"}
 
 
-class TEEResultsWrapper(MLEResultsWrapper):
+class TEEResultsWrapper(mlemodel.MLEResultsWrapper):
     """Puts the labels of pandas data on `TEEResults`."""
 
     def save(self, fname: Any, remove_data: bool = False) -> None:

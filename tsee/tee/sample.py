@@ -10,22 +10,10 @@ import pandas as pd
 
 from tsee._arrays import Array
 from tsee._errors import DataError, warn_of_data
-from tsee.io.dates.future import (
-    as_dates_like,
-    check_later,
-    following_dates,
-    frequency_of,
-    joined_dates,
-)
+from tsee.io import frames
+from tsee.io.dates import future
 from tsee.io.dates.index import read_labels
-from tsee.io.frames import (
-    Observations,
-    is_dated,
-    read_later,
-    read_regressors,
-    read_series,
-    trading_rows,
-)
+from tsee.io.frames import Observations, is_dated
 from tsee.io.frames.tables import check_aligned
 from tsee.io.quality import warn_of_prices
 from tsee.io.text.messages import format_label
@@ -35,6 +23,7 @@ _CONSTANT = 1e-12  # a range, beside the returns' size, that is only rounding
 _SMALLEST, _LARGEST = 1e-50, 1e50  # the information matrix holds fourth powers of the returns' size
 # The arguments that take regressors, and the letter for their columns when these have no names.
 ROLES = {"exog": "x", "exog_drift": "z", "exog_variance": "w"}
+Tables = Mapping[str, Observations]  # regressors as they were read, by role
 
 
 class Regressors(NamedTuple):
@@ -110,9 +99,9 @@ def read_sample(endog: Any, given: Mapping[str, Any], lags: int) -> Sample:
     returns = _read_returns(endog)
     if np.isnan(returns.values).all():
         raise DataError("Too few returns: the series is all NaN, so all of it is missing.")
-    tables = {role: read_regressors(given.get(role), returns, role) for role in ROLES}
+    tables = {role: frames.read_regressors(given.get(role), returns, role) for role in ROLES}
     labels = _shared_labels(returns, tables)
-    rows = trading_rows(returns)
+    rows = frames.trading_rows(returns)
     regressors = {
         role: Regressors(_finite(table, role)[rows], table.column_names(ROLES[role]))
         for role, table in tables.items()
@@ -146,13 +135,13 @@ def join(sample: Sample, endog: Any, given: Mapping[str, Any], lags: int) -> Sam
     if new.dated and sample.labelled:
         # A saved file may have dates such as 20170103 as plain labels.
         sample = replace(sample, index=read_labels(sample.index, "The model's returns"))
-    rows = trading_rows(new, after=_known_dates(sample))
+    rows = frames.trading_rows(new, after=_known_dates(sample))
     if is_dated(sample.index) and labels.indexed:
-        dates = as_dates_like(sample.index, labels.index[rows], "The new returns")
+        dates = future.as_dates_like(sample.index, labels.index[rows], "The new returns")
         if len(dates):  # a new return may fill a day that was missing at the end
             sample = sample[: max(sample.index.searchsorted(dates[0]), sample.stop)]
-        dates = check_later(dates, _known_dates(sample), "The new returns")
-        index = _continuable(joined_dates(sample.index, dates))
+        dates = future.check_later(dates, _known_dates(sample), "The new returns")
+        index = _continuable(future.joined_dates(sample.index, dates))
     else:
         index = _continued_index(sample, new[rows])
     returns = np.concatenate([sample.returns, new.values[rows, 0]])
@@ -165,7 +154,7 @@ def join(sample: Sample, endog: Any, given: Mapping[str, Any], lags: int) -> Sam
     return joined
 
 
-def read_further(sample: Sample, given: Mapping[str, Any]) -> dict[str, Observations]:
+def read_further(sample: Sample, given: Mapping[str, Any]) -> Tables:
     """Read the later regressors that are given, with their columns in the sample's order."""
     tables = {}
     for role, (_, names) in sample.regressors.items():
@@ -174,11 +163,11 @@ def read_further(sample: Sample, given: Mapping[str, Any]) -> dict[str, Observat
         if not names:
             raise DataError(f"The model was built without {role}, so it cannot take any.")
         is_named = names != tuple(f"{ROLES[role]}{j + 1}" for j in range(len(names)))
-        tables[role] = read_later(given[role], names if is_named else None, len(names), role)
+        tables[role] = frames.read_later(given[role], names if is_named else None, len(names), role)
     return tables
 
 
-def further_rows(sample: Sample, tables: Mapping[str, Observations], rows: int) -> dict[str, Array]:
+def further_rows(sample: Sample, tables: Tables, rows: int) -> dict[str, Array]:
     """Return the values of the `tables` from `read_further`, which must have so many `rows`."""
     further = {}
     for role, (_, names) in sample.regressors.items():
@@ -193,14 +182,13 @@ def further_rows(sample: Sample, tables: Mapping[str, Observations], rows: int) 
     return further
 
 
-def dating_table(tables: Mapping[str, Observations]) -> Observations | None:
+def dating_table(tables: Tables) -> Observations | None:
     """Return one of the regressors that have dates, if any has. All of those must agree."""
-    dated = {role: table for role, table in tables.items() if table.dated}
-    first = next(iter(dated.values()), None)
-    for role, table in dated.items():
-        if first is not None and not table.index.equals(first.index):
-            raise DataError(f"{next(iter(dated))} and {role} differ in their dates. Align them.")
-    return first
+    dated = [role for role, table in tables.items() if table.dated]
+    for role in dated[1:]:
+        if not tables[role].index.equals(tables[dated[0]].index):
+            raise DataError(f"{dated[0]} and {role} differ in their dates. Align them.")
+    return tables[dated[0]] if dated else None
 
 
 def in_order_of(other: Sample, sample: Sample) -> Sample:
@@ -218,7 +206,7 @@ def can_continue(index: pd.Index) -> bool:
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.RangeIndex)
 
 
-def _shared_labels(returns: Observations, tables: Mapping[str, Observations]) -> Observations:
+def _shared_labels(returns: Observations, tables: Tables) -> Observations:
     """Return the table that labels the rows: the returns, or else regressors with dates."""
     for role, table in tables.items():
         check_aligned(table, returns, role)
@@ -235,7 +223,7 @@ def _known_dates(sample: Sample) -> pd.Index:
 def _continued_index(sample: Sample, new: Observations) -> pd.Index:
     index, count = sample.index, len(new)
     if is_dated(index):
-        return joined_dates(index, following_dates(_known_dates(sample), count))
+        return future.joined_dates(index, future.following_dates(_known_dates(sample), count))
     if new.dated:
         raise DataError("The new returns are dated and the model's are not. Pass an array.")
     if isinstance(index, pd.RangeIndex):
@@ -244,7 +232,7 @@ def _continued_index(sample: Sample, new: Observations) -> pd.Index:
 
 
 def _read_returns(endog: Any) -> Observations:
-    returns = read_series(endog, "The returns")
+    returns = frames.read_series(endog, "The returns")
     if not len(returns):
         raise DataError("Too few returns: the series is empty.")
     if isinstance(returns.index, pd.MultiIndex):
@@ -264,7 +252,7 @@ def _read_returns(endog: Any) -> Observations:
 
 def _continuable(index: pd.Index) -> pd.Index:
     """Return the labels in a type that statsmodels continues rightly, if there is one."""
-    if isinstance(index, pd.PeriodIndex) and frequency_of(index) is None:
+    if isinstance(index, pd.PeriodIndex) and future.frequency_of(index) is None:
         return index.to_timestamp()
     if index.dtype.kind == "i" and not isinstance(index, pd.RangeIndex):
         steps = pd.RangeIndex(index[0], index[0] + len(index), name=index.name)

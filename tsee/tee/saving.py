@@ -85,7 +85,7 @@ def _as_format_1(saved: dict[str, Any]) -> dict[str, Any] | None:
 
 def rebuild(saved: dict[str, Any]) -> TEEResults:
     """Return the results that `describe` wrote, in any format."""
-    sample = _rebuild_start(_rebuild_data(saved["data"]), saved["start"], saved["format"])
+    sample = _rebuild_sample(saved["data"], saved["start"], saved["format"])
     model = TEEModel(sample, **saved["options"])
     params = [saved["params"][name] for name in model.param_names]
     cov = saved["covariance"]
@@ -105,7 +105,7 @@ def rebuild(saved: dict[str, Any]) -> TEEResults:
     return results
 
 
-def _rebuild_data(data: dict[str, Any]) -> Sample:
+def _rebuild_sample(data: dict[str, Any], start: dict[str, Any], version: int) -> Sample:
     returns = np.array(data["returns"], float)
     index = rebuild_index(data["index"])
     if returns.shape != index.shape:
@@ -115,22 +115,17 @@ def _rebuild_data(data: dict[str, Any]) -> Sample:
         columns = data.get(role, {})
         values = np.array([*columns.values()], float).reshape(len(columns), len(returns)).T
         regressors[role] = Regressors(values, tuple(columns))
-    return Sample(returns, regressors, index, data["name"], data["labelled"])
+    sample = Sample(returns, regressors, index, data["name"], data["labelled"])
 
-
-def _rebuild_start(sample: Sample, start: dict[str, Any], version: int) -> Sample:
     centres = no_centres(sample)  # format 1 measured everything from zero
     if version > 1:
         saved = start["centres"]
-        regressors = {
+        means = {
             role: np.array(saved[role], float).reshape(zeros.shape)
             for role, zeros in centres.regressors.items()
         }
-        centres = Centres(float(saved["returns"]), regressors, float(saved["h"]))
+        centres = Centres(float(saved["returns"]), means, float(saved["h"]))
     h = None if start["h"] is None else float(start["h"])
-    return replace(
-        sample,
-        start=TEEStart(np.array(start["mean"], float), np.array(start["cov"], float), h, centres),
-        continued=start["continued"],
-        earlier_dates=rebuild_index(start["earlier_dates"]),
-    )
+    first = TEEStart(np.array(start["mean"], float), np.array(start["cov"], float), h, centres)
+    earlier_dates = rebuild_index(start["earlier_dates"])
+    return replace(sample, start=first, continued=start["continued"], earlier_dates=earlier_dates)

@@ -10,25 +10,15 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.tsa.statespace.mlemodel import MLEResults
 
-from tsee.display import (
-    Table,
-    csv_cell,
-    html_table,
-    index_labels,
-    latex_cell,
-    latex_text,
-    text_table,
-    wrap,
-)
+from tsee import display
+from tsee.display import Table, index_labels
 from tsee.efficiency.bands import check_alpha
-from tsee.efficiency.cross_checks import residual_checks
+from tsee.efficiency.cross_checks import default_lags, residual_checks
 from tsee.tee.fit.estimate import TEEEstimate
 from tsee.tee.inference.bands import BandOptions, efficiency_periods
 
 _MOST_PERIODS = 12  # rows, so that the summary fits on a page
-# The usual rule for a portmanteau test: ten lags, but no more than a fifth of the sample.
-_MOST_LAGS, _RESIDUALS_PER_LAG = 10, 5
-_FEWEST_RESIDUALS = 2 * _RESIDUALS_PER_LAG
+_FEWEST_LAGS = 2  # a sample with room for fewer gets no tests of its residuals
 _AT_LIMIT = 0.99999  # a persistence that prints as 1, and lies just under `MAX_PERSISTENCE`
 
 
@@ -40,28 +30,28 @@ class TEESummary(Summary):
         self._parts = parts
         self._notes = notes
         self.tables = [SimpleTable(t.rows, t.header or None, title=t.caption) for t in parts]
-        self.add_extra_txt([line for note in notes for line in wrap(note)])
+        self.add_extra_txt([line for note in notes for line in display.wrap(note)])
 
     def as_text(self) -> str:
         """Return the summary as plain text."""
-        return "\n\n".join([*map(text_table, self._parts), self.extra_txt])
+        return "\n\n".join([*map(display.text_table, self._parts), self.extra_txt])
 
     def as_latex(self) -> str:
         """Return the summary as LaTeX. It needs the booktabs package."""
-        notes = "\n\n".join(rf"\noindent {latex_text(note)}" for note in self._notes)
+        notes = "\n\n".join(rf"\noindent {display.latex_text(note)}" for note in self._notes)
         return "\n".join([*map(_latex_table, self._parts), rf"{{\footnotesize {notes}\par}}"])
 
     def as_html(self) -> str:
         """Return the summary as HTML."""
         notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
-        return "\n".join([*map(html_table, self._parts), *notes])
+        return "\n".join([*map(display.html_table, self._parts), *notes])
 
     def as_csv(self) -> str:
         """Return the summary as comma-separated values."""
         rows = [row for t in self._parts for row in ([t.caption], t.header, *t.rows, [])]
         out = io.StringIO()
         writer = csv.writer(out, lineterminator="\n")
-        writer.writerows(map(csv_cell, row) for row in [*rows, *([n] for n in self._notes)])
+        writer.writerows(map(display.csv_cell, row) for row in [*rows, *([n] for n in self._notes)])
         return out.getvalue()
 
 
@@ -73,7 +63,7 @@ def summarize(
     options, has_data = estimate.constraints.spec.options, estimate.last_period is None
     parts = [_facts(results, estimate, title), _parameters(results, estimate, alpha)]
     notes = _notes(results, estimate)
-    if has_data and results.nobs_effective >= _FEWEST_RESIDUALS:
+    if has_data and default_lags(results.nobs_effective) >= _FEWEST_LAGS:
         parts.append(_diagnostics(results, options.dist))
     if has_data and options.lags:
         parts.append(_periods(estimate, alpha))
@@ -139,7 +129,7 @@ def _parameters(results: MLEResults, estimate: TEEEstimate, alpha: float) -> Tab
 
 
 def _diagnostics(results: MLEResults, dist: str) -> Table:
-    lags = min(_MOST_LAGS, results.nobs_effective // _RESIDUALS_PER_LAG)
+    lags = default_lags(results.nobs_effective)
     table = residual_checks(results.standardized_forecasts_error[0], lags)
     statistic, pvalue, skew, kurtosis = results.test_normality()[0]
     if dist == "normal":
@@ -151,15 +141,13 @@ def _diagnostics(results: MLEResults, dist: str) -> Table:
 def _periods(estimate: TEEEstimate, alpha: float) -> Table:
     periods = efficiency_periods(estimate, None, BandOptions("smoothed", alpha, "plugin"))
     shown = periods.nlargest(_MOST_PERIODS, "nobs").sort_index()
-    verdicts = np.where(shown["efficient"], "no evidence", "inefficient")
-    columns = index_labels(shown["start"]), index_labels(shown["end"]), verdicts
+    findings = {True: "no evidence", False: "inefficient"}
+    dates = index_labels(shown["start"]), index_labels(shown["end"])
     rows = [
-        [start, end, str(verdict), str(nobs), f"{beta:.3f}"]
-        for start, end, verdict, nobs, beta in zip(
-            *columns, shown["nobs"], shown["mean_beta"], strict=True
-        )
+        [start, end, findings[row.efficient], str(row.nobs), f"{row.mean_beta:.3f}"]
+        for start, end, row in zip(*dates, shown.itertuples(), strict=True)
     ]
-    title = f"Efficiency periods (smoothed, {100 * (1 - alpha):g}% pointwise band)"
+    title = f"Efficiency periods (smoothed, {display.level(1 - alpha)} pointwise band)"
     if len(shown) < len(periods):
         title += f": the longest {len(shown)} of {len(periods)}"
     slope = "mean beta1" if estimate.likelihood.lags == 1 else "mean sum of slopes"
@@ -192,18 +180,10 @@ def _number(value: float) -> str:
 
 def _latex_table(table: Table) -> str:
     def line(row: Sequence[str]) -> str:
-        return " & ".join(map(latex_cell, row)) + r" \\"
+        return " & ".join(map(display.latex_cell, row)) + r" \\"
 
-    return "\n".join(
-        [
-            r"\begin{center}",
-            rf"\textbf{{{latex_text(table.caption)}}}\\[0.5ex]",
-            rf"\begin{{tabular}}{{{table.align}}}",
-            r"\toprule",
-            *([line(table.header), r"\midrule"] if table.header else []),
-            *map(line, table.rows),
-            r"\bottomrule",
-            r"\end{tabular}",
-            r"\end{center}",
-        ]
-    )
+    caption = rf"\textbf{{{display.latex_text(table.caption)}}}\\[0.5ex]"
+    header = [line(table.header), r"\midrule"] if table.header else []
+    body = [r"\toprule", *header, *map(line, table.rows), r"\bottomrule"]
+    tabular = [rf"\begin{{tabular}}{{{table.align}}}", *body, r"\end{tabular}"]
+    return "\n".join([r"\begin{center}", caption, *tabular, r"\end{center}"])

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from tsee._arrays import Array
 from tsee.display import figures as style
-from tsee.display import subscript
+from tsee.display import level, subscript
 from tsee.efficiency.cross_checks import rolling_autocorrelation
 from tsee.efficiency.events import locate
 from tsee.efficiency.verdict import stretch_rows
@@ -35,14 +35,36 @@ _LEGEND = {
 _BURN_IN = 100
 
 
-class Panel(NamedTuple):
+class Panel:
     """What is drawn for one slope. The keys are labels, and the widest band comes first."""
 
-    lag: int
-    label: str  # of that band's estimate
-    bands: dict[str, pd.DataFrame]
-    overlays: dict[str, Array]
-    burn_in: int  # the dates before this one do not set the vertical scale
+    def __init__(self, estimate: TEEEstimate, lag: int, options: BandOptions) -> None:
+        kind, alpha, method = options.kind, options.alpha, options.method
+        levels = {"level": level(1 - alpha), "alpha": level(alpha)}
+        self.lag = lag
+        self.label = "Averaged estimate" if method == "uniform" else f"{kind.capitalize()} estimate"
+        self.bands = {
+            _LEGEND[each].format(**levels): beta_band(estimate, lag, options._replace(method=each))
+            for each in ([method] if options.is_pointwise else [method, "plugin"])
+        }
+        self.overlays: dict[str, Array] = {}
+        self.burn_in = min(estimate.likelihood.nobs // 10, _BURN_IN) if kind == "filtered" else 0
+
+    def draw(self, ax: Axes, x: np.ndarray) -> None:
+        estimate = next(iter(self.bands.values()))["estimate"].to_numpy()
+        ax.plot(x, estimate, color=style.NAVY, linewidth=1.5, label=self.label, zorder=4)
+        shown = [np.zeros(1)]
+        for label, color in zip(self.bands, _FILLS[-len(self.bands) :], strict=True):
+            edges = self.bands[label][["lower", "upper"]].to_numpy()
+            ax.fill_between(x, *edges.T, facecolor=color, linewidth=0, label=label, zorder=2)
+            shown.append(edges[self.burn_in :])
+        for label, path in self.overlays.items():
+            ax.plot(x, path, color=style.RED, linewidth=0.7, label=label, zorder=3)
+            shown.append(path[np.isfinite(path)])
+        _zero_line(ax, self.lag)
+        values = np.concatenate(shown, axis=None)
+        margin = 0.08 * np.ptp(values) or 0.1
+        ax.set_ylim(values.min() - margin, values.max() + margin)
 
 
 class Marks(NamedTuple):
@@ -53,6 +75,13 @@ class Marks(NamedTuple):
     underlined: bool = False  # also give each span a solid bar, which shows in greyscale
     events: Sequence[tuple[int, str]] = ()
 
+    def shade(self, ax: Axes, x: np.ndarray) -> None:
+        for span in self.spans:
+            ends = x[span.start], x[min(span.stop, len(x) - 1)]
+            ax.axvspan(*ends, zorder=1, **_SHADE)
+            if self.underlined:
+                ax.axvspan(*ends, ymax=0.04, zorder=2, **_BAR)
+
 
 def verdict_panels(
     estimate: TEEEstimate, options: BandOptions, events: Any
@@ -62,7 +91,7 @@ def verdict_panels(
     stretches = verdict(estimate, options.alpha, options.reps, options.rng).stretches
     spans = stretch_rows(stretches, labels)
     marks = Marks(spans, "Stretch that holds inefficiency", True, locate(events, labels))
-    return [_panel(estimate, j, options) for j in estimate.likelihood.spec.slope_positions()], marks
+    return [Panel(estimate, j, options) for j in estimate.likelihood.spec.slope_positions()], marks
 
 
 def efficiency_panels(
@@ -73,25 +102,13 @@ def efficiency_panels(
     periods = efficiency_periods(estimate, i, options)
     rows = zip(periods["nobs"].cumsum(), periods["nobs"], periods["efficient"], strict=True)
     spans = [slice(stop - nobs, stop) for stop, nobs, efficient in rows if not efficient]
-    panels = [_panel(estimate, j, options) for j in likelihood.spec.slope_positions(i)]
+    panels = [Panel(estimate, j, options) for j in likelihood.spec.slope_positions(i)]
     if rolling is not None:
         is_centred = options.kind == "smoothed"
         for panel in panels:
             path = rolling_autocorrelation(likelihood.returns, rolling, panel.lag, is_centred)
             panel.overlays[f"Rolling autocorrelation ({rolling})"] = path[likelihood.lags :]
     return panels, Marks(spans, "Flagged as inefficient")
-
-
-def _panel(estimate: TEEEstimate, lag: int, options: BandOptions) -> Panel:
-    kind, alpha, method = options.kind, options.alpha, options.method
-    levels = {"level": f"{100 * (1 - alpha):g}%", "alpha": f"{100 * alpha:g}%"}
-    bands = {
-        _LEGEND[each].format(**levels): beta_band(estimate, lag, options._replace(method=each))
-        for each in ([method] if options.is_pointwise else [method, "plugin"])
-    }
-    label = "Averaged estimate" if method == "uniform" else f"{kind.capitalize()} estimate"
-    burn_in = min(estimate.likelihood.nobs // 10, _BURN_IN) if kind == "filtered" else 0
-    return Panel(lag, label, bands, {}, burn_in)
 
 
 def plot_slopes(
@@ -114,8 +131,8 @@ def plot_slopes(
         title = "Evolving efficiency" + ("" if name is None else f": {name}")
     top.set_title(style.literal(title), loc="left", fontsize=11)
     for ax, panel in zip(others, panels, strict=True):
-        _draw_slope(ax, x, panel)
-        _shade(ax, x, marks)
+        panel.draw(ax, x)
+        marks.shade(ax, x)
     for ax in (top, *others):
         style.tidy(ax)
         for position, _ in marks.events:
@@ -149,34 +166,9 @@ def plot_two_distributions(bands: dict[str, pd.DataFrame], fig: Figure) -> Figur
     return fig
 
 
-def _draw_slope(ax: Axes, x: np.ndarray, panel: Panel) -> None:
-    widest = next(iter(panel.bands.values()))
-    estimate = widest["estimate"].to_numpy()
-    ax.plot(x, estimate, color=style.NAVY, linewidth=1.5, label=panel.label, zorder=4)
-    for (label, band), color in zip(panel.bands.items(), _FILLS[-len(panel.bands) :], strict=True):
-        edges = band["lower"].to_numpy(), band["upper"].to_numpy()
-        ax.fill_between(x, *edges, facecolor=color, linewidth=0, label=label, zorder=2)
-    for label, path in panel.overlays.items():
-        ax.plot(x, path, color=style.RED, linewidth=0.7, label=label, zorder=3)
-    _zero_line(ax, panel.lag)
-    limits = [band[["lower", "upper"]].to_numpy()[panel.burn_in :] for band in panel.bands.values()]
-    overlays = [path[np.isfinite(path)] for path in panel.overlays.values()]
-    shown = np.concatenate([[0.0], *limits, *overlays], axis=None)
-    margin = 0.08 * np.ptp(shown) or 0.1
-    ax.set_ylim(shown.min() - margin, shown.max() + margin)
-
-
 def _zero_line(ax: Axes, lag: int) -> None:
     ax.axhline(0, color=style.INK, linewidth=0.8, linestyle="--", zorder=3)
     ax.set_ylabel(f"Slope β{subscript(lag)}")
-
-
-def _shade(ax: Axes, x: np.ndarray, marks: Marks) -> None:
-    for span in marks.spans:
-        ends = x[span.start], x[min(span.stop, len(x) - 1)]
-        ax.axvspan(*ends, zorder=1, **_SHADE)
-        if marks.underlined:
-            ax.axvspan(*ends, ymax=0.04, zorder=2, **_BAR)
 
 
 def _name_events(ax: Axes, x: np.ndarray, events: Sequence[tuple[int, str]]) -> None:

@@ -64,11 +64,9 @@ class Maxima(NamedTuple):
     iterations: Indices
 
     def take(self, rows: Indices) -> "Maxima":
-        """Return a copy of these rows."""
         return Maxima._make(part[rows] for part in self)
 
     def highest(self) -> "Maxima":
-        """Return the highest row alone."""
         return self.take(self.value.argmax(axis=0, keepdims=True))
 
     def keep_higher(self, others: "Maxima", rows: Indices) -> None:

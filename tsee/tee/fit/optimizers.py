@@ -1,6 +1,5 @@
 """A fit, by the built-in multistart search or by one of statsmodels' optimisers."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,7 +82,7 @@ def fit_statsmodels(
     else:
         start = (1.0 - _INWARD) * constraints.make_feasible(start) + _INWARD * usual
     position = constraints.unconstrain(start)[constraints.is_free]
-    objective = Objective(_Criterion(likelihood), constrain, position)
+    objective = Objective(likelihood, constrain, position)
     if maxiter is None:
         maxiter = _SIMPLEX_MAXITER if method == "nm" else MAXITER
     options = _TOLERANCES.get(method, {}) | options
@@ -100,19 +99,3 @@ def fit_statsmodels(
         else "converged."
     )
     return theta, Provenance(found.retvals | {"message": message}, found.settings)
-
-
-class _Criterion(NamedTuple):
-    """The likelihood as `tsee.optimize` takes it."""
-
-    likelihood: TEELikelihood
-
-    def value(self, params: Array) -> float:
-        return self.likelihood.value(params)
-
-    def value_and_gradient(self, params: Array) -> tuple[float, Callable[[], Array]]:
-        value, gradient, _ = self.likelihood.derivatives(params)
-        return float(value), lambda: gradient
-
-    def gradient_and_curvature(self, params: Array) -> tuple[Array, Array]:
-        return self.likelihood.derivatives(params)[1:]

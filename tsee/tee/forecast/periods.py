@@ -4,41 +4,26 @@ A `model` here is any that has the calendar of `tsee.statespace.dates`. The `tab
 regressors of the periods after its sample, whose dates those periods take.
 """
 
-from collections.abc import Mapping
-from contextlib import AbstractContextManager
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-from tsee.io.frames import Observations
 from tsee.statespace.dates.timeline import Timeline
-from tsee.tee.sample import dating_table
+from tsee.tee.sample import Tables, dating_table
 
-
-class Span(NamedTuple):
-    """The periods of a prediction."""
-
-    first: int
-    stop: int
-    first_forecast: int  # from here on the actual returns are not used
-    labels: pd.Index | None
+# A prediction's first position, its stop, the first whose actual return is unused, and its labels.
+Span = tuple[int, int, int, pd.Index | None]
 
 
 def prediction_span(
-    model: MLEModel,
-    tables: Mapping[str, Observations],
-    start: Any,
-    end: Any,
-    dynamic: Any,
-    index: Any,
+    model: MLEModel, tables: Tables, start: Any, end: Any, dynamic: Any, index: Any
 ) -> Span:
     """Read these arguments of `get_prediction`."""
     timeline = Timeline(model)
     start, end = timeline.read_span(start, end)
-    with _future_dates(model, tables):
-        first, last, beyond, labels = model._get_prediction_index(start or 0, end, index)
+    first, last, beyond, labels = locate(model, tables, start or 0, end, index)
     stop, dynamic = last + beyond + 1, timeline.read_key(dynamic)
     if dynamic is None or isinstance(dynamic, bool | np.bool_):
         first_forecast = first if dynamic else stop
@@ -48,7 +33,7 @@ def prediction_span(
         raise ValueError("dynamic counts periods from start, so it cannot be negative.")
     else:
         first_forecast = first + int(dynamic)
-    return Span(first, stop, min(first_forecast, model.nobs, stop), labels)
+    return first, stop, min(first_forecast, model.nobs, stop), labels
 
 
 def from_last_period(model: MLEModel, nobs: int, start: Any, end: Any) -> tuple[Any, Any] | None:
@@ -76,14 +61,10 @@ def anchor_position(model: MLEModel, anchor: Any) -> int:
     return position
 
 
-def labels(model: MLEModel, tables: Mapping[str, Observations], first: int, count: int) -> pd.Index:
-    """Return the labels of `count` periods from the position `first` on."""
-    with _future_dates(model, tables):
-        return model._get_prediction_index(first, first + count - 1)[3]
-
-
-def _future_dates(model: MLEModel, tables: Mapping[str, Observations]) -> AbstractContextManager:
-    return Timeline(model).expecting(dating_table(tables), next(iter(tables), "exog"))
+def locate(model: MLEModel, tables: Tables, start: Any, end: Any, index: Any = None) -> tuple:
+    """Return the first position, the last in the sample, the count beyond it, and the labels."""
+    with Timeline(model).expecting(dating_table(tables), next(iter(tables), "exog")):
+        return model._get_prediction_index(start, end, index)
 
 
 def _position(model: MLEModel, key: Any) -> int:

@@ -6,19 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from statsmodels.tsa.statespace.mlemodel import (
-    MLEResults,
-    PredictionResults,
-    PredictionResultsWrapper,
-)
+from statsmodels.tsa.statespace import mlemodel
 
 from tsee._arrays import Array
 from tsee._errors import DataError
-from tsee.io.frames import Observations
 from tsee.tee.fit.estimate import TEEEstimate
 from tsee.tee.forecast.periods import Span
 from tsee.tee.likelihood import TEELikelihood
-from tsee.tee.sample import further_rows
+from tsee.tee.sample import Tables, further_rows
 from tsee.tee.specification import append_zero
 
 INFORMATION_SETS = ("predicted", "filtered", "smoothed")
@@ -33,7 +28,7 @@ class Prediction(NamedTuple):
 
 
 def future_regressors(
-    likelihood: TEELikelihood, tables: Mapping[str, Observations], first: int, stop: int
+    likelihood: TEELikelihood, tables: Tables, first: int, stop: int
 ) -> dict[str, Array]:
     """Return the centred regressors of periods `first` to `stop`; `tables` has the later ones."""
     nobs = likelihood.nobs
@@ -47,13 +42,13 @@ def future_regressors(
 
 
 def predict(
-    results: MLEResults,
+    results: mlemodel.MLEResults,
     estimate: TEEEstimate,
-    tables: Mapping[str, Observations],
+    tables: Tables,
     span: Span,
     information_set: str,
     signal_only: bool,
-) -> PredictionResultsWrapper:
+) -> mlemodel.PredictionResultsWrapper:
     """Predict the returns of `span`, given the regressors after the sample.
 
     statsmodels reads only the series' name and labels from the `results`.
@@ -74,13 +69,13 @@ def predict(
         forecasts=mean[None] + likelihood.start.centres.returns,
         forecasts_error_cov=(signal if signal_only else signal + h)[None, None],
     )
-    out = PredictionResults(results, raw, row_labels=labels)
+    out = mlemodel.PredictionResults(results, raw, row_labels=labels)
     out.information_set = information_set
     out.signal_only = signal_only
     if not signal_only:
         out.dist = likelihood.spec.distribution.frozen(append_zero(estimate.theta))
     out.conditional_variance = pd.Series(h, labels, name="h") if likelihood.sample.labelled else h
-    return PredictionResultsWrapper(out)
+    return mlemodel.PredictionResultsWrapper(out)
 
 
 def in_sample(estimate: TEEEstimate, information_set: str) -> Prediction:
@@ -108,9 +103,8 @@ def _forecast(estimate: TEEEstimate, first: int, regressors: Mapping[str, Array]
     start = likelihood.start_at(theta, estimate.paths, first, regressors["exog_variance"][0])
     beta, state_cov, size, h = start.mean, start.cov, len(start.mean), start.h or 0.0
     shifts = regressors["exog_variance"] @ theta[spec.variance_effects.places]
-    next_h = spec.volatility.forecaster(
-        append_zero(theta), spec.distribution.quadrature(append_zero(theta))
-    )
+    shocks = spec.distribution.quadrature(append_zero(theta))
+    next_h = spec.volatility.forecaster(append_zero(theta), shocks)
     z = np.ones(size)
     z[slopes] = likelihood.returns[first : first + lags][::-1]
     # The covariance of (β, z). A missing lag is taken to have mean 0 and variance h.

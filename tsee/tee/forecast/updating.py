@@ -60,7 +60,6 @@ def with_variance_centres_of(old: TEEStart, new: TEELikelihood) -> Sample | None
 
 
 def last_period(estimate: TEEEstimate) -> Sample:
-    """Return the sample of the last period alone."""
     sample = _from_period(estimate, -1)
     if sample.labelled and not can_continue(sample.index):
         first = estimate.likelihood.nobs - 1 - estimate.likelihood.lags

@@ -4,6 +4,7 @@ Flipping the sign of each shock at random keeps its size, and with it the cluste
 of the data, and destroys any link between one return and the next.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -59,7 +60,6 @@ class Null:
 def efficiency_test(
     estimate: TEEEstimate, reps: int, rng: Seed, n_jobs: int | None, progress: bool
 ) -> BootstrapTest:
-    """Test that every slope is zero on every date."""
     hypothesis = f"{_slope_names(estimate)} = 0 on every date"
     estimate = estimate.gaussian
     draws = efficiency_draws(estimate, reps, rng, n_jobs, progress)
@@ -107,54 +107,48 @@ def _largest_distances(moments: PathMoments, slopes: slice) -> Array:
 def constancy_test(
     estimate: TEEEstimate, reps: int, rng: Seed, n_jobs: int | None, progress: bool
 ) -> BootstrapTest:
-    """Test that the slopes do not drift."""
     hypothesis = f"no drift in {_slope_names(estimate)}"
     estimate = estimate.gaussian
     nobs, seed = estimate.likelihood.nobs, estimate.seed_for(rng)
 
     def test() -> BootstrapTest:
-        ratio = _LikelihoodRatio(estimate.fitted)
-        draws = bootstrap.replicate(ratio.statistics, nobs, _BATCH, reps, seed, n_jobs, progress)
-        return bootstrap.compare(hypothesis, ratio.observed, draws)
+        observed, statistics = _likelihood_ratios(estimate.fitted)
+        draws = bootstrap.replicate(statistics, nobs, _BATCH, reps, seed, n_jobs, progress)
+        return bootstrap.compare(hypothesis, observed, draws)
 
     return estimate.cached(("constancy", reps, seed), test)
 
 
-class _LikelihoodRatio:
-    """The ratio for the slopes' drift: in the data, and in markets like them that have none."""
+def _likelihood_ratios(estimate: TEEEstimate) -> tuple[float, Callable[[Array], Array]]:
+    """Return the data's ratio for the slopes' drift, and a function from signs to replicates."""
+    likelihood, drifts = estimate.likelihood, estimate.likelihood.spec.slope_drifts
+    if not estimate.constraints.is_free[drifts].any():
+        raise ValueError("The slopes' drift variances are fixed, so there is nothing to test.")
+    no_drift = estimate.constraints.with_zeros(drifts)
+    full = maximize(likelihood.filter, likelihood.returns, estimate.constraints, estimate.theta)
+    restricted = maximize(likelihood.filter, likelihood.returns, no_drift, estimate.theta)
+    theta = restricted.theta[0]
+    null = Null(TEEEstimate(likelihood, no_drift, theta), with_slopes=True)
 
-    def __init__(self, estimate: TEEEstimate) -> None:
-        likelihood = estimate.likelihood
-        self._filter = likelihood.filter
-        self._drifts = likelihood.spec.slope_drifts
-        if not estimate.constraints.is_free[self._drifts].any():
-            raise ValueError("The slopes' drift variances are fixed, so there is nothing to test.")
-        self._free = estimate.constraints
-        self._held = estimate.constraints.with_zeros(self._drifts)
-        free = maximize(self._filter, likelihood.returns, self._free, estimate.theta)
-        held = maximize(self._filter, likelihood.returns, self._held, estimate.theta)
-        self.observed = float(self._ratio(free, held)[0])
-        self._theta = held.theta[0]
-        self._null = Null(TEEEstimate(likelihood, self._held, self._theta), with_slopes=True)
+    def ratio(free: Maxima, held: Maxima) -> Array:
+        # Where no drift was found the two fits are the same, and must tie exactly.
+        has_drift = free.theta[:, drifts].any(axis=1)
+        with np.errstate(invalid="ignore"):
+            return np.where(has_drift, 2.0 * np.maximum(free.value - held.value, 0.0), 0.0)
 
-    def statistics(self, signs: Array) -> Array:
-        """Return the likelihood ratio of each pair of refits."""
-        series = self._null.draw(signs)
-        free = refit(self._filter, series, self._free, self._theta)
+    def statistics(signs: Array) -> Array:
+        series = null.draw(signs)
+        free = refit(likelihood.filter, series, estimate.constraints, theta)
         ratios = np.where(free.status == Status.CONVERGED, 0.0, np.nan)
         # Most replicates find no drift, and then the second fit would be the first again.
-        rows = np.flatnonzero(free.theta[:, self._drifts].any(axis=1) & (ratios == 0))
+        rows = np.flatnonzero(free.theta[:, drifts].any(axis=1) & (ratios == 0))
         if len(rows):
-            held = refit(self._filter, series[rows], self._held, self._theta)
-            found = self._ratio(free.take(rows), held)
+            held = refit(likelihood.filter, series[rows], no_drift, theta)
+            found = ratio(free.take(rows), held)
             ratios[rows] = np.where(held.status == Status.CONVERGED, found, np.nan)
         return ratios
 
-    def _ratio(self, free: Maxima, held: Maxima) -> Array:
-        # Where no drift was found the two fits are the same, and must tie exactly.
-        drifts = free.theta[:, self._drifts].any(axis=1)
-        with np.errstate(invalid="ignore"):
-            return np.where(drifts, 2.0 * np.maximum(free.value - held.value, 0.0), 0.0)
+    return float(ratio(full, restricted)[0]), statistics
 
 
 def _slope_names(estimate: TEEEstimate) -> str:
