@@ -228,11 +228,11 @@ class Estimates:
         """Fill `out` with a corner of the covariances (see `smooth_covariances`)."""
         system, method = self._system, self.run.method
         run = self.run.filter_again(smoothing_request(system, method, covariances=True))
-        means, root = allocate_smoothed(run, self._nobs), last_root(run, address(method), offset)
+        means, root = allocate_smoothed(run, self._nobs), last_root(run)
         for first, stop in run.segments(backward=True):
             segment = system, run.tape, run.path, first, stop
             smooth_means(*segment, means)
-            smooth_covariances(*segment, root, out)
+            smooth_covariances(address(method), *segment, root, offset, out)
         # The means come almost free with this pass, where it is fit for them.
         if method is not ldl.factorize and not is_ill_conditioned(run):
             vars(self).setdefault("_means", means)

@@ -128,8 +128,11 @@ def update_steady_means(
             store(out, 0, k, LANES, combine_rows(sums, joint[m : m + n], dynamics, k))
         mahalanobis = 0.0
         for i in range(m):
+            if i and i % LANES == 0:  # the earlier series' effects on the next few, all at once
+                sums = combine_rows(load(out, 0, i, LANES), innovations[:i], response, i)
+                store(out, 0, i, m - i, sums)
             error = out[i] if is_used(steps[i].kind) else 0.0
-            for j in range(i if is_used(steps[i].kind) else 0):
+            for j in range(i & -LANES, i if is_used(steps[i].kind) else 0):
                 error += response[j, i] * innovations[j]
             innovations[i] = error
             mahalanobis += error * error * steps[i].precision

@@ -118,8 +118,10 @@ def multiply_add(out: Array, left: Array, right: Array) -> None:
             store(out, i + 2, j, count, third)
             store(out, i + 3, j, count, fourth)
         for i in range(blocked, height):
-            sums = combine_rows(load(out, i, j, count), left[i, : right.shape[0]], right, j)
-            store(out, i, j, count, sums)
+            single = load(out, i, j, count)
+            for k in range(right.shape[0]):
+                single = fused(repeat(left[i, k]), load(right, k, j, count), single)
+            store(out, i, j, count, single)
 
 
 @routine

@@ -25,8 +25,6 @@ from tsee.kalman.linalg.factorization import Factorization, allocate
 class Root(NamedTuple):
     """The root in the period in hand, and room to work on it."""
 
-    method: int  # re-triangularises it
-    offset: int  # the first entry of `joint` whose covariance is wanted
     rows: Array  # (2 width, width)
     height: Indices  # (1,): how many of them are in use
     later: Array  # (width, width)
@@ -66,7 +64,7 @@ def _undo_mixing(root: Root, mixing: Array, before: Array, after: Array, width: 
 
 
 @routine
-def _triangularize_root(root: Root, width: int) -> None:
+def _triangularize_root(method: int, root: Root, width: int) -> None:
     arrays, count = root.arrays, root.height[0]
     height = arrays.rows.shape[0]
     clear(arrays.rows)
@@ -79,7 +77,7 @@ def _triangularize_root(root: Root, width: int) -> None:
             arrays.order[front], front = k, front + 1
         else:
             arrays.order[back], back = k, back - 1
-    factorize(root.method, arrays, 0, 0)
+    factorize(method, arrays, 0, 0)
     count = 0
     for pivot in range(width):
         if arrays.weights[pivot] > 0.0:
@@ -101,11 +99,19 @@ def _take(root: Root, column: int, variance: float, place: int) -> None:
 
 @sweep
 def smooth_covariances(
-    system: System, tape: Tape, path: Path, first: int, stop: int, root: Root, out: Array
+    method: int,
+    system: System,
+    tape: Tape,
+    path: Path,
+    first: int,
+    stop: int,
+    root: Root,
+    offset: int,
+    out: Array,
 ) -> None:
     """Go back from period `stop` to period `first`, on a tape that saves every filtered state.
 
-    `out[t]` receives a corner of the covariance of `root.joint`, from `root.offset` on.
+    `out[t]` receives a corner, from `offset` on, of the covariance of (states, shocks, own noises).
     """
     (m, n), q, scratch = system.design.shape[1:], tape.shocks.shape[1], root.work[0]
     for t in range(stop - 1, first - 1, -1):
@@ -119,7 +125,7 @@ def smooth_covariances(
         current, joint = root.rows[: root.height[0]], root.joint[: root.height[0]]
         for j in range(q):
             _take(root, tape.shocks[slot, j], system.shock_var[at(system.shock_var, t), j], n + j)
-        if root.offset < n:
+        if offset < n:
             transpose(root.states[:width], tape.saved_rows[slot])
             multiply(joint[:, :n], current, root.states[:width])
         for i in range(m - 1, -1, -1):
@@ -129,19 +135,24 @@ def smooth_covariances(
             _take(root, step.noise_column, system.obs_var[at(system.obs_var, t), i], n + q + i)
             if step.kind == DIFFUSE:
                 rows.reflect(current, vectors[DIFFUSE_W], vectors[DIFFUSE_V], scratch, width)
-        multiply(out[t], joint[:, root.offset :].T, joint[:, root.offset :])
+        multiply(out[t], joint[:, offset:].T, joint[:, offset:])
         if period.mixing != NONE:
-            _triangularize_root(root, width)
+            _triangularize_root(method, root, width)
 
 
-def last_root(run: Pass, method: int, offset: int) -> Root:
+def last_root(run: Pass) -> Root:
     """The root after the last period, where no data have yet seen any variable."""
     m, n, q, width, _, _ = run.shape
     live = np.flatnonzero(run.last_weights)
-    shapes = (2 * width, width), (width, width), (2 * width, n + q + m), (width, n), (2, 2 * width)
-    first, *work = (rows.aligned(*shape) for shape in shapes)
-    height, arrays = np.array([len(live)], np.int64), allocate(width, 2 * width)
-    root = Root._make([method, offset, first, height, *work, arrays])
+    root = Root(
+        rows.aligned(2 * width, width),
+        np.array([len(live)], np.int64),
+        np.zeros((width, width)),
+        np.zeros((2 * width, n + q + m)),
+        np.zeros((width, n)),
+        rows.aligned(2, 2 * width),
+        allocate(width, 2 * width),
+    )
     root.rows[np.arange(len(live)), live] = run.last_weights[live] ** -0.5
     root.arrays.scales[:] = 1.0
     return root
