@@ -1,6 +1,6 @@
 """The test for evolving efficiency, on factored Kalman filters with an exact score.
 
-The names in ``__all__`` are the public interface. The subpackages are its implementation.
+The names in ``__all__`` are the public interface. The other subpackages are its implementation.
 """
 
 from importlib import import_module
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from tsee._errors import DataError, DataWarning
 
 if TYPE_CHECKING:
+    from tsee import reference
     from tsee.efficiency.classical.table import classical_tests
     from tsee.io.loading import load_prices, load_returns, read_prices
     from tsee.io.returns import log_returns
@@ -43,6 +44,7 @@ __all__ = [
     "load_returns",
     "log_returns",
     "read_prices",
+    "reference",
     "symmetric_divergence",
 ]
 
@@ -68,6 +70,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "reference":
+        return import_module("tsee.reference")
     if name not in _HOMES:
         raise AttributeError(f"module 'tsee' has no attribute {name!r}")
     globals()[name] = value = getattr(import_module(_HOMES[name]), name)
