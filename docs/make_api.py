@@ -6,12 +6,15 @@ import textwrap
 from pathlib import Path
 
 import tsee
+from tsee._arrays import StateFactors
 from tsee.efficiency.bootstrap import BootstrapTest
 from tsee.efficiency.classical.table import RollingTests
 from tsee.efficiency.verdict import Verdict
 from tsee.linear.auxiliary.index import AuxiliaryResults
 from tsee.linear.kullback_leibler.filter import KullbackLeiblerResults
 from tsee.linear.results import LinearResults
+from tsee.reference.filtering import Trace
+from tsee.statespace.results.model_results import FactoredResults
 from tsee.tee.results import TEEResults
 
 INTRODUCTION = """\
@@ -20,7 +23,7 @@ INTRODUCTION = """\
 Made from the docstrings by `python docs/make_api.py`.
 
 What this page lists is public, along with what its classes inherit from statsmodels, and keeps
-working in later releases. The subpackages of `tsee` are its implementation and may change.
+working in later releases. The other subpackages of `tsee` are its implementation and may change.
 """
 
 # Each object, with the members that tsee adds to statsmodels' or changes.
@@ -30,7 +33,8 @@ SECTIONS = {
         TEEResults: "verdict plot_verdict compare_periods "
         "summary beta_band efficiency_periods plot_efficiency test_efficiency "
         "test_constancy cross_checks plot_diagnostics conditional_variance persistence converged "
-        "params_at_bound forecast get_forecast get_prediction simulate append extend apply save",
+        "params_at_bound state_factors "
+        "forecast get_forecast get_prediction simulate append extend apply save",
         Verdict: "",
         BootstrapTest: "",
         tsee.classical_tests: "",
@@ -45,12 +49,15 @@ SECTIONS = {
         tsee.factored: "",
         tsee.FactoredMLEModel: "backend fit score score_obs observed_information_matrix "
         "state_information",
+        FactoredResults: "state_factors",
+        StateFactors: "",
         tsee.LTIMIMOModel: "from_function clone",
         tsee.PairwiseMarkovModel: "",
         LinearResults: "plot_states append extend save",
         tsee.AuxiliaryIndex: "evaluate fit",
         AuxiliaryResults: "summary plot_criterion",
     },
+    "The papers' algorithms": {tsee.reference: "filter fit", Trace: ""},
     "Adaptive filters": {
         tsee.KullbackLeiblerFilter: "filter update",
         KullbackLeiblerResults: "plot_convergence",
@@ -94,7 +101,7 @@ def describe(name, item, level):
     is_exported = name in tsee.__all__
     is_error = inspect.isclass(item) and issubclass(item, Exception)
     blocks = [f"{'#' * level} `{'tsee.' * is_exported}{name}`"]
-    if inspect.isroutine(item) or (is_exported and not is_error):
+    if inspect.isroutine(item) or (is_exported and callable(item) and not is_error):
         call = textwrap.fill(
             name.rpartition(".")[2] + signature(item), 100, subsequent_indent="    "
         )
@@ -107,7 +114,7 @@ def page():
     for title, objects in SECTIONS.items():
         blocks.append(f"## {title}")
         for item, members in objects.items():
-            blocks.append(describe(item.__name__, item, 3))
+            blocks.append(describe(item.__name__.removeprefix("tsee."), item, 3))
             blocks += [
                 describe(f"{item.__name__}.{name}", getattr(item, name), 4)
                 for name in members.split()

@@ -23,7 +23,8 @@ Y = SERIES[:, 0]
 OF_MODELS = {"backend", "state_information"}
 OF_REPRESENTATIONS = {"backend", "cross_cov", "state_feedback", "obs_feedback", "initial_lag"}
 OF_LINEAR_MODELS = {"from_function", "k_exog"}
-OF_LINEAR_RESULTS = {"plot_states"}
+OF_RESULTS = {"state_factors"}
+OF_LINEAR_RESULTS = OF_RESULTS | {"plot_states"}
 # statsmodels stores the matrix `name` as `_name`.
 RESERVED = re.compile(
     r"_tsee_\w+|_(announced|earlier)_dates|_cross_cov|_(state|obs)_feedback|__\w+__"
@@ -78,13 +79,13 @@ def test_only_documented_and_reserved_names_are_added(model_class, data):
     ours, stock = (used(cls(*data)) for cls in (tsee.factored(model_class), model_class))
     assert added(ours.model, stock.model) == OF_MODELS
     assert added(ours.model.ssm, stock.model.ssm) == OF_REPRESENTATIONS
-    assert added(ours, stock) == set()
+    assert added(ours, stock) == OF_RESULTS
     # Nobody subclasses the filter's results, so their private names are free.
     public = {name for name in added(ours.filter_results, stock.filter_results) if name[0] != "_"}
     assert public <= OF_REPRESENTATIONS
     ours.remove_data()
     assert added(ours.model, stock.model) == OF_MODELS
-    assert added(ours, stock) == set()
+    assert added(ours, stock) == OF_RESULTS
 
 
 @pytest.mark.parametrize("model_class", [tsee.LTIMIMOModel, tsee.PairwiseMarkovModel])

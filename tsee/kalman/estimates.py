@@ -173,6 +173,12 @@ class Estimates:
             out[-1] = self.moments(self._nobs)[1 if which == PREDICTED else 2]
         return out
 
+    def state_roots(self, filtered: bool) -> Iterator[tuple[_Segment, Array]]:
+        """Each segment, with a square root of the state's covariance for each of its slots."""
+        run = self._record(filtered=filtered, predicted=not filtered, few_columns=True)
+        for segment in self._segments(run):
+            yield segment, self._roots(run, segment, FILTERED if filtered else PREDICTED)
+
     def predicted_state_cov(self) -> Array:
         return self._state_cov("predicted_state_cov", PREDICTED)
 

@@ -47,7 +47,7 @@ class Run:
     def __init__(
         self, problem: Problem, backend: str, moving: Moving | None, keep: Request
     ) -> None:
-        self.problem, self._backend, self._moving, self._keep = problem, backend, moving, keep
+        self.problem, self.backend, self._moving, self._keep = problem, backend, moving, keep
         self.method = factorization(backend)
         self.form = IndependentForm(problem, address(self.method), moving)
         self._regression: Regression | None = None
@@ -143,7 +143,7 @@ class InformationRun(Run):
     """
 
     def _filter(self) -> Array:
-        start, self._lower = self.form.start, INFORMATION_IS_LOWER[self._backend]
+        start, self._lower = self.form.start, INFORMATION_IS_LOWER[self.backend]
         self._factors, mean = start.factors(), start.distribution.mean
         self._equations = InformationForm(self.problem, mean, self._factors, self._lower)
         terms = self._equations.filter().terms[:2]
@@ -161,6 +161,12 @@ class InformationRun(Run):
         half = inverse @ d_columns @ (inverse @ self.form.start.distribution.columns).T
         d = d._replace(start_mean=d_mean @ inverse.T, start_cov=half + half.mT)
         return [self._equations.filter(Matrices(*arrays)) for arrays in zip(*d, strict=True)]
+
+    def information_roots(self, filtered: bool) -> Array:
+        """(nobs, n, n): square roots of Y, from the factors that the information filter carries."""
+        # The filter keeps its factors when it is given a direction.
+        trace = self._equations.filter(Matrices(*map(np.zeros_like, self.problem.matrices)))
+        return (trace.basis * np.sqrt(trace.weights[:, None]))[int(filtered) : -1 : 2]
 
     def information_matrices(self, d: Matrices, *, filtered: bool) -> InformationMatrices:
         periods = slice(int(filtered), -1, 2)

@@ -20,7 +20,7 @@ from tsee.kalman.covariance.tape import System
 from tsee.kalman.covariance.updates import Factor, Plan, initialize
 from tsee.kalman.linalg.dense import multiply, transpose
 from tsee.kalman.linalg.dispatch import Method, address
-from tsee.kalman.linalg.factorization import FACTORED_FLOOR, Factorization, allocate
+from tsee.kalman.linalg.factorization import Factorization, allocate
 from tsee.kalman.linalg.ldl import VALID, factor_each
 from tsee.kalman.linalg.sparse import empty_pattern, fill_pattern
 from tsee.kalman.memory import PerThread
@@ -105,7 +105,7 @@ class _Arrays:
 
     def __init__(self, nobs: int, designs: int, m: int, n: int, q: int) -> None:
         self.times = times = schedule(m, n, q, (m + n) * n, 0, n, False, False)
-        self.plan = Plan(times.slack, times.patience, FACTORED_FLOOR)
+        self.plan = Plan(times.slack, times.patience)
         self.workspace, self.path = allocate_workspace(times.shape), allocate_path(nobs, m, n)
         self.covs = shocks, _ = _allocate_covariance(q), _allocate_covariance(n)
         shapes = (nobs, m), (designs, m, n), (1, n, n), (1, m + n), (1, m), (1, n, q)

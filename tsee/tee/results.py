@@ -18,7 +18,7 @@ from statsmodels.tsa.base.tsa_model import TimeSeriesModelResults
 from statsmodels.tsa.statespace import mlemodel
 from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults
 
-from tsee._arrays import Array
+from tsee._arrays import Array, StateFactors
 from tsee._errors import DataError
 from tsee.efficiency.bands import check_alpha
 from tsee.efficiency.bootstrap import BootstrapTest, Seed
@@ -26,6 +26,7 @@ from tsee.efficiency.cross_checks import residual_checks, variance_ratios
 from tsee.efficiency.events import compare_periods
 from tsee.efficiency.verdict import Verdict
 from tsee.io import saved
+from tsee.kalman.state_factors import state_factors
 from tsee.statespace.dates.timeline import Timeline
 from tsee.tee.fit import covariance
 from tsee.tee.fit.estimate import TEEEstimate
@@ -648,6 +649,10 @@ class TEEResults(MLEResults):
     def filter_results(self) -> Any:
         """The same as `smoother_results`."""
         return self.smoother_results
+
+    def state_factors(self, kind: str = "filtered") -> StateFactors:
+        """Return the factors of the coefficients' covariance, as any factored results do."""
+        return state_factors(self.smoother_results._tsee_estimates, self.model.k_states, kind)
 
     @property
     def forecasts(self) -> Array:

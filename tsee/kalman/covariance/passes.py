@@ -18,9 +18,8 @@ from tsee.kalman import memory
 from tsee.kalman.covariance.recursion import FAULTS, OK, OUT_OF_COLUMNS, Scratch, filter_periods
 from tsee.kalman.covariance.tape import STEP, Path, Shape, System, Tape, allocate_tape
 from tsee.kalman.covariance.updates import COUNTERS, Factor, Plan, initialize
-from tsee.kalman.linalg import ldl
 from tsee.kalman.linalg.dispatch import Method, address
-from tsee.kalman.linalg.factorization import COVARIANCE_FLOOR, FACTORED_FLOOR, allocate
+from tsee.kalman.linalg.factorization import COVARIANCE_FLOOR, allocate
 from tsee.kalman.linalg.rows import aligned, padded
 from tsee.kalman.linalg.sparse import Pattern, empty_pattern
 from tsee.kalman.linalg.triangularization import WORK_ROWS
@@ -201,8 +200,6 @@ class Pass:
         self._plan = Plan(
             times.slack,
             times.patience,
-            # `conventional` is held to what a multiplied-out covariance resolves, in every period.
-            COVARIANCE_FLOOR if self._method is ldl.factorize else FACTORED_FLOOR,
             request.keep_weightless,
             request.obs_var_moves,
             request.shock_var_moves,

@@ -18,7 +18,7 @@ from tsee.kalman.covariance.indexing import DIFFUSE_V, DIFFUSE_W, NONE, SCALED_R
 from tsee.kalman.covariance.tape import DIFFUSE, INFORMATIVE, MISSING, ZERO_VARIANCE, System, Tape
 from tsee.kalman.linalg import rows
 from tsee.kalman.linalg.dense import weighted_dot
-from tsee.kalman.linalg.factorization import EPSILON, Factorization
+from tsee.kalman.linalg.factorization import EPSILON, FACTORED_FLOOR, Factorization
 from tsee.kalman.linalg.sparse import gather, multiply_rows, row_size
 from tsee.kalman.linalg.triangularization import NO_ROOM, triangularize
 
@@ -72,12 +72,11 @@ class Plan(NamedTuple):
 
     slack: int  # how many columns may be added before a re-triangularisation
     patience: int  # see `steady_state`
-    floor: float  # a variance this small, beside its terms, is rounding error
     keep_weightless: bool = False  # see `linalg.triangularization`
     obs_var_moves: bool = False  # if so, a variance of zero adds a column too
     shock_var_moves: bool = False
     noiseless: bool = False  # whether some series has no noise of its own
-    first_floor: float = 0.0  # the `floor` of such a series in period 0
+    first_floor: float = 0.0  # in place of `FACTORED_FLOOR`, for such a series in period 0
 
 
 @sweep
@@ -219,7 +218,7 @@ def measurement_update(
         step.diffuse = h[step.pivot] ** 2
     else:
         size = row_size(design, pattern, i, factor.variances)
-        floor = plan.floor * size
+        floor = FACTORED_FLOOR * size
         if noise == 0.0:
             floor = max(floor, plan.first_floor * size if t == 0 else 0.0)
             peak = row_size(design, pattern, i, factor.peaks)

@@ -1,9 +1,10 @@
-"""Identification by the auxiliary performance index: Tsyganov and Tsyganova's Algorithm 5.
+"""Identification by the auxiliary performance index of Tsyganov and Tsyganova.
 
 In the standard observable form the state is ``W α``, where W stacks independent rows of Z, Z T,
 Z T², ... It is then a list of coming observations without their noise. So the paper's auxiliary
 process, those observations less the predicted state, is a list of multi-step forecast errors, and
 is computed here as such: W is applied, never inverted, and known inputs are taken out on the way.
+The states and their derivatives come from the engine, where the paper has its information filter.
 """
 
 from collections.abc import Callable

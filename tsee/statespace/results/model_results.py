@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from statsmodels.tsa.statespace.mlemodel import MLEResults
 
-from tsee._arrays import Array
+from tsee._arrays import Array, StateFactors
+from tsee.kalman.state_factors import state_factors
 from tsee.optimize.covariance import covariance
 from tsee.statespace.dates.calendar import READERS, CalendarResultsMixin, reading_data
 from tsee.statespace.likelihood.start_params import free_index
@@ -15,7 +16,7 @@ from tsee.statespace.patching import derived_class, stock_base
 from tsee.statespace.results.diagnostics import DiagnosticsWithGaps
 from tsee.statespace.results.extending import ResumingResults
 from tsee.statespace.results.lazy import LazyResults
-from tsee.statespace.results.without_data import RemovableResults
+from tsee.statespace.results.without_data import RemovableResults, needing_data
 
 
 def _covariance_by(method: str, sandwich: bool = False) -> Callable[..., Array]:
@@ -52,6 +53,27 @@ class FactoredResultsMixin(
     _cov_params_approx = _covariance_by("approx")
     _cov_params_robust_oim = _covariance_by("oim", sandwich=True)
     _cov_params_robust_approx = _covariance_by("approx", sandwich=True)
+
+    @needing_data
+    def state_factors(self: Any, kind: str = "filtered") -> StateFactors:
+        """The factors of the state's covariance P in each period, in the backend's own form.
+
+        They come from the factor that the filter carries, and not from P. In the exact diffuse
+        periods they are those of its finite part.
+
+        Parameters
+        ----------
+        kind : {"filtered", "predicted"}
+            After each period's observation, or before it.
+
+        Returns
+        -------
+        StateFactors
+            With ``P = basis diag(diagonal) basisᵀ``. On "ud" and "conventional" they are U and D,
+            on "svd" the singular vectors and values, largest first, and on "cholesky" the lower
+            factor and ones. On the information backends they are the UD or LD factors of P⁻¹.
+        """
+        return state_factors(self.filter_results._tsee_estimates, self.model.k_states, kind)
 
     def _get_robustcov_results(self, cov_type: str = "opg", **kwargs: Any) -> Any:
         results = super()._get_robustcov_results(cov_type, **kwargs)  # type: ignore[misc]

@@ -90,7 +90,7 @@ def _from_origin(get_prediction: Callable[..., Any]) -> Callable[..., Any]:
     return wrapper
 
 
-def _needing_data(method: Callable[..., Any]) -> Callable[..., Any]:
+def needing_data(method: Callable[..., Any]) -> Callable[..., Any]:
     """Wrap a method of results, to say so if `remove_data` has dropped what it needs."""
 
     @wraps(method)
@@ -112,7 +112,7 @@ class RemovableResults:
         if issubclass(cls, MLEResults):
             cls.get_prediction = _from_origin(cls.get_prediction)
             for name in _NEEDING_DATA:
-                setattr(cls, name, _needing_data(getattr(cls, name)))
+                setattr(cls, name, needing_data(getattr(cls, name)))
 
     def remove_data(self: Any) -> None:
         """Drop the data and every array as long as they are, apart from the dates.
