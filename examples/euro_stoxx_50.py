@@ -10,10 +10,14 @@ import tsee
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("prices", help="a file of daily closes")
 parser.add_argument("--figure", help="where to save the figure, such as stoxx.pdf")
+parser.add_argument(
+    "--reference", action="store_true", help="fit by the paper's UD filter, which takes a minute"
+)
 arguments = parser.parse_args()
 
 prices = tsee.load_prices(arguments.prices, start="1998-02-01", end="2017-12-30")
-res = tsee.TEEModel(tsee.log_returns(prices).rename("EURO STOXX 50")).fit()
+model = tsee.TEEModel(tsee.log_returns(prices).rename("EURO STOXX 50"))
+res = tsee.reference.fit(model, "ud", score="analytic") if arguments.reference else model.fit()
 print(res.summary())
 
 first = res.beta_band().iloc[0]

@@ -1,11 +1,12 @@
-"""The pupil tracker of Kulikova, Tsyganova and Kulikov's SVD paper, simulated, on every backend."""
+"""The pupil tracker of Kulikova, Tsyganova and Kulikov's SVD paper, simulated, by its filters."""
 
 import numpy as np
 import pandas as pd
 
 import tsee
 
-RUNS, PERIODS = 200, 50
+PERIODS = 50
+FILTERS = "conventional", "cholesky", "ud", "svd", "engine"
 MATRICES = {
     "transition": np.array([[1.78, -0.01, 0.38], [-0.04, 1.52, 0.16], [-0.01, 0.01, 0.66]]),
     "state_input": np.array([[-0.83, 0.04, -0.33], [0.04, -0.58, -0.15], [-0.02, -0.01, 0.34]]),
@@ -29,15 +30,22 @@ def simulate(rng):
     return np.array(states), np.array(views)
 
 
-def errors(states, views, backend):
-    results = tsee.PairwiseMarkovModel(views, **MATRICES, backend=backend).filter([])
+def filtered_state(model, name):
+    """By one of the paper's algorithms, or by the model's own filter."""
+    found = model.filter([]) if name == "engine" else tsee.reference.filter(model, [], name)
+    return found.filtered_state.T
+
+
+def root_mean_squared_errors(runs, name):
+    models = [(tsee.PairwiseMarkovModel(views, **MATRICES), states) for states, views in runs]
     # The paper counts from the period after the start.
-    return (results.filtered_state.T - states)[1:]
+    errors = [(filtered_state(model, name) - states)[1:] for model, states in models]
+    return np.sqrt(np.mean(np.square(errors), axis=(0, 1)))
 
 
-rng = np.random.default_rng(5)
-runs = [simulate(rng) for _ in range(RUNS)]
-rmse = pd.DataFrame(columns=["x", "y", "radius"], dtype=float)
-for backend in "ud", "svd", "cholesky", "conventional", "information-ud", "information-ld":
-    rmse.loc[backend] = np.sqrt(np.mean([errors(*run, backend) ** 2 for run in runs], axis=(0, 1)))
-print(f"Root mean squared error over {RUNS} simulated runs:", rmse.round(4), sep="\n")
+if __name__ == "__main__":
+    rng = np.random.default_rng(5)
+    runs = [simulate(rng) for _ in range(200)]
+    rows = [root_mean_squared_errors(runs, name) for name in FILTERS]
+    rmse = pd.DataFrame(rows, FILTERS, ["x", "y", "radius"])
+    print(f"Root mean squared error over {len(runs)} simulated runs:", rmse.round(4), sep="\n")

@@ -14,11 +14,14 @@ PAPER = [0.0978, 0.1204, 0.8657, -0.0041, 1e-6, 8e-6]
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("prices", help='a file of daily closes, or "rtsi" to fetch them')
 parser.add_argument("--figure", help="where to save the figure, such as rtsi.pdf")
+parser.add_argument(
+    "--reference", action="store_true", help="fit by the paper's SVD filter, which takes minutes"
+)
 arguments = parser.parse_args()
 
 prices = tsee.load_prices(arguments.prices, start="1997-10-01", end="2017-10-01")
 model = tsee.TEEModel(tsee.log_returns(prices).rename("RTSI"))
-res = model.fit()
+res = tsee.reference.fit(model, "svd", score="numerical") if arguments.reference else model.fit()
 print(f"{res.nobs} returns, {prices.index[0]:%Y-%m-%d} to {prices.index[-1]:%Y-%m-%d}")
 print("The paper has 1997-10-01 to 2017-10-01.\n")
 

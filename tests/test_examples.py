@@ -8,7 +8,11 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
+
+from tests.support.markets import simulated_returns
+from tsee.tee.results import TEEResults
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -65,7 +69,7 @@ def check_step_input(found):
 
 def check_pupil_tracking(found):
     rmse = found["rmse"].to_numpy()
-    np.testing.assert_allclose(rmse, np.tile(rmse[0], (6, 1)), rtol=1e-10)
+    np.testing.assert_allclose(rmse, np.tile(rmse[0], (5, 1)), rtol=1e-10)
     # 10,000 errors give each figure a standard error of 0.8%.
     np.testing.assert_allclose(rmse[0], [0.881, 0.852, 0.743], rtol=0.025)
 
@@ -104,3 +108,16 @@ def test_an_example_runs(script, capsys):
     assert capsys.readouterr().out
     if script.stem in CHECKS:
         CHECKS[script.stem](found)
+
+
+@pytest.mark.parametrize(("script", "algorithm"), [("rtsi", "svd"), ("euro_stoxx_50", "ud")])
+def test_a_market_can_be_fitted_by_its_papers_algorithm(script, algorithm, tmp_path, monkeypatch):
+    days = pd.date_range("1998-02-28", "2017-09-30", freq="2ME")
+    prices = 100 * np.exp(np.cumsum(np.asarray(simulated_returns(0, n=len(days)))) / 100)
+    pd.Series(prices, days, name="Close").to_csv(tmp_path / "prices.csv", index_label="Date")
+    # The other periods of the examples need daily data.
+    monkeypatch.setattr(TEEResults, "compare_periods", lambda *_, **__: pd.DataFrame())
+    monkeypatch.setattr(sys, "argv", [script, str(tmp_path / "prices.csv"), "--reference"])
+    found = runpy.run_path(str(ROOT / "examples" / f"{script}.py"), run_name="__main__")
+    assert found["res"].mle_settings["algorithm"] == algorithm
+    assert found["res"].llf > found["model"].loglike(found["model"].start_params)

@@ -1,45 +1,55 @@
-"""Quick versions of the ill-conditioning studies in benchmarks/conditioning.py."""
+"""Every backend on the papers' ill-conditioned problems, against mpmath and the simulated truth."""
 
 import numpy as np
 import pytest
+from statsmodels.tools.sm_exceptions import PrecisionWarning
 
 import tsee
 from benchmarks import conditioning, ill_conditioned
+from benchmarks.papers import ud
+from tsee.kalman.backends import BACKENDS
 
-FACTORED = [name for name in conditioning.NAMES if name not in ("conventional", "statsmodels")]
+pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.PrecisionWarning")
 
 
 @pytest.mark.parametrize("delta", [1.0, 1e-4, 1e-8, 1e-12])
 def test_likelihood_and_score_against_mpmath(delta):
-    errors = dict(
-        zip(conditioning.NAMES, conditioning.errors_against_mpmath(delta, 0), strict=True)
-    )
+    names = [f"engine: {backend}" for backend in BACKENDS] + ["reference: ud"]
     # A factored filter loses digits as 1/δ; a conventional one as 1/δ², and has none left at 1e-8.
-    for name in FACTORED:
-        assert errors[name].max() < 1e-11 + 1e-15 / delta
+    assert conditioning.errors_against_mpmath(delta, 0, names).max() < 1e-11 + 1e-15 / delta
 
 
 def test_the_estimate_holds_where_the_paper_has_11_percent():
     rng = np.random.default_rng(0)
     samples = [ill_conditioned.simulate(1e-12, rng) for _ in range(100)]
-    estimates = np.array([conditioning.estimate(endog, 1e-12, "ud", True) for endog in samples])
+    estimates = np.array([ud.estimate(endog, 1e-12, "engine") for endog in samples])
     assert np.mean(abs(estimates / ill_conditioned.THETA - 1)) <= 0.075
 
 
-@pytest.mark.parametrize("backend", FACTORED)
-def test_factored_backends_agree_at_1e_8(backend):
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_the_estimate_is_the_exact_maximum_at_1e_8(backend):
     endog = ill_conditioned.simulate(1e-8, np.random.default_rng(1))
-    estimate = conditioning.estimate(endog, 1e-8, backend, True)
+    estimate = abs(ill_conditioned.tsee_model(endog, 1e-8, backend).fit(return_params=True)[0])
     # The curvature is about 200 / θ², so this is within a ten-thousandth of the exact maximum.
     assert abs(ill_conditioned.exact(endog, 1e-8, estimate)[1]) < 2e-3
 
 
-@pytest.mark.parametrize("backend", FACTORED)
+@pytest.mark.parametrize("backend", BACKENDS)
 def test_the_pairwise_filter_does_not_degrade(backend):
-    mild, severe = (conditioning.pairwise_rmse(delta, backend, runs=3) for delta in (1e-4, 1e-11))
-    assert severe == pytest.approx(mild, rel=1e-3)
+    def rmse(delta):
+        rng, matrices = np.random.default_rng(0), ill_conditioned.pairwise_matrices(delta)
+        errors = []
+        for _ in range(3):
+            endog, states = ill_conditioned.simulate_pairwise(matrices, 100, rng)
+            results = tsee.PairwiseMarkovModel(endog, **matrices, backend=backend).filter([])
+            errors.append(results.filtered_state.T - states)
+        return np.linalg.norm(errors)
+
+    assert rmse(1e-11) == pytest.approx(rmse(1e-4), rel=1e-3)
 
 
-def test_the_conventional_filter_reports_its_breakdown():
-    with pytest.raises(tsee.DataError, match=r'singular in period 0.*backend="ud"'):
-        conditioning.pairwise_rmse(1e-9, "conventional", runs=1)
+@pytest.mark.parametrize("backend", ["ud", "conventional"])
+def test_lost_digits_are_reported(backend):
+    endog = ill_conditioned.simulate(1e-12, np.random.default_rng(0))
+    with pytest.warns(PrecisionWarning, match="digits"):
+        ill_conditioned.tsee_model(endog, 1e-12, backend).loglike([3.0])

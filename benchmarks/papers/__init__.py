@@ -1,0 +1,1 @@
+"""The papers' experiments, on the papers' algorithms, with the engine as one more column."""
