@@ -14,8 +14,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions
 
 @pytest.mark.parametrize("delta", [1.0, 1e-4, 1e-8, 1e-12])
 def test_likelihood_and_score_against_mpmath(delta):
-    names = [f"engine: {backend}" for backend in BACKENDS] + ["reference: ud"]
-    # A factored filter loses digits as 1/δ; a conventional one as 1/δ², and has none left at 1e-8.
+    names = [f"engine: {backend}" for backend in BACKENDS]
+    # A factored update loses digits as 1/δ; the textbook one as 1/δ², and has none left at 1e-8.
     assert conditioning.errors_against_mpmath(delta, 0, names).max() < 1e-11 + 1e-15 / delta
 
 

@@ -99,6 +99,13 @@ def test_a_tee_has_the_factors_of_the_three_state_form_without_h():
     assert_same_factors(model.smooth(params).state_factors(), expected, "ud")
 
 
+def test_recursive_least_squares_has_the_factors_of_its_coefficients():
+    endog, *exog = np.random.default_rng(0).normal(size=(3, 40))
+    ols = sm.OLS(endog, np.transpose(exog)).fit()
+    res = tsee.factored(sm.RecursiveLS)(endog, np.transpose(exog)).fit()
+    assert_close(multiplied(res.state_factors())[..., -1], ols.cov_params())
+
+
 def test_mistaken_calls():
     case = random_case(0)
     res = case.model().filter(case.params)

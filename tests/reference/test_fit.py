@@ -60,6 +60,13 @@ def test_a_fit_that_rounding_defeats_says_so():
     assert not res.mle_retvals["converged"]
 
 
+def test_a_maximum_of_a_wrong_likelihood_says_so():
+    endog = ill_conditioned.simulate(1e-7, np.random.default_rng(0), nobs=30)
+    with pytest.warns() as caught:
+        reference.fit(ill_conditioned.tsee_model(endog, 1e-7, "ud"), "information-ud")
+    assert any("information-ud filter loses digits" in str(w.message) for w in caught)
+
+
 def test_mistaken_arguments():
     with pytest.raises(ValueError, match='score="numerical"'):
         reference.fit(nile(), "svd")

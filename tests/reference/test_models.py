@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -141,3 +142,16 @@ kernels = [x for x in gc.get_objects() if type(x) is numba.core.registry.CPUDisp
 print(len(kernels) > 0, [kernel.__name__ for kernel in kernels if kernel.signatures])
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "True []"
+
+
+@pytest.mark.parametrize("algorithm", ["information-ud", "information-ld"])
+@pytest.mark.parametrize("seed", range(10))
+def test_an_innovations_form_is_refused_where_only_rounding_is_left_of_its_shocks(algorithm, seed):
+    rng = np.random.default_rng(seed)
+    gain, variance = rng.uniform(0.1, 0.9, (2, 1)), rng.uniform(0.5, 2)
+    noise = {"state_cov": variance * gain @ gain.T, "cross_cov": variance * gain}
+    holt = {"transition": [[1, 1], [0, 1]], "design": [1, 0], "initial_state_cov": np.eye(2)}
+    model = tsee.LTIMIMOModel(rng.normal(size=30), **holt, **noise, obs_cov=variance)
+    with suppress(tsee.DataError):  # nothing at all may be left, and then the filter runs
+        assert reference.filter(model, [], algorithm).llf == pytest.approx(model.loglike([]))
+    assert reference.filter(model, []).llf == pytest.approx(model.loglike([]))

@@ -85,7 +85,8 @@ def filter(model: Any, params: Any, algorithm: str = "ud", score: bool = False) 
     Warns
     -----
     PrecisionWarning
-        If the arithmetic breaks down, and leaves NaN in the likelihood or the score.
+        If the arithmetic breaks down, and leaves NaN in the likelihood or the score. Short of that,
+        an ill-conditioned model loses digits without a warning: compare with its own `loglike`.
     """
     form = form_of(model, params, algorithm, score)
     with np.errstate(all="ignore"):
@@ -122,8 +123,7 @@ def form_of(model: Any, params: Any, algorithm: str, score: bool) -> LinearForm 
 def run(form: LinearForm | TEEForm, algorithm: str) -> Iterator[tuple[Any, Update]]:
     """Each period's predicted estimate and its measurement update.
 
-    The start is that of the first observation. The papers' α₀ is one period earlier, which a
-    leading row of NaN gives.
+    The start is that of the first observation. The papers' α₀ is one period earlier.
     """
     predicted = ALGORITHMS[algorithm].start(form.start, form.d_start)
     last = None

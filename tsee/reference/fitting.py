@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 from statsmodels.tools.numdiff import approx_fprime
+from statsmodels.tools.sm_exceptions import PrecisionWarning
 
 from tsee._arrays import Array
-from tsee._errors import DataError
+from tsee._errors import DataError, warn_the_caller
 from tsee.optimize.maximize import Maximum, maximize
 from tsee.optimize.objective import Objective
 from tsee.reference.filtering import contributions, form_of, run
@@ -17,6 +18,8 @@ from tsee.tee.fit.optimizers import Provenance
 from tsee.tee.model import TEEModel
 
 _MAXITER = 2000  # as in a factored model's own fit
+# In log-likelihood: what moving an estimate by a twentieth of its standard error costs.
+_NEGLIGIBLE = 1e-3
 
 
 def fit(
@@ -38,10 +41,21 @@ def fit(
     results
         The model's ordinary results at these estimates, so its own filter gives their `llf`, states
         and standard errors. `mle_retvals` and `mle_settings` describe this fit.
+
+    Warns
+    -----
+    PrecisionWarning
+        If the two filters differ in the likelihood at the estimates.
     """
     found = find_maximum(model, algorithm, score, start_params)
     settings = found.settings | {"algorithm": algorithm, "score": score}
     results = model.smooth(found.position, transformed=False)
+    if not abs(found.value - results.llf) < _NEGLIGIBLE:
+        warn_the_caller(
+            f"The {algorithm} filter loses digits: its log-likelihood is {found.value:.4f}, where "
+            f"the model's own filter has {results.llf:.4f}. Use the model's fit.",
+            PrecisionWarning,
+        )
     if isinstance(model, TEEModel):
         results._estimate.provenance = Provenance(found.retvals, settings, on_these_data=True)
         results._estimate.check_convergence()

@@ -51,11 +51,11 @@ def _estimate(d: Array, Y: StateFactors, d_d: Any = None, d_Y: Any = None) -> In
     return Information(state, d, Y, d_state, d_d, d_Y)
 
 
-def _inverse(name: str, A: Array, d_A: Any) -> tuple[Any, Any]:
-    """The inverse of one of the model's matrices, with its derivatives."""
+def _inverse(name: str, A: Array, d_A: Any, terms: Array | None = None) -> tuple[Any, Any]:
+    """A⁻¹ and its derivatives. If A is a difference, its rounding is that of its `terms`."""
     with suppress(np.linalg.LinAlgError):
-        A_inv = inv(A)
-        if abs(np.linalg.eigvals(abs(A_inv) @ abs(A))).max(initial=0) < _SINGULAR:
+        A_inv, size = inv(A), abs(A if terms is None else terms)
+        if abs(np.linalg.eigvals(abs(A_inv) @ size)).max(initial=0) < _SINGULAR:
             return A_inv, None if d_A is None else -A_inv @ d_A @ A_inv
     raise DataError(f'The information filters invert {name}, which is singular. Use "ud".')
 
@@ -67,17 +67,18 @@ class InformationUD(Filter):
 
     def __init__(self, s: System, ds: Any) -> None:
         super().__init__(s, ds)
-        self.F_inv, self.d_F_inv = _inverse("the transition", self.T_bar, ds and self.d_T_bar)
+        d_F, terms = ds and self.d_T_bar, abs(s.T) + abs(self.J) @ abs(s.Z)
+        self.F_inv, self.d_F_inv = _inverse("the transition", self.T_bar, d_F, terms)
         # Q must be positive definite, so a shock that is always zero is left out of G.
         kept = self.Q_bar.any(axis=0) | (ds is not None and self.d_Q_bar.any(axis=(0, 1)))
         self.G, self.d_G = s.G[:, kept], ds and ds.G[..., kept]
         Q, d_Q = self.Q_bar[kept][:, kept], ds and self.d_Q_bar[:, kept][..., kept]
-        self.Q_inv, self.d_Q_inv = self._inverse_factors("the shocks' covariance", Q, d_Q)
-        self.H_inv, self.d_H_inv = self._inverse_factors("obs_cov", s.H, ds and ds.H)
+        _inverse("the shocks' covariance", Q, None, s.Q[kept][:, kept])
+        self.Q_inv, self.d_Q_inv = self._inverse_factors(Q, d_Q)
+        self.H_inv, self.d_H_inv = self._inverse_factors(s.H, ds and ds.H)
 
-    def _inverse_factors(self, name: str, A: Array, d_A: Any) -> tuple[StateFactors, Any]:
+    def _inverse_factors(self, A: Array, d_A: Any) -> tuple[StateFactors, Any]:
         """B⁻ᵀ and D⁻¹ from A = B D Bᵀ, with their derivatives: steps I.2 and II.2."""
-        _inverse(name, A, None)
         (B, D), d = modified_cholesky(A, d_A, self.lower)
         B_inv_t: Any = inv(B).T
         d_inverse = d and StateFactors(-B_inv_t @ d.basis.mT @ B_inv_t, -d.diagonal / D**2)
@@ -151,10 +152,8 @@ class InformationUD(Filter):
         d_Y = diff_mwgs(Y, W_t, D_A, d_A_t, d_D_A, self.lower)  # (37)
         d_weighted = _d_times(H_inv, d_H_inv, z) - _times(H_inv, self.ds.beta @ x)
         filtered = _estimate(filtered.d, Y, d_d + d_weighted @ Z + _times(H_inv, z) @ d_Z, d_Y)
-        d_step, d_r = (
-            filtered.d_state - d_alpha,
-            self.d_residual(filtered.state, filtered.d_state, x),
-        )
+        d_step = filtered.d_state - d_alpha
+        d_r = self.d_residual(filtered.state, filtered.d_state, x)
         d_w = join(d_step @ B + step @ d_B, d_r @ H_inv.basis + r @ d_H_inv.basis)
         d_log_det = d_Y.diagonal @ (1 / Y.diagonal) - d_D_A @ (1 / D_A)
         score = -0.5 * (d_log_det + d_D_A @ w**2 + 2 * d_w @ (D_A * w))

@@ -60,18 +60,8 @@ class TEEForm:
         G[1, 1:] -= self._likelihood.state_centres
         mean = G @ [a0 if start.h is None else start.h, *start.mean]
         mean[1] += start.centres.returns - start.centres.regressors["exog"] @ effects
-        return (
-            T,
-            B,
-            G,
-            Q,
-            Z,
-            beta,
-            np.zeros((1, 1)),
-            0 * first,
-            mean,
-            G @ block_diag(0, start.cov) @ G.T,
-        )
+        H, S, cov = np.zeros((1, 1)), 0 * first, G @ block_diag(0, start.cov) @ G.T
+        return T, B, G, Q, Z, beta, H, S, mean, cov
 
     def period(self, k: int, predicted: Any) -> Period:
         alpha, y, observed = predicted.state, self.endog[k], ~np.isnan(self.endog[k])

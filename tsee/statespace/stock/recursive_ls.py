@@ -7,9 +7,13 @@ from statsmodels.regression import recursive_ls
 
 from tsee._arrays import Array
 from tsee.statespace.results.diagnostics import DiagnosticsWithGaps
+from tsee.statespace.results.model_results import FactoredResultsMixin
 
 
 class RecursiveLSResults(DiagnosticsWithGaps, recursive_ls.RecursiveLSResults):
+    _tsee_origin = None  # it has statsmodels' own `remove_data`
+    state_factors = FactoredResultsMixin.state_factors
+
     @property
     def resid_recursive(self) -> Array:
         """The recursive residuals. They are 0 in a gap, which adds nothing to the CUSUM tests."""
