@@ -15,7 +15,7 @@ parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("prices", help='a file of daily closes, or "rtsi" to fetch them')
 parser.add_argument("--figure", help="where to save the figure, such as rtsi.pdf")
 parser.add_argument(
-    "--reference", action="store_true", help="fit by the paper's SVD filter, which takes minutes"
+    "--reference", action="store_true", help="fit by the paper's SVD filter, in some minutes"
 )
 arguments = parser.parse_args()
 

@@ -54,14 +54,14 @@ def algorithm_5(model):
     return found.x[0], found.success
 
 
-def estimates(periods, seed):
-    """For each method: γ, and whether the fit converged."""
+def estimates(periods, seed, longest):
+    """For each method: γ, and whether the fit converged. Algorithm 5 stops at `longest` periods."""
     model = navigation.build(navigation.simulate(periods, seed))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         index, likelihood = tsee.AuxiliaryIndex(model).fit(), model.fit(cov_type="none")
         return [
-            algorithm_5(model),
+            algorithm_5(model) if periods <= longest else (np.nan, np.nan),
             (index.params["gamma"], index.converged),
             (likelihood.params[0], likelihood.mle_retvals["converged"]),
         ]
@@ -70,20 +70,22 @@ def estimates(periods, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("lengths", nargs="*", type=int, default=[200, 1000, 2000, 5000])
+    parser.add_argument("--longest", type=int, default=200, help="for Algorithm 5, which is slow")
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
 
     def rows():
         for periods in options.lengths:
-            tasks = (delayed(estimates)(periods, seed) for seed in range(options.runs))
+            tasks = (delayed(estimates)(periods, s, options.longest) for s in range(options.runs))
             gammas, converged = np.transpose(Parallel(options.jobs)(tasks))
             quartiles = np.percentile(100 * abs(gammas / navigation.GAMMA - 1), [50, 25, 75], 1).T
-            cells = ["{:,.3g} ({:,.3g} to {:,.3g})".format(*row) for row in quartiles]
-            yield f"{periods:,}", *cells, ", ".join(f"{x:.0f}" for x in (1 - converged).sum(axis=1))
+            cells = ["{:,.3g} ({:,.3g} to {:,.3g}); ".format(*row) for row in quartiles]
+            cells = map("{}{:.0f}".format, cells, (1 - converged).sum(axis=1))
+            yield f"{periods:,}", *("not run" if "nan" in cell else cell for cell in cells)
 
-    title = f"Relative error of γ in %: median and quartiles of {options.runs} simulated runs"
-    print_table(title, ("points", *METHODS, "not converged"), rows())
+    title = f"Error of γ in % over {options.runs} runs: median (quartiles); fits not converged"
+    print_table(title, ("points", *METHODS), rows())
 
 
 if __name__ == "__main__":

@@ -87,13 +87,10 @@ def _rows(power, runs, jobs):
     accuracy[:4] = map(_beside, accuracy[:4], printed)
     seconds = np.ma.masked_where(np.isnan(estimates), times).mean(axis=1).filled(np.nan)
     benefits = 100 * (seconds[[0, 2]] / seconds[[1, 3]] - 1)
-    speed = [f"{x:.2g}" for x in seconds] + [
-        *map(_beside, map("{:.0f}".format, benefits), printed[4:])
-    ]
-    return [f"{delta:.0e}", *accuracy], [
-        f"{delta:.0e}",
-        *(x.replace("nan", "fails") for x in speed),
-    ]
+    speed = [f"{x:.2g}" for x in seconds]
+    speed += map(_beside, map("{:.0f}".format, benefits), printed[4:])
+    speed = [cell.replace("nan", "fails") for cell in speed]
+    return [f"{delta:.0e}", *accuracy], [f"{delta:.0e}", *speed]
 
 
 def main():
