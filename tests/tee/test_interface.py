@@ -39,6 +39,7 @@ RESULTS_CALLS = dict.fromkeys(NO_ARGUMENTS.split(), ()) | {
     "f_test": ("a1 = b1",),
     "info_criteria": ("bic",),
     "simulate": (3,),
+    "state_factors": ("predicted",),
     "t_test": ("a1 = b1",),
     "test_constancy": (2,),
     "test_efficiency": (2,),
